@@ -1,0 +1,34 @@
+"""Age of Incorrect Information scheduling, served over gRPC, with an exact oracle.
+
+Importing this package registers `aoii_gym/AoII-v0` with Gymnasium.
+"""
+
+import gymnasium
+
+from aoii_gym._benchmark import Setting, benchmark
+from aoii_gym._client import Client, evaluate
+from aoii_gym._env import AoIIEnv
+from aoii_gym._errors import PoolLostError, ServerError
+from aoii_gym._records import CurvePoint, Score, Solution, SolveProgress
+from aoii_gym._vector import AoIIVectorEnv
+
+__all__ = [
+    "AoIIEnv",
+    "AoIIVectorEnv",
+    "Client",
+    "CurvePoint",
+    "PoolLostError",
+    "Score",
+    "ServerError",
+    "Setting",
+    "Solution",
+    "SolveProgress",
+    "benchmark",
+    "evaluate",
+]
+
+gymnasium.register(
+    "aoii_gym/AoII-v0",
+    entry_point="aoii_gym:AoIIEnv",
+    vector_entry_point="aoii_gym:AoIIVectorEnv",
+)

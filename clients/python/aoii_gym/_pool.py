@@ -1,0 +1,203 @@
+"""A pool of environments on a server, in NumPy's terms."""
+
+import contextlib
+import tomllib
+import warnings
+import weakref
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoii_gym._arrays import FLOAT32, Array, Layout, Observation, whole_number
+from aoii_gym._connection import Connection
+from aoii_gym._endpoint import Endpoint
+from aoii_gym._errors import CallFailed
+from aoii_gym._proto import environment_pb2 as pb
+from aoii_gym._session import Session
+from aoii_gym._wire import bytes_fields
+
+Seeds = int | Sequence[int | None] | Array | None
+
+_COST_PARTS = ("cost_aoii", "cost_risk", "cost_transmit")
+_STEP = pb.SessionResponse.STEP_FIELD_NUMBER
+_Fields = pb.StepResponse
+
+
+class Step(NamedTuple):
+    observations: Array
+    rewards: Array
+    truncated: Array
+    final_observations: Array | None
+    """Of the truncated environments alone, where the same step has reset them."""
+    extras: dict[str, Array]
+    """Regrets and cost parts, by their names in `info`."""
+
+
+class Pool:
+    """A copy or a pickle of a pool is a new pool in the same state."""
+
+    def __init__(self, request: pb.CreatePoolRequest, endpoint: Endpoint) -> None:
+        self._request = request
+        self._connection = Connection(endpoint)
+        try:
+            created = self._connection.call(
+                "EnvironmentService/CreatePool", request, pb.CreatePoolResponse
+            )
+        except BaseException:
+            self._connection.close()
+            raise
+        self._id = created.pool_id
+        self._session = Session(self._connection)
+        self.close = weakref.finalize(self, _close, self._connection, self._session, self._id)
+        # The actions of the latest numbered request, if that was a step.
+        self._step_actions: bytes | None = None
+        self.size = request.environments
+        self.scenario: dict[str, Any] = tomllib.loads(created.scenario.toml)
+        self.warnings = list(created.scenario.warnings)
+        kind: Observation = "state" if request.observation == pb.OBSERVATION_STATE else "features"
+        self.layout = Layout(created.scenario.scenario, kind)
+        self._state_layout = Layout(created.scenario.scenario, "state")
+        self.extra_names = ("regret",) * request.regret + _COST_PARTS * request.cost_parts
+
+    def reset(self, seed: Seeds, mask: ArrayLike | None = None) -> Array:
+        request = pb.ResetRequest(pool_id=self._id, mask=self._pack_mask(mask))
+        if np.ndim(seed) > 0:  # type: ignore[arg-type]
+            request.seeds.SetInParent()
+            for each in seed:  # type: ignore[union-attr]
+                request.seeds.seeds.add(value=None if each is None else _seed(each))
+        elif seed is not None:
+            request.seed = _seed(seed)
+        request.sequence = self._settle()
+        reply = self._complete(pb.SessionRequest(reset=request))
+        return self.layout.unpack_observations(reply.reset.observations)
+
+    def step(self, actions: ArrayLike) -> Step:
+        packed = self.layout.pack_actions(actions, self.size)
+        if not self._session.pending:
+            self._start_step(packed)
+        elif packed != self._step_actions:
+            if self._step_actions:
+                warnings.warn(
+                    "the last step was interrupted or never received: it has been taken, and its "
+                    "result is dropped. To get it, repeat that step with the same actions",
+                    RuntimeWarning,
+                    stacklevel=3,
+                )
+            self._settle()
+            self._start_step(packed)
+        return self.receive()
+
+    def send(self, actions: ArrayLike) -> None:
+        packed = self.layout.pack_actions(actions, self.size)
+        if self._session.pending and self._step_actions:
+            raise RuntimeError("a step is already in flight: call recv() before the next send()")
+        self._settle()
+        self._start_step(packed)
+
+    def receive(self) -> Step:
+        if not (self._session.pending and self._step_actions):
+            raise RuntimeError("no step is in flight: call send() before recv()")
+        step = self._unpack_step(self._session.reply())
+        self._session.finish()
+        return step
+
+    def last_actions(self) -> Array:
+        return self.layout.unpack_actions(self._step_actions or b"")
+
+    def states(self) -> Array:
+        """The present `state` observations, whichever kind the pool serves."""
+        request = pb.ObserveRequest(pool_id=self._id, observation=pb.OBSERVATION_STATE)
+        reply = self._ask(pb.SessionRequest(observe=request))
+        return self._state_layout.unpack_observations(reply.observe.observations)
+
+    def snapshot(self) -> bytes:
+        request = pb.SessionRequest(snapshot=pb.SnapshotRequest(pool_id=self._id))
+        return self._ask(request).snapshot.snapshot
+
+    def restore(self, snapshot: bytes) -> Array | None:
+        if not isinstance(snapshot, bytes):
+            raise TypeError(f"expected the bytes from get_state(), got {type(snapshot).__name__}")
+        request = pb.RestoreRequest(pool_id=self._id, sequence=self._settle(), snapshot=snapshot)
+        packed = self._complete(pb.SessionRequest(restore=request)).restore.observations
+        return self.layout.unpack_observations(packed) if packed else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Copies of a pool that has not started must not share its random streams.
+        started = self._session.completed or self._session.pending
+        snapshot = self.snapshot() if started else None
+        return _reopen, (self._request.SerializeToString(), self._connection.endpoint, snapshot)
+
+    def _start_step(self, actions: bytes) -> None:
+        sequence = self._session.completed + 1
+        request = pb.StepRequest(pool_id=self._id, sequence=sequence, actions=actions)
+        self._step_actions = actions
+        self._session.start(pb.SessionRequest(step=request).SerializeToString())
+
+    def _settle(self) -> int:
+        """Lets a pending request take effect, drops its reply, and gives the next number."""
+        if self._session.pending:
+            self._session.reply()
+            self._session.finish()
+        return self._session.completed + 1
+
+    def _complete(self, request: pb.SessionRequest) -> pb.SessionResponse:
+        self._step_actions = None
+        self._session.start(request.SerializeToString())
+        reply = self._session.reply()
+        self._session.finish()
+        return pb.SessionResponse.FromString(reply)
+
+    def _ask(self, request: pb.SessionRequest) -> pb.SessionResponse:
+        return pb.SessionResponse.FromString(self._session.ask(request.SerializeToString()))
+
+    def _pack_mask(self, mask: ArrayLike | None) -> bytes:
+        if mask is None:
+            return b""
+        array = np.asarray(mask)
+        if array.shape != (self.size,) or array.dtype != np.bool_:
+            raise ValueError(
+                f"expected a reset_mask of {self.size} booleans, got {array.dtype} {array.shape}"
+            )
+        return array.tobytes()
+
+    def _unpack_step(self, reply: bytes) -> Step:
+        fields = bytes_fields(bytes_fields(memoryview(reply))[_STEP])
+        extras = {}
+        if regrets := fields.get(_Fields.REGRETS_FIELD_NUMBER):
+            extras["regret"] = np.frombuffer(regrets, FLOAT32).copy()
+        if parts := fields.get(_Fields.COST_PARTS_FIELD_NUMBER):
+            rows = np.frombuffer(parts, FLOAT32).reshape(len(_COST_PARTS), -1).copy()
+            extras.update(zip(_COST_PARTS, rows, strict=True))
+        truncated = fields.get(_Fields.TRUNCATED_FIELD_NUMBER)
+        final = fields.get(_Fields.FINAL_OBSERVATIONS_FIELD_NUMBER)
+        return Step(
+            self.layout.unpack_observations(fields[_Fields.OBSERVATIONS_FIELD_NUMBER]),
+            np.frombuffer(fields[_Fields.REWARDS_FIELD_NUMBER], FLOAT32).copy(),
+            np.frombuffer(truncated, np.uint8) != 0 if truncated else np.zeros(self.size, np.bool_),
+            self.layout.unpack_observations(final) if final else None,
+            extras,
+        )
+
+
+def _seed(value: Any) -> int:
+    return whole_number(value, "seed", least=0, bits=64)
+
+
+def _reopen(request: bytes, endpoint: Endpoint, snapshot: bytes | None) -> Pool:
+    pool = Pool(pb.CreatePoolRequest.FromString(request), endpoint)
+    if snapshot:
+        pool.restore(snapshot)
+    return pool
+
+
+def _close(connection: Connection, session: Session, pool_id: str) -> None:
+    if connection.is_inherited:
+        return
+    session.close()
+    # A server that misses this reclaims the pool after its grace period.
+    with contextlib.suppress(CallFailed):
+        request = pb.ClosePoolRequest(pool_id=pool_id)
+        connection.call_once("EnvironmentService/ClosePool", request, timeout=2)
+    connection.close()

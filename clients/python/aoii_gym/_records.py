@@ -1,0 +1,134 @@
+"""What solving, scoring and training report. Names match the command line's JSON."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from google.protobuf.message import Message
+
+from aoii_gym._proto import agent_pb2 as pb
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """The optimal long-run cost a slot, and the optimal policy's averages.
+
+    Where `exact` is False the scenario is beyond the oracle, and `cost` is only a lower bound.
+    """
+
+    cost: float
+    lower: float
+    upper: float | None
+    exact: bool
+    aoii: float | None = None
+    risk: float | None = None
+    idle: float | None = None
+    unicast: float | None = None
+    broadcast: float | None = None
+    states: int
+    iterations: int
+
+
+@dataclass(frozen=True)
+class SolveProgress:
+    states: int
+    iterations: int
+    """0 while states are being found."""
+    span: float | None
+    """The distance between the bounds, once iterations have begun."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """Long-run averages a slot. Each `_ci95` is the half-width of a 95% interval."""
+
+    agent: str
+    cost: float
+    cost_ci95: float
+    aoii: float
+    aoii_ci95: float
+    risk: float
+    risk_ci95: float
+    idle: float
+    unicast: float
+    broadcast: float
+    steps: int
+    regret: float | None = None
+    """The cost above the optimum, where an exact oracle was used."""
+    regret_ci95: float | None = None
+    optimum: float | None = None
+    gap: float | None = None
+    """`regret / optimum`."""
+    regret_by_action: list[list[float]] | None = None
+    """`regret` split as [taken][optimal], each over idle, unicast, broadcast."""
+    lower_bound: float | None = None
+    """No policy costs less. Set where the scenario is beyond the exact oracle."""
+    gap_at_most: float | None = None
+    """`cost / lower_bound - 1`."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """The object that `aoii-gym eval --json` prints."""
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """The greedy policy's score after `slots` slots of training."""
+
+    slots: int
+    cost: float
+    gap: float | None = None
+
+
+def read_solution(solution: pb.Solution) -> Solution:
+    return Solution(
+        cost=solution.cost,
+        lower=solution.lower,
+        upper=_optional(solution, "upper"),
+        exact=solution.exact,
+        states=solution.states,
+        iterations=solution.iterations,
+        **(_averages(solution.averages) if solution.HasField("averages") else {}),
+    )
+
+
+def read_solve_progress(progress: pb.SolveProgress) -> SolveProgress:
+    return SolveProgress(progress.states, progress.iterations, _optional(progress, "span"))
+
+
+def read_curve_point(point: pb.CurvePoint) -> CurvePoint:
+    return CurvePoint(point.slots, point.cost, _optional(point, "gap"))
+
+
+def read_score(score: pb.Score, agent: str) -> Score:
+    lower_bound = _optional(score, "lower_bound")
+    return Score(
+        agent=agent,
+        cost=score.cost,
+        cost_ci95=score.cost_ci95,
+        aoii_ci95=score.aoii_ci95,
+        risk_ci95=score.risk_ci95,
+        steps=score.steps,
+        lower_bound=lower_bound,
+        gap_at_most=score.cost / lower_bound - 1 if lower_bound else None,
+        **_averages(score.averages),
+        **(_regret(score.regret) if score.HasField("regret") else {}),
+    )
+
+
+def _optional(message: Message, name: str) -> float | None:
+    return float(getattr(message, name)) if message.HasField(name) else None
+
+
+def _averages(averages: pb.Averages) -> dict[str, Any]:
+    names = ("aoii", "risk", "idle", "unicast", "broadcast")
+    return {name: getattr(averages, name) for name in names}
+
+
+def _regret(regret: pb.Regret) -> dict[str, Any]:
+    return {
+        "regret": regret.mean,
+        "regret_ci95": regret.ci95,
+        "optimum": regret.optimum,
+        "gap": regret.mean / regret.optimum if regret.optimum > 0 else None,
+        "regret_by_action": [list(regret.by_action[row : row + 3]) for row in (0, 3, 6)],
+    }

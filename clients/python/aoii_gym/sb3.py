@@ -1,0 +1,144 @@
+"""Stable-Baselines3 adapters. Needs the `sb3` extra."""
+
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import gymnasium
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from aoii_gym._arrays import Array, whole_number
+from aoii_gym._client import Client
+from aoii_gym._hosted import Options
+from aoii_gym._records import CurvePoint
+from aoii_gym._vector import AoIIVectorEnv
+
+__all__ = ["AoIIVecEnv", "GapCallback"]
+
+
+class AoIIVecEnv(VecEnv):
+    """A pool as a `VecEnv`: one call to the server steps all of its environments.
+
+    The environments are not separate objects, so attributes and methods belong to them all.
+    """
+
+    def __init__(self, num_envs: int = 1, **options: Unpack[Options]) -> None:
+        envs = AoIIVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+        self._envs = envs
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> Array:
+        observations, _ = self._envs.reset(seed=self._seeds)
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        self._envs.send(actions)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        return _as_sb3(*self._envs.recv())
+
+    def step(self, actions: Array) -> VecEnvStepReturn:
+        # Unlike `send`, this carries on after a step that Ctrl-C has interrupted.
+        return _as_sb3(*self._envs.step(actions))
+
+    def close(self) -> None:
+        self._envs.close()
+
+    def get_images(self) -> Sequence[Array | None]:
+        return self._envs.render() or [None] * self.num_envs
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        name = f"single_{attr_name}" if attr_name.endswith("_space") else attr_name
+        return [getattr(self._envs, name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._require_all(indices)
+        setattr(self._envs, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        self._require_all(indices)
+        return [getattr(self._envs, method_name)(*args, **kwargs)] * self.num_envs
+
+    def env_is_wrapped(
+        self,
+        wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
+        indices: VecEnvIndices = None,
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _require_all(self, indices: VecEnvIndices) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise ValueError(
+                "a pool's environments can only be changed together: leave out indices"
+            )
+
+
+def _as_sb3(
+    observations: Array, rewards: Array, _: Array, truncated: Array, info: dict[str, Any]
+) -> VecEnvStepReturn:
+    infos: list[dict[str, Any]] = [{"TimeLimit.truncated": ended} for ended in truncated.tolist()]
+    for index in truncated.nonzero()[0]:
+        infos[index]["terminal_observation"] = info["final_obs"][index]
+    for name, values in info.items():
+        if name.startswith(("_", "final_")):
+            continue
+        # SB3 wants the ended episode's values in the step itself.
+        if "final_info" in info:
+            values = values + info["final_info"][name]
+        for each, value in zip(infos, values.tolist(), strict=True):
+            each[name] = value
+    return observations, rewards, truncated, infos
+
+
+class GapCallback(BaseCallback):
+    """Scores the greedy policy on the training scenario as it learns, and at the end.
+
+    Logs `aoii/cost`, and `aoii/gap` with an oracle or `aoii/gap_at_most` beyond it.
+
+    Args:
+        every: Training steps between scores.
+        steps: Slots that each score takes.
+        client: Where to score. Default: `Client()`.
+
+    Attributes:
+        curve: The scores so far, as `aoii_gym.benchmark` takes them.
+    """
+
+    def __init__(
+        self, every: int = 10_000, steps: int = 100_000, client: Client | None = None
+    ) -> None:
+        super().__init__()
+        self.curve: list[CurvePoint] = []
+        self._every = whole_number(every, "every", least=1, bits=64)
+        self._steps = whole_number(steps, "steps", least=1, bits=64)
+        self._client = client or Client()
+        self._scored_at = 0
+
+    def _on_training_start(self) -> None:
+        self._scored_at = self.num_timesteps
+
+    def _on_step(self) -> bool:
+        if self.num_timesteps - self._scored_at >= self._every:
+            self._score()
+        return True
+
+    def _on_training_end(self) -> None:
+        # The model may have learnt more since a score at this very step.
+        if self.curve and self.curve[-1].slots == self.num_timesteps:
+            self.curve.pop()
+        self._score()
+
+    def _score(self) -> None:
+        scenario = self.training_env.get_attr("scenario", 0)[0]
+        score = self._client.evaluate(self.model, scenario, steps=self._steps)
+        self._scored_at = self.num_timesteps
+        self.curve.append(CurvePoint(self.num_timesteps, score.cost, score.gap))
+        for name in ("cost", "gap", "gap_at_most"):
+            if (value := getattr(score, name)) is not None:
+                self.logger.record(f"aoii/{name}", value)
+        self.logger.dump(self.num_timesteps)
