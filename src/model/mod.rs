@@ -1,0 +1,153 @@
+//! The mathematics, plain and scalar. Each rule is stated here once.
+
+mod cost;
+mod draw;
+mod environment;
+mod estimator;
+mod source;
+mod state;
+
+pub(crate) use cost::{Prices, Tally};
+pub(crate) use draw::{Chance, DRAW_BITS, Stream};
+pub use environment::Environment;
+pub(crate) use estimator::Estimator;
+pub(crate) use source::SourceChain;
+pub use state::StateError;
+pub(crate) use state::{Action, Knowledge, Receiver, SourceState, split, split_mut};
+
+use itertools::izip;
+
+use crate::scenario::{AoiiRule, Scenario};
+
+/// One receiver's chances to decode.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Links<P = f64> {
+    pub unicast: P,
+    pub overhear: P,
+    pub broadcast: P,
+}
+
+impl<P: Copy + Default> Links<P> {
+    pub fn under(&self, action: Action, receiver: usize) -> P {
+        match action {
+            Action::Idle => P::default(),
+            Action::Unicast(addressee) if addressee == receiver => self.unicast,
+            Action::Unicast(_) => self.overhear,
+            Action::Broadcast => self.broadcast,
+        }
+    }
+}
+
+/// A scenario with its tables worked out. Pools, agents and oracles share one.
+#[derive(Debug)]
+pub struct Model {
+    scenario: Scenario,
+    pub(crate) source: SourceChain,
+    pub(crate) estimator: Estimator,
+    pub(crate) links: Vec<Links>,
+    pub(crate) link_chances: Vec<Links<Chance>>,
+    pub(crate) prices: Prices,
+    pub(crate) rule: AoiiRule,
+    pub(crate) update_age_cap: u8,
+    pub(crate) aoii_cap: u8,
+}
+
+impl Model {
+    pub fn new(scenario: Scenario) -> Self {
+        let description = scenario.description();
+        let source = SourceChain::new(description);
+        let update_age_cap = description.caps.update_age as u8;
+        let channel = &description.channel;
+        let links: Vec<Links> = izip!(&channel.unicast, &channel.overhear, &channel.broadcast)
+            .map(|(&unicast, &overhear, &broadcast)| Links { unicast, overhear, broadcast })
+            .collect();
+        let rounded = |links: &Links| Links {
+            unicast: Chance::new(links.unicast),
+            overhear: Chance::new(links.overhear),
+            broadcast: Chance::new(links.broadcast),
+        };
+        Self {
+            estimator: Estimator::new(&source, update_age_cap),
+            link_chances: links.iter().map(rounded).collect(),
+            prices: Prices::new(description),
+            rule: description.aoii_rule,
+            aoii_cap: description.caps.aoii as u8,
+            source,
+            links,
+            update_age_cap,
+            scenario,
+        }
+    }
+
+    pub fn scenario(&self) -> &Scenario {
+        &self.scenario
+    }
+
+    pub(crate) fn state_length(&self) -> usize {
+        self.scenario.state_length()
+    }
+
+    pub(crate) fn receivers(&self) -> usize {
+        self.scenario.receivers()
+    }
+
+    pub(crate) fn actions(&self) -> usize {
+        self.scenario.actions()
+    }
+
+    pub(crate) fn action(&self, number: u16) -> Action {
+        Action::from_number(number, self.receivers())
+    }
+
+    /// Draws a first state.
+    pub(crate) fn reset(&self, state: &mut [u8], stream: &mut Stream) {
+        self.start_in(stream.below(self.source.states()) as u8, state);
+    }
+
+    pub(crate) fn start_in(&self, source_state: u8, state: &mut [u8]) {
+        let (source, receivers) = split_mut(state);
+        *source = SourceState { state: source_state, age: 0 };
+        receivers.fill(Receiver { knowledge: Knowledge { decoded: *source, update_age: 0 }, aoii: 0 });
+    }
+
+    /// Plays one slot and returns its reward.
+    ///
+    /// It takes K + 2 draws whatever the action, so the source's path does not depend on the actions.
+    pub(crate) fn step(&self, state: &mut [u8], action: Action, stream: &mut Stream) -> f32 {
+        let (source, receivers) = split_mut(state);
+        let [aoii, risk, transmission] = self.prices.parts(receivers, action);
+        let next = self.source.sample(*source, stream);
+        for (index, (receiver, links)) in receivers.iter_mut().zip(&self.link_chances).enumerate() {
+            let decoded = stream.happens(links.under(action, index));
+            *receiver = self.advance(*receiver, decoded, *source, next);
+        }
+        *source = next;
+        0.0 - (aoii + risk + transmission)
+    }
+
+    /// A receiver after a slot in which the source went from `now` to `next`.
+    pub(crate) fn advance(
+        &self,
+        before: Receiver,
+        decoded: bool,
+        now: SourceState,
+        next: SourceState,
+    ) -> Receiver {
+        let knowledge = match decoded {
+            true => Knowledge { decoded: now, update_age: 1 },
+            false => before.knowledge.aged(self.update_age_cap),
+        };
+        let moved = next.state != now.state;
+        let wrong = match (self.rule, decoded, moved) {
+            (AoiiRule::Recursion, true, _) => moved,
+            (AoiiRule::Recursion, false, false) => before.aoii != 0,
+            (AoiiRule::Recursion, false, true) => next.state != self.estimator.estimate(before.knowledge),
+            (AoiiRule::Definition, ..) => next.state != self.estimator.estimate(knowledge),
+        };
+        let aoii = if wrong { before.aoii.saturating_add(1).min(self.aoii_cap) } else { 0 };
+        Receiver { knowledge, aoii }
+    }
+}
+
+#[cfg(test)]
+mod tests;

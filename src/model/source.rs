@@ -1,0 +1,116 @@
+//! The semi-Markov source, as a Markov chain on its state and age.
+
+use itertools::Itertools;
+
+use super::{Chance, SourceState, Stream};
+use crate::scenario::{Description, Dwell};
+
+#[derive(Debug)]
+pub struct SourceChain {
+    pub age_cap: u8,
+    /// By [`Self::index`].
+    hazards: Vec<f64>,
+    /// `hazards`, rounded for drawing.
+    pub leave_chances: Vec<Chance>,
+    pub transitions: Vec<Vec<f64>>,
+    /// Running sums of each row of `transitions`, rounded for drawing. Each ends in certainty.
+    pub cumulative: Vec<Vec<Chance>>,
+}
+
+impl SourceChain {
+    pub fn new(Description { source, caps, .. }: &Description) -> Self {
+        let ages = caps.source_age as usize + 1;
+        let by_law = source.dwell.iter().dedup_with_count();
+        let hazards = by_law.flat_map(|(states, law)| law.hazards()[..ages].repeat(states)).collect_vec();
+        let normalised = |row: &[f64], values: &[f64]| {
+            let total: f64 = row.iter().sum();
+            values.iter().map(|value| value / total).collect_vec()
+        };
+        let cumulative = |row: &Vec<f64>| {
+            let sums = (1..=row.len()).map(|end| row[..end].iter().sum()).collect_vec();
+            normalised(row, &sums).into_iter().map(Chance::new).collect()
+        };
+        Self {
+            age_cap: caps.source_age as u8,
+            leave_chances: hazards.iter().copied().map(Chance::new).collect(),
+            hazards,
+            transitions: source.transitions.iter().map(|row| normalised(row, row)).collect(),
+            cumulative: source.transitions.iter().map(cumulative).collect(),
+        }
+    }
+
+    pub fn states(&self) -> usize {
+        self.transitions.len()
+    }
+
+    pub fn ages(&self) -> usize {
+        usize::from(self.age_cap) + 1
+    }
+
+    /// Every state and age, in the order of [`Self::index`].
+    pub fn all(&self) -> impl Iterator<Item = SourceState> + Clone + use<> {
+        (0..self.states() as u8)
+            .cartesian_product(0..=self.age_cap)
+            .map(|(state, age)| SourceState { state, age })
+    }
+
+    pub fn index(&self, source: SourceState) -> usize {
+        usize::from(source.state) * self.ages() + usize::from(source.age)
+    }
+
+    /// Chance that the source leaves now.
+    pub fn hazard(&self, source: SourceState) -> f64 {
+        self.hazards[self.index(source)]
+    }
+
+    pub fn stayed(&self, source: SourceState) -> SourceState {
+        SourceState { age: source.age.saturating_add(1).min(self.age_cap), ..source }
+    }
+
+    /// Each possible next state with its probability.
+    pub fn successors(&self, source: SourceState) -> impl Iterator<Item = (SourceState, f64)> {
+        let hazard = self.hazard(source);
+        let row = self.transitions[usize::from(source.state)].iter().zip(0..);
+        let moves = row.map(move |(chance, state)| (SourceState { state, age: 0 }, hazard * chance));
+        std::iter::once((self.stayed(source), 1.0 - hazard)).chain(moves).filter(|&(_, chance)| chance > 0.0)
+    }
+
+    /// Takes two draws, whether or not the source leaves.
+    pub fn sample(&self, source: SourceState, stream: &mut Stream) -> SourceState {
+        let leaves = stream.happens(self.leave_chances[self.index(source)]);
+        let draw = stream.draw();
+        if !leaves {
+            return self.stayed(source);
+        }
+        let passed = self.cumulative[usize::from(source.state)].iter().take_while(|sum| sum.0 <= draw);
+        SourceState { state: passed.count() as u8, age: 0 }
+    }
+
+    pub fn longest_mean_dwell(&self) -> f64 {
+        self.hazards.chunks(self.ages()).map(Dwell::capped_mean).fold(0.0, f64::max)
+    }
+
+    /// The greatest common divisor of the lengths of the chain's cycles: 1 unless it is periodic.
+    pub fn period(&self) -> usize {
+        let mut depths = vec![None; self.hazards.len()];
+        depths[0] = Some(0);
+        let mut queue = std::collections::VecDeque::from([(SourceState::default(), 0_usize)]);
+        let mut period = 0;
+        while let Some((source, depth)) = queue.pop_front() {
+            for (next, _) in self.successors(source) {
+                match depths[self.index(next)] {
+                    Some(known) => period = gcd(period, (depth + 1).abs_diff(known)),
+                    None => {
+                        depths[self.index(next)] = Some(depth + 1);
+                        queue.push_back((next, depth + 1));
+                    }
+                }
+            }
+        }
+        period
+    }
+}
+
+fn gcd(a: usize, b: usize) -> usize {
+    if b == 0 { a } else { gcd(b, a % b) }
+}

@@ -1,0 +1,70 @@
+//! `key=value` assignments on TOML tables, for scenarios and hyperparameters.
+
+use serde::de::DeserializeOwned;
+use toml::{Table, Value};
+
+/// No key is nearly this deep, and dropping a far deeper table would overflow the stack.
+const MAX_DEPTH: usize = 8;
+
+pub fn borrowed(strings: &[String]) -> Vec<&str> {
+    strings.iter().map(String::as_str).collect()
+}
+
+/// Sets a dotted key, in which a number indexes a list. A value that is not TOML is taken as text.
+pub fn apply(table: &mut Table, assignment: &str) -> Result<(), String> {
+    let refuse = |cause: &str| format!("cannot set {assignment:?}: {cause}");
+    let (key, text) = assignment.split_once('=').ok_or_else(|| refuse("expected key=value"))?;
+    let parts: Vec<&str> =
+        key.split(['.', '[', ']']).map(str::trim).filter(|part| !part.is_empty()).collect();
+    let Some((first, rest)) = parts.split_first().filter(|_| parts.len() <= MAX_DEPTH) else {
+        return Err(refuse("there is no such key"));
+    };
+    let mut place = table.entry(*first).or_insert(Table::new().into());
+    for part in rest {
+        place = match place {
+            Value::Table(table) => table.entry(*part).or_insert(Table::new().into()),
+            Value::Array(list) => {
+                let cause = format!("expected an index below {} in place of {part:?}", list.len());
+                part.parse()
+                    .ok()
+                    .and_then(|index: usize| list.get_mut(index))
+                    .ok_or_else(|| refuse(&cause))?
+            }
+            _ => return Err(refuse(&format!("the key before {part:?} holds a single value"))),
+        };
+    }
+    *place = match text.trim().parse() {
+        Ok(value) => value,
+        Err(error) if text.trim().starts_with(['[', '{']) => {
+            return Err(refuse(toml::de::Error::message(&error)));
+        }
+        Err(_) => text.trim().into(),
+    };
+    Ok(())
+}
+
+/// Reads a table, taking `8.0` for 8. An error is the key and the cause.
+pub fn deserialize<T: DeserializeOwned>(table: Table) -> Result<T, (String, String)> {
+    let mut value = Value::Table(table);
+    whole_floats_to_integers(&mut value);
+    serde_path_to_error::deserialize(value).map_err(|error| {
+        let cause = ["u32", "u64", "usize"]
+            .iter()
+            .fold(error.inner().message().to_owned(), |cause, name| {
+                cause.replace(&format!("expected {name}"), "expected a whole number, 0 or more")
+            })
+            .replace("expected f64", "expected a number");
+        (error.path().to_string(), cause)
+    })
+}
+
+fn whole_floats_to_integers(value: &mut Value) {
+    match value {
+        Value::Float(number) if number.fract() == 0.0 && number.abs() < 1e15 => {
+            *value = Value::Integer(*number as i64)
+        }
+        Value::Array(list) => list.iter_mut().for_each(whole_floats_to_integers),
+        Value::Table(table) => table.iter_mut().for_each(|(_, value)| whole_floats_to_integers(value)),
+        _ => {}
+    }
+}

@@ -1,0 +1,85 @@
+//! Random scenarios for seeded property tests.
+
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::description::Cost;
+use super::{AoiiRule, Caps, Channel, Description, Dwell, Scenario, Source};
+
+#[derive(Clone, Copy)]
+pub struct Largest {
+    pub receivers: u32,
+    pub states: u32,
+    pub cap: u32,
+}
+
+pub fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(7),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    }
+}
+
+/// Half of the lists are equal throughout, and round numbers are common, so that symmetries and
+/// tied estimates come up often.
+pub fn scenarios(largest: Largest) -> impl Strategy<Value = Scenario> {
+    any::<u64>().prop_map(move |seed| {
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        std::iter::repeat_with(|| Scenario::new(description(&mut rng, largest))).flatten().next().unwrap()
+    })
+}
+
+fn description(rng: &mut Xoshiro256PlusPlus, largest: Largest) -> Description {
+    let receivers = rng.random_range(1..=largest.receivers);
+    let states = rng.random_range(2..=largest.states);
+    let [source_age, update_age, aoii] = [(); 3].map(|()| rng.random_range(1..=largest.cap));
+    let laws = if rng.random() { 1 } else { states };
+    let dwell = (0..laws).map(|_| law(rng, source_age)).collect();
+    let transitions = match rng.random_range(0..4) {
+        0 => (0..states).map(|from| distribution(rng, states, Some(from))).collect(),
+        1 => (0..states)
+            .map(|from| (0..states).map(|to| f64::from(to == (from + 1) % states)).collect())
+            .collect(),
+        _ => Vec::new(),
+    };
+    let links = if rng.random() { 1 } else { receivers };
+    let [unicast, overhear, broadcast] = [(); 3]
+        .map(|()| (0..links).map(|_| *[0.0, 0.08, 0.3, 0.45, 0.5, 0.85, 1.0].choose(rng).unwrap()).collect());
+    Description {
+        receivers,
+        aoii_rule: if rng.random() { AoiiRule::Recursion } else { AoiiRule::Definition },
+        source: Source { states, dwell, transitions, labels: Vec::new() },
+        channel: Channel { unicast, overhear, broadcast },
+        cost: Cost {
+            risk_weight: rng.random_range(0.0..4.0),
+            risk_threshold: rng.random_range(0..=aoii),
+            transmit_weight: rng.random_range(0.0..0.5),
+            transmit_cost: rng.random_range(0.5..2.0),
+        },
+        caps: Caps { source_age, update_age, aoii },
+    }
+}
+
+fn law(rng: &mut Xoshiro256PlusPlus, cap: u32) -> Dwell {
+    match rng.random_range(0..4) {
+        0 => Dwell::Geometric { mean: *[1.0, 1.5, 2.0, 4.0, 7.3].choose(rng).unwrap() },
+        1 => Dwell::Deterministic { slots: rng.random_range(1..=cap + 1) },
+        2 => Dwell::PowerLaw { mean: rng.random_range(1.2..6.0), max: rng.random_range(7..40) },
+        _ => {
+            let length = rng.random_range(1..=cap + 2);
+            Dwell::Table { pmf: distribution(rng, length, None) }
+        }
+    }
+}
+
+fn distribution(rng: &mut Xoshiro256PlusPlus, length: u32, never: Option<u32>) -> Vec<f64> {
+    let weight = |index| if Some(index) == never { 0.0 } else { f64::from(rng.random_range(0..4)) };
+    let weights: Vec<f64> = (0..length).map(weight).collect();
+    let total: f64 = weights.iter().sum();
+    weights.iter().map(|weight| weight / total).collect()
+}

@@ -1,0 +1,146 @@
+//! What the user describes: a source, receivers, links, costs and caps.
+
+mod description;
+mod dwell;
+mod error;
+mod parse;
+mod print;
+mod validate;
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use description::{AoiiRule, Caps, Channel, Description, Source};
+pub(crate) use dwell::Dwell;
+pub use error::ScenarioError;
+
+pub(crate) const MAX_RECEIVERS: u32 = 1024;
+pub(crate) const MAX_STATES: u32 = 64;
+pub(crate) const MAX_CAP: u32 = 255;
+pub(crate) const DEFAULT_PRESET: &str = PRESETS[0].0;
+
+const PRESETS: [(&str, &str); 4] = [
+    ("paper-receivers", include_str!("../../scenarios/paper-receivers.toml")),
+    ("paper-risk", include_str!("../../scenarios/paper-risk.toml")),
+    ("paper-actions", include_str!("../../scenarios/paper-actions.toml")),
+    ("paper-dwell", include_str!("../../scenarios/paper-dwell.toml")),
+];
+
+/// A valid scenario. Each constructor takes overrides, written `key=value`.
+///
+/// ```
+/// let scenario = aoii_gym::Scenario::preset("paper-receivers", &["receivers=6"])?;
+/// assert_eq!(scenario.actions(), 8);
+/// # Ok::<(), aoii_gym::ScenarioError>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "toml::Table")]
+pub struct Scenario(Description);
+
+impl Scenario {
+    /// One of `paper-receivers`, `paper-risk`, `paper-actions` and `paper-dwell`.
+    pub fn preset(name: &str, overrides: &[&str]) -> Result<Self, ScenarioError> {
+        match PRESETS.iter().find(|(preset, _)| *preset == name) {
+            Some((_, text)) => parse::parse(text, overrides).map_err(|error| error.within(name)),
+            None => Err(ScenarioError::new(format!("no preset is named {name:?}")).mend(presets_hint())),
+        }
+    }
+
+    /// Reads the bytes of a TOML file. Errors call it `name`.
+    pub fn from_toml(name: &str, content: &[u8], overrides: &[&str]) -> Result<Self, ScenarioError> {
+        let text = parse::decode(content).map_err(|error| error.within(name))?;
+        parse::parse(&text, overrides).map_err(|error| error.locate(&text, overrides).within(name))
+    }
+
+    /// A preset if one has that name, and otherwise a file.
+    pub fn load(preset_or_path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self, ScenarioError> {
+        let path = preset_or_path.as_ref();
+        let name = path.to_string_lossy();
+        if PRESETS.iter().any(|(preset, _)| *preset == name) {
+            return Self::preset(&name, overrides);
+        }
+        let content = std::fs::read(path).map_err(|cause| {
+            ScenarioError::new(format!("cannot read this scenario file: {cause}"))
+                .mend(presets_hint())
+                .within(&name)
+        })?;
+        Self::from_toml(&name, &content, overrides)
+    }
+
+    pub(crate) fn new(description: Description) -> Result<Self, ScenarioError> {
+        validate::resolve(description).map(Self)
+    }
+
+    /// The same scenario with some keys changed.
+    pub(crate) fn with(&self, overrides: &[&str]) -> Result<Self, ScenarioError> {
+        parse::parse(&self.to_string(), overrides)
+    }
+
+    pub fn receivers(&self) -> usize {
+        self.0.receivers as usize
+    }
+
+    /// The number of source states.
+    pub fn states(&self) -> usize {
+        self.0.source.states as usize
+    }
+
+    /// The number of actions: idle, one for each receiver, and broadcast.
+    pub fn actions(&self) -> usize {
+        self.receivers() + 2
+    }
+
+    /// The numbers in one state: 2 + 4K.
+    pub fn state_length(&self) -> usize {
+        2 + 4 * self.receivers()
+    }
+
+    /// What is allowed but probably not meant.
+    pub fn warnings(&self) -> Vec<String> {
+        validate::warnings(&self.0)
+    }
+
+    /// Every key, with each list at its full length.
+    pub(crate) fn description(&self) -> &Description {
+        &self.0
+    }
+
+    /// Drops what has no bearing on how the environment behaves.
+    pub(crate) fn unlabelled(&self) -> Self {
+        let mut description = self.0.clone();
+        description.source.labels.clear();
+        Self(description)
+    }
+
+    /// Equal but for the labels.
+    pub(crate) fn behaves_like(&self, other: &Self) -> bool {
+        std::ptr::eq(self, other) || self.unlabelled() == other.unlabelled()
+    }
+
+    /// The scenario of some of the receivers alone. `members` must not be empty.
+    pub(crate) fn subgroup(&self, members: &[usize]) -> Self {
+        let pick = |links: &[f64]| members.iter().map(|&receiver| links[receiver]).collect();
+        let Channel { unicast, overhear, broadcast } = &self.0.channel;
+        let channel =
+            Channel { unicast: pick(unicast), overhear: pick(overhear), broadcast: pick(broadcast) };
+        Self(Description { receivers: members.len() as u32, channel, ..self.0.clone() })
+    }
+}
+
+impl TryFrom<toml::Table> for Scenario {
+    type Error = ScenarioError;
+
+    fn try_from(table: toml::Table) -> Result<Self, ScenarioError> {
+        parse::from_table(table)
+    }
+}
+
+fn presets_hint() -> String {
+    format!("the presets are {}", PRESETS.map(|(name, _)| name).join(", "))
+}
+
+#[cfg(test)]
+pub(crate) mod arbitrary;
+#[cfg(test)]
+mod tests;

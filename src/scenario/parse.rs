@@ -1,0 +1,81 @@
+//! From the bytes of a file, and overrides, to a scenario.
+
+use std::borrow::Cow;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use toml::{Table, Value};
+
+use super::{Description, Scenario, ScenarioError};
+use crate::overrides;
+
+/// Several times the largest scenario that the limits allow to be useful.
+const MAX_BYTES: usize = 4 << 20;
+
+/// Keys that hold a list, but may be written as one value for all.
+const ONE_FOR_ALL: [(&str, &str); 4] =
+    [("source", "dwell"), ("channel", "unicast"), ("channel", "overhear"), ("channel", "broadcast")];
+
+pub fn decode(content: &[u8]) -> Result<Cow<'_, str>, ScenarioError> {
+    if content.len() > MAX_BYTES {
+        return Err(ScenarioError::new(format!(
+            "a scenario has at most {MAX_BYTES} bytes, but this has {}",
+            content.len()
+        )));
+    }
+    // TOML starts with an ASCII character, so a zero beside it gives away UTF-16 without a mark.
+    let (encoding, mark) = Encoding::for_bom(content).unwrap_or(match content {
+        [0, _, ..] => (UTF_16BE, 0),
+        [_, 0, ..] => (UTF_16LE, 0),
+        _ => (UTF_8, 0),
+    });
+    match encoding.decode_without_bom_handling(&content[mark..]) {
+        (text, false) => Ok(text),
+        (text, true) => Err(ScenarioError::new(format!("this is not valid {}", encoding.name()))
+            .mend("save the file as UTF-8")
+            .at_offset(&text, text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0))),
+    }
+}
+
+pub fn parse(text: &str, assignments: &[&str]) -> Result<Scenario, ScenarioError> {
+    let mut table: Table = text.parse().map_err(|error: toml::de::Error| {
+        let offset = error.span().map_or(0, |span| span.start);
+        ScenarioError::new(format!("this is not TOML: {}", error.message())).at_offset(text, offset)
+    })?;
+    for assignment in assignments {
+        overrides::apply(&mut table, assignment).map_err(ScenarioError::new)?;
+    }
+    from_table(table)
+}
+
+pub fn from_table(mut table: Table) -> Result<Scenario, ScenarioError> {
+    let mut wrapped = Vec::new();
+    for (section, key) in ONE_FOR_ALL {
+        let value = table.get_mut(section).and_then(|section| section.get_mut(key));
+        if let Some(value) = value.filter(|value| !value.is_array()) {
+            *value = Value::Array(vec![value.clone()]);
+            wrapped.push(format!("{section}.{key}[0]"));
+        }
+    }
+    tidy_names(&mut table);
+    let description: Description = overrides::deserialize(table).map_err(|(mut key, cause)| {
+        if wrapped.iter().any(|list| key.starts_with(list)) {
+            key = key.replacen("[0]", "", 1);
+        }
+        ScenarioError::at(key, format!("is not accepted: {cause}"))
+    })?;
+    Scenario::new(description)
+}
+
+/// Lets a rule's or a law's name be in any letter case, and gives a law without a name the default.
+fn tidy_names(table: &mut Table) {
+    let tidy = |value: &mut Value| {
+        if let Value::String(name) = value {
+            *name = name.trim().to_lowercase().replace(['_', ' '], "-");
+        }
+    };
+    table.get_mut("aoii_rule").into_iter().for_each(tidy);
+    let laws = table.get_mut("source").and_then(|source| source.get_mut("dwell")?.as_array_mut());
+    for law in laws.into_iter().flatten().filter_map(Value::as_table_mut) {
+        tidy(law.entry("law").or_insert("geometric".into()));
+    }
+}

@@ -1,0 +1,126 @@
+//! States as floats from 0 to 1, for a network.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::rows_per_task;
+use crate::model::{Knowledge, Model, Receiver, SourceState, StateError, split, split_mut};
+use crate::scenario::Scenario;
+
+/// The numbers in a receiver's block before its one-hot state.
+const RECEIVER_SCALARS: usize = 5;
+
+/// The `features` observation: a source block, then one equal block for each receiver.
+///
+/// The source's is its age, then its state one-hot. A receiver's is its AoII, whether it is at risk,
+/// whether its estimate is right, its update age, the source age that it decoded, then the state
+/// that it decoded one-hot. Ages are divided by their caps.
+pub struct Features {
+    model: Arc<Model>,
+    /// Each possible byte over its cap, since a look-up is faster than a division.
+    source_ages: [f32; 256],
+    update_ages: [f32; 256],
+    aoii: [f32; 256],
+}
+
+impl Features {
+    pub fn new(model: Arc<Model>) -> Self {
+        let over = |cap: u8| std::array::from_fn(|age| age as f32 / f32::from(cap));
+        let (source_ages, update_ages) = (over(model.source.age_cap), over(model.update_age_cap));
+        Self { source_ages, update_ages, aoii: over(model.aoii_cap), model }
+    }
+
+    /// The floats in the source's block and in one receiver's.
+    pub(crate) fn block_lengths(states: usize) -> (usize, usize) {
+        (1 + states, RECEIVER_SCALARS + states)
+    }
+
+    /// The floats in one observation.
+    pub fn length(&self) -> usize {
+        Self::length_of(self.model.scenario())
+    }
+
+    pub(crate) fn length_of(scenario: &Scenario) -> usize {
+        let (source, receiver) = Self::block_lengths(scenario.states());
+        source + scenario.receivers() * receiver
+    }
+
+    /// The features of each row of `states`.
+    pub fn encode(&self, states: &[u8]) -> Result<Vec<f32>, StateError> {
+        self.model.check_states(states)?;
+        Ok(self.encode_valid(states))
+    }
+
+    pub(crate) fn encode_valid(&self, states: &[u8]) -> Vec<f32> {
+        let (state_length, length) = (self.model.state_length(), self.length());
+        let mut features = vec![0.0; states.len() / state_length * length];
+        let rows = rows_per_task(4 * state_length);
+        features
+            .par_chunks_mut(rows * length)
+            .zip(states.par_chunks(rows * state_length))
+            .for_each(|(features, states)| self.encode_into(states, features));
+        features
+    }
+
+    /// Uses the calling thread alone. `features` must start as zeros.
+    pub(crate) fn encode_into(&self, states: &[u8], features: &mut [f32]) {
+        for (features, state) in
+            features.chunks_exact_mut(self.length()).zip(states.chunks_exact(self.model.state_length()))
+        {
+            self.encode_one(state, features);
+        }
+    }
+
+    fn encode_one(&self, state: &[u8], features: &mut [f32]) {
+        let (source, receivers) = split(state);
+        let (source_length, receiver_length) = Self::block_lengths(self.model.source.states());
+        let (source_block, mut rest) = features.split_at_mut(source_length);
+        source_block[0] = self.source_ages[usize::from(source.age)];
+        source_block[1 + usize::from(source.state)] = 1.0;
+        for &Receiver { knowledge, aoii } in receivers {
+            let block;
+            (block, rest) = rest.split_at_mut(receiver_length);
+            block[..RECEIVER_SCALARS].copy_from_slice(&[
+                self.aoii[usize::from(aoii)],
+                f32::from(self.model.prices.at_risk(aoii)),
+                f32::from(self.model.estimator.estimate(knowledge) == source.state),
+                self.update_ages[usize::from(knowledge.update_age)],
+                self.source_ages[usize::from(knowledge.decoded.age)],
+            ]);
+            block[RECEIVER_SCALARS + usize::from(knowledge.decoded.state)] = 1.0;
+        }
+    }
+
+    /// The states that `features` came from.
+    pub(crate) fn decode(&self, features: &[f32]) -> Result<Vec<u8>, StateError> {
+        let (model, length) = (&self.model, self.length());
+        if !features.len().is_multiple_of(length) {
+            return Err(StateError::Length { expected: length, got: features.len() });
+        }
+        let (source_length, receiver_length) = Self::block_lengths(model.source.states());
+        let age = |scaled: f32, cap: u8| ((scaled * f32::from(cap)).round() as u8).min(cap);
+        let source_state = |scaled_age: f32, one_hot: &[f32]| SourceState {
+            state: one_hot.iter().position(|&flag| flag > 0.5).unwrap_or(0) as u8,
+            age: age(scaled_age, model.source.age_cap),
+        };
+        let mut states = vec![0; features.len() / length * model.state_length()];
+        for (features, state) in features.chunks(length).zip(states.chunks_mut(model.state_length())) {
+            let (source, receivers) = split_mut(state);
+            *source = source_state(features[0], &features[1..source_length]);
+            for (receiver, block) in
+                receivers.iter_mut().zip(features[source_length..].chunks(receiver_length))
+            {
+                let decoded = source_state(block[4], &block[RECEIVER_SCALARS..]);
+                let knowledge = Knowledge { decoded, update_age: age(block[3], model.update_age_cap) };
+                *receiver = Receiver { knowledge, aoii: age(block[0], model.aoii_cap) };
+            }
+        }
+        // The tolerance lets through features that have been in half precision.
+        let matches = |(again, given): (&f32, &f32)| (again - given).abs() < 1e-3;
+        match self.encode_valid(&states).iter().zip(features).position(|pair| !matches(pair)) {
+            Some(position) => Err(StateError::NotFeatures { row: position / length }),
+            None => Ok(states),
+        }
+    }
+}

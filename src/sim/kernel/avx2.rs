@@ -1,0 +1,57 @@
+//! Eight lanes of AVX2.
+
+use std::arch::x86_64::*;
+
+use super::lanes::{Lanes, intrinsics};
+use super::tables::{Table, Tables};
+use super::{Task, slot};
+
+#[target_feature(enable = "avx2")]
+pub fn step(tables: &Tables, task: Task) {
+    slot::step::<Avx2>(tables, task);
+}
+
+/// Private to this file, so that its methods run only within [`step`].
+#[derive(Clone, Copy)]
+struct Avx2(__m256i);
+
+impl Lanes for Avx2 {
+    const WIDTH: usize = 8;
+    type Mask = __m256i;
+
+    #[inline(always)]
+    fn load(words: &[u32]) -> Self {
+        // SAFETY: the slice has just been cut to the 32 bytes that are read.
+        Self(unsafe { _mm256_loadu_si256(words[..Self::WIDTH].as_ptr().cast()) })
+    }
+
+    #[inline(always)]
+    fn store(self, words: &mut [u32]) {
+        // SAFETY: the slice has just been cut to the 32 bytes that are written.
+        unsafe { _mm256_storeu_si256(words[..Self::WIDTH].as_mut_ptr().cast(), self.0) }
+    }
+
+    #[inline(always)]
+    fn gather(self, table: &Table) -> Self {
+        let indices = self.min(Self::splat(table.last_index()));
+        // SAFETY: every index has just been clamped to the table.
+        Self(unsafe { _mm256_i32gather_epi32::<4>(table.words().as_ptr().cast(), indices.0) })
+    }
+
+    intrinsics! {
+        fn splat(word: u32) -> Self { Self(_mm256_set1_epi32(word as i32)) }
+        fn add(self, other: Self) -> Self { Self(_mm256_add_epi32(self.0, other.0)) }
+        fn mul(self, other: Self) -> Self { Self(_mm256_mullo_epi32(self.0, other.0)) }
+        fn min(self, other: Self) -> Self { Self(_mm256_min_epu32(self.0, other.0)) }
+        fn and(self, other: Self) -> Self { Self(_mm256_and_si256(self.0, other.0)) }
+        fn or(self, other: Self) -> Self { Self(_mm256_or_si256(self.0, other.0)) }
+        fn xor(self, other: Self) -> Self { Self(_mm256_xor_si256(self.0, other.0)) }
+        fn shl(self, bits: u32) -> Self { Self(_mm256_sllv_epi32(self.0, Self::splat(bits).0)) }
+        fn shr(self, bits: u32) -> Self { Self(_mm256_srlv_epi32(self.0, Self::splat(bits).0)) }
+        fn eq(self, other: Self) -> __m256i { _mm256_cmpeq_epi32(self.0, other.0) }
+        fn lt(self, other: Self) -> __m256i { _mm256_cmpgt_epi32(other.0, self.0) }
+        fn select(mask: __m256i, then: Self, otherwise: Self) -> Self {
+            Self(_mm256_blendv_epi8(otherwise.0, then.0, mask))
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! The model's slot restated for vector instructions. A property test holds the two equal.
+//!
+//! Environments are stored in blocks of [`LANES`]. A block is one [`Column`] for each word of an
+//! environment: four of its random stream, one of its source, and one for each receiver.
+
+#![allow(unsafe_code)]
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod lanes;
+mod portable;
+mod slot;
+mod tables;
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::model::{Model, Stream};
+use tables::Tables;
+
+pub const LANES: usize = 16;
+const STREAM_WORDS: usize = 4;
+
+#[repr(C, align(64))]
+#[derive(Clone, Copy, Default)]
+struct Column([u32; LANES]);
+
+/// A set of vector instructions. All give the same results.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Instructions(Supported);
+
+/// Private, so that a value proves that this CPU has the instructions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Supported {
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    Portable,
+}
+
+impl Instructions {
+    /// Those that this CPU has, the widest first.
+    pub fn available() -> impl Iterator<Item = Self> {
+        let sets = [
+            #[cfg(target_arch = "x86_64")]
+            is_x86_feature_detected!("avx512f").then_some(Supported::Avx512),
+            #[cfg(target_arch = "x86_64")]
+            is_x86_feature_detected!("avx2").then_some(Supported::Avx2),
+            Some(Supported::Portable),
+        ];
+        sets.into_iter().flatten().map(Self)
+    }
+
+    pub fn widest() -> Self {
+        Self::available().next().unwrap_or(Self(Supported::Portable))
+    }
+
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Supported::Avx512 => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Supported::Avx2 => "avx2",
+            Supported::Portable => "portable",
+        }
+    }
+
+    fn step(self, tables: &Tables, task: Task) {
+        match self.0 {
+            // SAFETY: `available` made this value after detecting AVX-512F.
+            #[cfg(target_arch = "x86_64")]
+            Supported::Avx512 => unsafe { avx512::step(tables, task) },
+            // SAFETY: `available` made this value after detecting AVX2.
+            #[cfg(target_arch = "x86_64")]
+            Supported::Avx2 => unsafe { avx2::step(tables, task) },
+            Supported::Portable => portable::step(tables, task),
+        }
+    }
+}
+
+/// Whole blocks with their outputs. Only `actions` may end before the last block does.
+struct Task<'a> {
+    columns: &'a mut [Column],
+    actions: &'a [u16],
+    states: &'a mut [u8],
+    rewards: &'a mut [f32],
+}
+
+/// Environments that step together. It knows nothing of episodes.
+pub struct Batch {
+    pub model: Arc<Model>,
+    pub instructions: Instructions,
+    tables: Tables,
+    columns: Vec<Column>,
+    len: usize,
+}
+
+impl Batch {
+    /// Each environment must be [`Self::set`] or [`Self::reset`] before its results mean anything.
+    pub fn new(model: Arc<Model>, len: usize) -> Self {
+        let tables = Tables::new(&model);
+        let columns = vec![Column::default(); len.div_ceil(LANES) * tables.block_columns()];
+        Self { model, instructions: Instructions::widest(), tables, columns, len }
+    }
+
+    /// Environments reset with one seed each.
+    pub fn seeded(model: Arc<Model>, seeds: &[u64]) -> Self {
+        let mut batch = Self::new(model, seeds.len());
+        let mut state = vec![0; batch.model.state_length()];
+        for (index, &seed) in seeds.iter().enumerate() {
+            batch.reset(index, Stream::seeded(seed), &mut state);
+        }
+        batch
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Plays one slot, and writes the new states and the rewards. `actions` has one for each.
+    pub fn step(&mut self, actions: &[u16], states: &mut Vec<u8>, rewards: &mut Vec<f32>) {
+        let (length, padded) = (self.model.state_length(), self.len.next_multiple_of(LANES));
+        states.resize(padded * length, 0);
+        rewards.resize(padded, 0.0);
+        let Self { instructions, tables, columns, .. } = self;
+        let rows = super::rows_per_task(length);
+        if padded < 2 * rows {
+            instructions.step(tables, Task { columns, actions, states, rewards });
+        } else {
+            let blocks = columns.par_chunks_mut(rows / LANES * tables.block_columns());
+            (
+                blocks,
+                actions.par_chunks(rows),
+                states.par_chunks_mut(rows * length),
+                rewards.par_chunks_mut(rows),
+            )
+                .into_par_iter()
+                .for_each(|(columns, actions, states, rewards)| {
+                    instructions.step(tables, Task { columns, actions, states, rewards });
+                });
+        }
+        states.truncate(self.len * length);
+        rewards.truncate(self.len);
+    }
+
+    pub fn states(&self) -> Vec<u8> {
+        let length = self.model.state_length();
+        let mut states = vec![0; self.len.next_multiple_of(LANES) * length];
+        for (block, rows) in
+            self.columns.chunks(self.tables.block_columns()).zip(states.chunks_mut(LANES * length))
+        {
+            write_rows(block, rows);
+        }
+        states.truncate(self.len * length);
+        states
+    }
+
+    pub fn stream(&self, index: usize) -> Stream {
+        let block = &self.columns[index / LANES * self.tables.block_columns()..];
+        let words: [u32; STREAM_WORDS] = std::array::from_fn(|word| block[word].0[index % LANES]);
+        Stream::from_bytes(bytemuck::cast(words))
+    }
+
+    pub fn set(&mut self, index: usize, stream: &Stream, state: &[u8]) {
+        let stream: [u32; STREAM_WORDS] = bytemuck::cast(stream.to_bytes());
+        let source = u32::from_le_bytes([state[0], state[1], 0, 0]);
+        let receivers = state[2..].as_chunks().0.iter().copied().map(u32::from_le_bytes);
+        let block = &mut self.columns[index / LANES * self.tables.block_columns()..];
+        for (word, column) in stream.into_iter().chain([source]).chain(receivers).zip(block) {
+            column.0[index % LANES] = word;
+        }
+    }
+
+    /// Starts one environment afresh from `stream`, and writes its first state.
+    pub fn reset(&mut self, index: usize, mut stream: Stream, state: &mut [u8]) {
+        self.model.reset(state, &mut stream);
+        self.set(index, &stream, state);
+    }
+}
+
+/// Transposes a block into [`LANES`] rows of state.
+#[inline(always)]
+fn write_rows(block: &[Column], rows: &mut [u8]) {
+    let (source, receivers) = (&block[STREAM_WORDS], &block[STREAM_WORDS + 1..]);
+    let length = 2 + 4 * receivers.len();
+    assert_eq!(rows.len(), LANES * length);
+    let rows = rows.as_mut_ptr();
+    // Bounds checks here would cost as much as the stores.
+    for (lane, &word) in source.0.iter().enumerate() {
+        // SAFETY: these are the first two bytes of row `lane`, which the assertion puts in bounds.
+        unsafe { rows.add(lane * length).cast::<u16>().write_unaligned(word as u16) };
+    }
+    for (receiver, column) in receivers.iter().enumerate() {
+        for (lane, &word) in column.0.iter().enumerate() {
+            // SAFETY: 2 + 4 * receiver + 4 <= length, so these bytes also lie within row `lane`.
+            unsafe { rows.add(lane * length + 2 + 4 * receiver).cast::<u32>().write_unaligned(word) };
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! Lanes as a plain array, for any CPU. Four fit the 128-bit registers that most have.
+
+use super::lanes::Lanes;
+use super::tables::{Table, Tables};
+use super::{Task, slot};
+
+pub fn step(tables: &Tables, task: Task) {
+    slot::step::<Portable>(tables, task);
+}
+
+type Portable = [u32; 4];
+
+macro_rules! lanewise {
+    ($($name:ident: $operation:expr,)*) => {$(
+        #[inline(always)]
+        fn $name(self, other: Self) -> Self {
+            std::array::from_fn(|lane| $operation(self[lane], other[lane]))
+        }
+    )*};
+}
+
+impl Lanes for Portable {
+    const WIDTH: usize = 4;
+    type Mask = Self;
+
+    #[inline(always)]
+    fn splat(word: u32) -> Self {
+        [word; 4]
+    }
+
+    #[inline(always)]
+    fn load(words: &[u32]) -> Self {
+        let words = &words[..Self::WIDTH];
+        std::array::from_fn(|lane| words[lane])
+    }
+
+    #[inline(always)]
+    fn store(self, words: &mut [u32]) {
+        words[..Self::WIDTH].copy_from_slice(&self);
+    }
+
+    #[inline(always)]
+    fn gather(self, table: &Table) -> Self {
+        self.map(|index| table.words()[index.min(table.last_index()) as usize])
+    }
+
+    #[inline(always)]
+    fn shl(self, bits: u32) -> Self {
+        self.map(|word| word << bits)
+    }
+
+    #[inline(always)]
+    fn shr(self, bits: u32) -> Self {
+        self.map(|word| word >> bits)
+    }
+
+    #[inline(always)]
+    fn select(mask: Self, then: Self, otherwise: Self) -> Self {
+        otherwise.xor(mask.and(then.xor(otherwise)))
+    }
+
+    lanewise! {
+        add: u32::wrapping_add,
+        mul: u32::wrapping_mul,
+        min: u32::min,
+        and: |a, b| a & b,
+        or: |a, b| a | b,
+        xor: |a, b| a ^ b,
+        eq: |a, b| u32::from(a == b).wrapping_neg(),
+        lt: |a, b| u32::from((a as i32) < (b as i32)).wrapping_neg(),
+    }
+}

@@ -1,0 +1,174 @@
+//! One slot, for any set of lanes. Compare `Model::step`.
+//!
+//! A word holds its part of the state row: the source's is (state, age) and a receiver's is
+//! (decoded state, decoded age, update age, AoII), from the lowest byte up.
+//!
+//! Everything is inlined, and nothing is a closure, so that it all compiles with the caller's
+//! instruction set.
+
+use itertools::izip;
+
+use super::lanes::Lanes;
+use super::tables::Tables;
+use super::{Column, LANES, STREAM_WORDS, Task, write_rows};
+use crate::model::DRAW_BITS;
+use crate::scenario::AoiiRule;
+
+#[inline(always)]
+pub fn step<L: Lanes>(tables: &Tables, task: Task) {
+    // Settling these outside the loop leaves the registers to the variant that runs.
+    match (tables.rule, tables.estimates.is_some()) {
+        (AoiiRule::Recursion, false) => step_blocks::<L, true, false>(tables, task),
+        (AoiiRule::Recursion, true) => step_blocks::<L, true, true>(tables, task),
+        (AoiiRule::Definition, false) => step_blocks::<L, false, false>(tables, task),
+        (AoiiRule::Definition, true) => step_blocks::<L, false, true>(tables, task),
+    }
+}
+
+#[inline(always)]
+fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &Tables, task: Task) {
+    let prices =
+        [tables.prices.aoii, tables.prices.risk, tables.prices.transmission].map(|price| price as f32);
+    let blocks = task.columns.chunks_exact_mut(tables.block_columns());
+    let rows = task.states.chunks_exact_mut(LANES * (2 + 4 * tables.links.len()));
+    let rewards = task.rewards.as_chunks_mut::<LANES>().0;
+    let (whole, rest) = task.actions.as_chunks::<LANES>();
+    let mut last = [0; LANES];
+    last[..rest.len()].copy_from_slice(rest);
+
+    for (index, (block, rows, rewards)) in izip!(blocks, rows, rewards).enumerate() {
+        let (mut actions, mut aoii, mut at_risk) = ([0; LANES], [0; LANES], [0; LANES]);
+        for (wide, &action) in actions.iter_mut().zip(whole.get(index).unwrap_or(&last)) {
+            *wide = u32::from(action);
+        }
+        for part in 0..LANES / L::WIDTH {
+            let first = part * L::WIDTH;
+            let sums = step_lanes::<L, RECURSION, PREDICTS>(tables, block, first, L::load(&actions[first..]));
+            sums.0.store(&mut aoii[first..]);
+            sums.1.store(&mut at_risk[first..]);
+        }
+        for lane in 0..LANES {
+            let transmission = if actions[lane] == 0 { 0.0 } else { prices[2] };
+            let cost =
+                prices[0] * aoii[lane] as i32 as f32 + prices[1] * at_risk[lane] as i32 as f32 + transmission;
+            rewards[lane] = 0.0 - cost;
+        }
+        write_rows(block, rows);
+    }
+}
+
+/// Steps the lanes from `first` on. Returns the summed AoII and the receivers at risk, from before.
+#[inline(always)]
+fn step_lanes<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(
+    tables: &Tables,
+    block: &mut [Column],
+    first: usize,
+    action: L,
+) -> (L, L) {
+    let (zero, one) = (L::splat(0), L::splat(1));
+    let (head, receivers) = block.split_at_mut(STREAM_WORDS + 1);
+    let mut stream = Streams([zero; STREAM_WORDS]);
+    for (word, column) in stream.0.iter_mut().zip(&*head) {
+        *word = L::load(&column.0[first..]);
+    }
+
+    let source = L::load(&head[STREAM_WORDS].0[first..]);
+    let moved = stream.draw().lt(leave_chance(tables, source));
+    let destination = destination(tables, source.byte(0), stream.draw());
+    let next = L::select(moved, destination, grow(source, 1, tables.source_age_cap));
+    next.store(&mut head[STREAM_WORDS].0[first..]);
+
+    let next_state = next.byte(0);
+    let fresh = source.or(L::splat(1 << 16));
+    let broadcast = action.eq(L::splat(receivers.len() as u32 + 1));
+    // Lifts an idle lane's draws above every chance.
+    let silence = L::select(action.eq(zero), L::splat(1 << DRAW_BITS), zero);
+    let (mut total_aoii, mut at_risk, mut own_action) = (zero, zero, zero);
+    for (column, links) in receivers.iter_mut().zip(&tables.links) {
+        let receiver = L::load(&column.0[first..]);
+        let (before, aoii) = (receiver.and(L::splat(0xFF_FFFF)), receiver.shr(24));
+        total_aoii = total_aoii.add(aoii);
+        at_risk = at_risk.add(L::select(L::splat(tables.prices.risk_threshold.into()).lt(aoii), one, zero));
+
+        own_action = own_action.add(one);
+        let shared = L::select(broadcast, L::splat(links.broadcast.0), L::splat(links.overhear.0));
+        let chance = L::select(action.eq(own_action), L::splat(links.unicast.0), shared);
+        let decoded = stream.draw().or(silence).lt(chance);
+        let after = L::select(decoded, fresh, grow(before, 2, tables.update_age_cap));
+
+        let wrong = aoii.add(one).min(L::splat(tables.aoii_cap));
+        let estimate = estimate::<L, PREDICTS>(tables, if RECURSION { before } else { after });
+        let by_estimate = L::select(estimate.eq(next_state), zero, wrong);
+        let aoii = if RECURSION {
+            let undecoded = L::select(moved, by_estimate, L::select(aoii.eq(zero), zero, wrong));
+            L::select(decoded, L::select(moved, wrong, zero), undecoded)
+        } else {
+            by_estimate
+        };
+        after.or(aoii.shl(24)).store(&mut column.0[first..]);
+    }
+
+    for (word, column) in stream.0.iter().zip(head) {
+        word.store(&mut column.0[first..]);
+    }
+    (total_aoii, at_risk)
+}
+
+/// Adds one to the highest byte in use, up to `cap`.
+#[inline(always)]
+fn grow<L: Lanes>(word: L, byte: u32, cap: u32) -> L {
+    let unit = 1 << (8 * byte);
+    word.add(L::splat(unit)).min(word.and(L::splat(unit - 1)).or(L::splat(cap * unit)))
+}
+
+/// The place of a word's first two bytes, a state and an age, in a table over both.
+#[inline(always)]
+fn source_index<L: Lanes>(tables: &Tables, word: L) -> L {
+    word.byte(0).mul(L::splat(tables.source_age_cap + 1)).add(word.byte(1))
+}
+
+#[inline(always)]
+fn leave_chance<L: Lanes>(tables: &Tables, source: L) -> L {
+    match tables.leave_chances.words() {
+        &[always] => L::splat(always),
+        _ => source_index(tables, source).gather(&tables.leave_chances),
+    }
+}
+
+/// Counts the running sums that `draw` has passed, by binary search.
+#[inline(always)]
+fn destination<L: Lanes>(tables: &Tables, state: L, draw: L) -> L {
+    if tables.state_bits == 1 {
+        return state.xor(L::splat(1));
+    }
+    let mut index = state.shl(tables.state_bits);
+    for bit in (0..tables.state_bits).rev() {
+        let sum = index.add(L::splat((1 << bit) - 1)).gather(&tables.cumulative);
+        index = index.or(L::select(draw.lt(sum), L::splat(0), L::splat(1 << bit)));
+    }
+    index.and(L::splat((1 << tables.state_bits) - 1))
+}
+
+#[inline(always)]
+fn estimate<L: Lanes, const PREDICTS: bool>(tables: &Tables, knowledge: L) -> L {
+    match &tables.estimates {
+        Some(table) if PREDICTS => source_index(tables, knowledge)
+            .mul(L::splat(tables.update_age_cap + 1))
+            .add(knowledge.shr(16))
+            .gather(table),
+        _ => knowledge.byte(0),
+    }
+}
+
+/// One xoshiro128++ (Blackman and Vigna) in each lane.
+struct Streams<L>([L; STREAM_WORDS]);
+
+impl<L: Lanes> Streams<L> {
+    #[inline(always)]
+    fn draw(&mut self) -> L {
+        let [a, b, c, d] = self.0;
+        let (ac, bd) = (a.xor(c), b.xor(d));
+        self.0 = [a.xor(bd), b.xor(ac), ac.xor(b.shl(9)), bd.rotate_left(11)];
+        a.add(d).rotate_left(7).add(a).shr(32 - DRAW_BITS)
+    }
+}

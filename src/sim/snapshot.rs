@@ -1,0 +1,96 @@
+//! A pool as bytes.
+//!
+//! The payload is three arrays with one entry an environment: its xoshiro128++ state (16 bytes), its
+//! state row, and the steps left in its episode (u32). It is empty before the first reset.
+
+use serde::{Deserialize, Serialize};
+
+use super::episodes::Clock;
+use super::{Autoreset, Episodes, Pool, PoolError};
+use crate::model::Stream;
+use crate::scenario::Scenario;
+use crate::store::{Format, FormatError};
+
+const FORMAT: Format = Format { magic: b"AOIISNAP", version: 1 };
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    scenario: Scenario,
+    environments: usize,
+    episodes: Episodes,
+}
+
+impl Pool {
+    /// Everything that decides the pool's future, in a versioned format.
+    pub fn snapshot(&self) -> Vec<u8> {
+        let scenario = self.model().scenario().unlabelled();
+        let header = Header { scenario, environments: self.environments(), episodes: self.episodes };
+        let streams: Vec<[u8; 16]> =
+            (0..self.environments()).map(|index| self.batch.stream(index).to_bytes()).collect();
+        let remaining: Vec<u32> = self.clock.remaining().collect();
+        let payload = [streams.as_flattened(), &self.batch.states(), bytemuck::cast_slice(&remaining)];
+        FORMAT.to_bytes(&header, if self.started { &payload } else { &[] })
+    }
+
+    pub(crate) fn snapshot_payload_bytes(&self) -> usize {
+        self.environments() * (16 + self.model().state_length() + 4)
+    }
+
+    /// Goes on from a snapshot of a pool with the same scenario, size and episodes.
+    pub fn restore(&mut self, snapshot: &[u8]) -> Result<(), PoolError> {
+        let unreadable = |cause: FormatError| PoolError::Snapshot(cause.to_string());
+        let (header, payload) = FORMAT.read(snapshot).map_err(unreadable)?;
+        self.check_fit(&header).map_err(PoolError::Snapshot)?;
+        let (environments, length) = (self.environments(), self.model().state_length());
+        let started = !payload.is_empty();
+        let saved = if started { environments } else { 0 };
+        if started && payload.len() != self.snapshot_payload_bytes() {
+            return Err(unreadable(FormatError::damaged("its arrays have the wrong length")));
+        }
+        let (streams, rest) = payload.split_at(16 * saved);
+        let (states, remaining) = rest.split_at(length * saved);
+        let remaining: Vec<u32> = remaining.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
+        self.model().check_states(states).map_err(|cause| unreadable(FormatError::damaged(cause)))?;
+        let least = u32::from(self.episodes.autoreset == Autoreset::SameStep);
+        if self
+            .episodes
+            .steps
+            .is_some_and(|steps| remaining.iter().any(|left| !(least..=steps.get()).contains(left)))
+        {
+            return Err(unreadable(FormatError::damaged(
+                "an episode has an impossible number of steps left",
+            )));
+        }
+
+        self.started = started;
+        self.clock = Clock::new(environments);
+        self.ended.clear();
+        for (index, (stream, state)) in streams.as_chunks().0.iter().zip(states.chunks(length)).enumerate() {
+            self.batch.set(index, &Stream::from_bytes(*stream), state);
+            let left = self.episodes.steps.map(|_| remaining[index]);
+            self.clock.start(index, left);
+            self.ended.extend((left == Some(0)).then_some(index));
+        }
+        Ok(())
+    }
+
+    fn check_fit(&self, header: &Header) -> Result<(), String> {
+        let describe = |episodes: Episodes| {
+            let steps = episodes.steps.map_or("endless".into(), |steps| format!("{steps}-step"));
+            format!("{steps} episodes with autoreset {:?}", episodes.autoreset)
+        };
+        if !header.scenario.behaves_like(self.model().scenario()) {
+            Err("is of another scenario than this pool".into())
+        } else if header.environments != self.environments() {
+            Err(format!(
+                "has {} environments, but this pool has {}",
+                header.environments,
+                self.environments()
+            ))
+        } else if header.episodes != self.episodes {
+            Err(format!("has {}, but this pool has {}", describe(header.episodes), describe(self.episodes)))
+        } else {
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! How things are kept on disk: atomic writes, and the envelopes of the versioned formats.
+//!
+//! A binary envelope is an 8-byte magic, a version (u32), a header's length (u32), that header as JSON,
+//! a payload, and a CRC-32 of all before it. Numbers are little-endian.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+/// Replaces `path` whole or not at all, even across a crash.
+pub fn write_atomically(
+    path: &Path,
+    write: impl FnOnce(&mut std::fs::File) -> io::Result<()>,
+) -> io::Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let attempt = || {
+        std::fs::create_dir_all(folder)?;
+        // Creating it here gives the user's usual permissions, not a temporary file's private ones.
+        let mut file = tempfile::Builder::new()
+            .prefix(PARTIAL)
+            .make_in(folder, |path| std::fs::File::create_new(path))?;
+        write(file.as_file_mut())?;
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+        Ok(())
+    };
+    attempt().map_err(|cause: io::Error| {
+        io::Error::new(cause.kind(), format!("cannot write {}: {cause}", path.display()))
+    })
+}
+
+pub fn write_file(path: &Path, content: impl AsRef<[u8]>) -> io::Result<()> {
+    write_atomically(path, |file| file.write_all(content.as_ref()))
+}
+
+/// Starts the name of a file that is still being written, or that a kill left behind.
+pub const PARTIAL: &str = ".partial-";
+
+#[derive(Clone, Copy)]
+pub struct Format {
+    pub magic: &'static [u8; 8],
+    pub version: u32,
+}
+
+/// Completes a sentence such as "the snapshot ...".
+#[derive(Debug, thiserror::Error)]
+pub enum FormatError {
+    #[error("is not in this format at all")]
+    Foreign,
+    #[error("has format version {found}, but this aoii-gym reads up to {known}; use a newer one")]
+    Newer { found: u32, known: u32 },
+    #[error("is damaged: {0}")]
+    Damaged(String),
+}
+
+impl FormatError {
+    pub fn damaged(cause: impl ToString) -> Self {
+        Self::Damaged(cause.to_string())
+    }
+}
+
+impl Format {
+    pub fn write(self, out: &mut impl Write, header: &impl Serialize, payload: &[&[u8]]) -> io::Result<()> {
+        let header = serde_json::to_vec(header)?;
+        let front =
+            [&self.magic[..], &self.version.to_le_bytes(), &(header.len() as u32).to_le_bytes(), &header];
+        let mut checksum = crc32fast::Hasher::new();
+        for part in front.iter().chain(payload) {
+            checksum.update(part);
+            out.write_all(part)?;
+        }
+        out.write_all(&checksum.finalize().to_le_bytes())
+    }
+
+    pub fn to_bytes(self, header: &impl Serialize, payload: &[&[u8]]) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(self.length(header, payload) as usize);
+        self.write(&mut bytes, header, payload).expect("headers are plain data, and memory takes any write");
+        bytes
+    }
+
+    /// The bytes that [`Self::write`] would write.
+    pub fn length(self, header: &impl Serialize, payload: &[&[u8]]) -> u64 {
+        let header = serde_json::to_vec(header).map_or(0, |header| header.len());
+        (20 + header + payload.iter().map(|part| part.len()).sum::<usize>()) as u64
+    }
+
+    /// Returns the header and the payload.
+    pub fn read<H: DeserializeOwned>(self, bytes: &[u8]) -> Result<(H, &[u8]), FormatError> {
+        let cut_short = || FormatError::damaged("it is cut short");
+        let rest = bytes.strip_prefix(self.magic).ok_or(FormatError::Foreign)?;
+        let (rest, checksum) = rest.split_last_chunk().ok_or_else(cut_short)?;
+        if crc32fast::hash(&bytes[..bytes.len() - 4]) != u32::from_le_bytes(*checksum) {
+            return Err(FormatError::damaged("its checksum does not match"));
+        }
+        let (version, rest) = rest.split_first_chunk().ok_or_else(cut_short)?;
+        if u32::from_le_bytes(*version) > self.version {
+            return Err(FormatError::Newer { found: u32::from_le_bytes(*version), known: self.version });
+        }
+        let (length, rest) = rest.split_first_chunk().ok_or_else(cut_short)?;
+        let (header, payload) =
+            rest.split_at_checked(u32::from_le_bytes(*length) as usize).ok_or_else(cut_short)?;
+        Ok((serde_json::from_slice(header).map_err(FormatError::damaged)?, payload))
+    }
+}
+
+/// A JSON object that names its format and version beside its own keys.
+#[derive(Clone, Copy)]
+pub struct JsonFormat {
+    pub name: &'static str,
+    pub version: u32,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Labelled<T> {
+    #[serde(default)]
+    format: String,
+    #[serde(default)]
+    format_version: u32,
+    #[serde(flatten)]
+    content: T,
+}
+
+impl JsonFormat {
+    pub fn to_bytes(self, content: &impl Serialize) -> Vec<u8> {
+        let labelled = Labelled { format: self.name.into(), format_version: self.version, content };
+        let json = serde_json::to_string_pretty(&labelled).expect("the content is a plain object");
+        (json + "\n").into_bytes()
+    }
+
+    pub fn read<T: DeserializeOwned>(self, bytes: &[u8]) -> Result<T, FormatError> {
+        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+        match serde_json::from_slice::<Labelled<()>>(bytes).map_err(FormatError::damaged)? {
+            label if label.format != self.name => Err(FormatError::Foreign),
+            Labelled { format_version: found, .. } if found > self.version => {
+                Err(FormatError::Newer { found, known: self.version })
+            }
+            _ => serde_json::from_slice(bytes).map_err(FormatError::damaged),
+        }
+    }
+}
