@@ -1,1 +1,32 @@
+//! Scheduling status updates from a semi-Markov source by Age of Incorrect Information.
+//!
+//! A [`Scenario`] describes the problem, and a [`Model`] holds its tables. A [`Pool`] steps many
+//! environments in this process, a [`Solver`] finds the optimum, and [`evaluate`] scores an [`Agent`]
+//! against it. [`Connection`] reaches a server that does the same over gRPC.
 
+#[cfg(target_endian = "big")]
+compile_error!("arrays are sent and stored as they lie in memory, which has to be little-endian");
+
+mod agent;
+mod cli;
+mod model;
+mod oracle;
+mod overrides;
+mod priority;
+mod scenario;
+mod score;
+mod server;
+mod sim;
+mod store;
+mod train;
+
+pub use agent::{Agent, AgentError, Baseline};
+pub use cli::run_command_line;
+pub use model::{Environment, Model, StateError};
+pub use oracle::{
+    Averages, Oracle, Solution, SolveError, SolveProgress, Solver, SolverOptions, Watch, Yardstick,
+};
+pub use scenario::{Scenario, ScenarioError};
+pub use score::{EvaluationError, Score, evaluate};
+pub use server::{ConnectError, Connection, Credentials, proto};
+pub use sim::{Autoreset, Episodes, Features, Instructions, Pool, PoolError, Seeds, Step};

@@ -1,0 +1,95 @@
+use std::sync::Arc;
+
+use anyhow::Context;
+use itertools::Itertools;
+
+use super::arguments::{ScenarioArguments, SolverArguments};
+use super::output::{self, percent};
+use crate::agent::{Agent, Baseline};
+use crate::model::Model;
+use crate::oracle::{Averages, Solver, Yardstick};
+use crate::score::{DEFAULT_STEPS, Evaluation, Score};
+use crate::train::RunDirectory;
+
+const BAR_LENGTH: u64 = 1000;
+
+#[derive(clap::Args)]
+pub struct Eval {
+    #[command(flatten)]
+    scenario: ScenarioArguments,
+    /// idle, random, broadcast, maup, tbp, tbp:M, oracle or dqn:DIR. May be repeated
+    #[arg(long = "agent", value_name = "AGENT", default_values = ["idle", "random", "broadcast", "maup", "tbp"])]
+    agents: Vec<String>,
+    /// Slots scored for each agent
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_STEPS)]
+    steps: u64,
+    /// Chooses the source paths
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    solver: SolverArguments,
+}
+
+impl Eval {
+    pub fn run(self) -> anyhow::Result<()> {
+        let (model, solver) = (self.scenario.model()?, self.solver.solver());
+        // Every name is checked before any agent is scored.
+        let agents: Vec<_> =
+            self.agents.iter().map(|name| agent(name, &model, &solver, self.seed)).try_collect()?;
+        let yardstick = output::solving(|watch| solver.yardstick(&model, watch))?;
+        let mut scores = Vec::new();
+        for (name, mut agent) in self.agents.into_iter().zip(agents) {
+            let bar = output::bar(BAR_LENGTH).with_prefix(name.escape_debug().to_string());
+            let watch = |done: f64| {
+                bar.set_position((done * BAR_LENGTH as f64) as u64);
+                true
+            };
+            let score = Evaluation::new(model.clone(), yardstick.clone(), self.steps, self.seed)?
+                .run(&mut *agent, watch)?;
+            scores.push(Score { agent: name, ..score });
+        }
+        if !matches!(yardstick, Yardstick::Oracle(_)) {
+            output::note(
+                "note: there is no regret, since the oracle is not cached or quick; `aoii-gym solve` caches it if it fits",
+            );
+        }
+        if self.json { output::json(&scores) } else { output::result(table(&scores)) }
+    }
+}
+
+pub fn agent(name: &str, model: &Arc<Model>, solver: &Solver, seed: u64) -> anyhow::Result<Box<dyn Agent>> {
+    Ok(match (name, name.strip_prefix("dqn:")) {
+        ("oracle", _) => Box::new(output::solving(|watch| solver.oracle(model, watch))?),
+        (_, Some(directory)) => {
+            RunDirectory::agent(directory.as_ref(), model).context(directory.to_owned())?
+        }
+        _ => Box::new(Baseline::new(name, model.clone(), seed)?),
+    })
+}
+
+fn table(scores: &[Score]) -> String {
+    let cells = |score: &Score| {
+        let Averages { aoii, risk, idle, unicast, broadcast } = score.averages;
+        let with_interval = |mean: f64, half_width: f64| format!("{mean:.4} ± {half_width:.4}");
+        let cells = [
+            ("agent", Some(score.agent.clone())),
+            ("cost", Some(with_interval(score.cost, score.cost_ci95))),
+            (
+                "regret",
+                score.regret.zip(score.regret_ci95).map(|(mean, half_width)| with_interval(mean, half_width)),
+            ),
+            ("gap", score.gap.map(percent)),
+            ("lower bound", score.lower_bound.map(|bound| format!("{bound:.4}"))),
+            ("gap at most", score.gap_at_most.map(percent)),
+        ];
+        let averages =
+            [("aoii", aoii), ("risk", risk), ("idle", idle), ("unicast", unicast), ("broadcast", broadcast)];
+        let known = cells.into_iter().filter_map(|(heading, cell)| Some((heading.to_owned(), cell?)));
+        known.chain(averages.map(|(heading, average)| (heading.to_owned(), format!("{average:.3}")))).unzip()
+    };
+    let (headings, rows): (Vec<Vec<String>>, Vec<Vec<String>>) = scores.iter().map(cells).unzip();
+    output::table(&headings.into_iter().take(1).chain(rows).collect_vec())
+}

@@ -1,0 +1,91 @@
+//! One file a command. Each parses and prints, and computes nothing.
+
+mod arguments;
+mod check;
+mod eval;
+mod output;
+mod serve;
+mod solve;
+mod status;
+mod train;
+
+use std::io::{ErrorKind, IsTerminal};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::EnvFilter;
+
+/// A server, an exact oracle and a trainer for scheduling updates by Age of Incorrect Information
+#[derive(Parser)]
+#[command(name = "aoii-gym", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Serve environments, the oracle and the trainer over gRPC
+    Serve(serve::Serve),
+    /// Show what a server is doing
+    Status(status::Status),
+    /// Print a scenario with every key, and its warnings
+    Check(check::Check),
+    /// Find a scenario's optimal cost
+    Solve(solve::Solve),
+    /// Score agents on the same source paths
+    Eval(eval::Eval),
+    /// Train a DQN
+    Train(train::Train),
+}
+
+/// The whole of the `aoii-gym` binary. It is not part of the library's interface.
+#[doc(hidden)]
+pub fn run_command_line() -> ExitCode {
+    let Cli { command } = Cli::parse();
+    start_logging(&command);
+    let outcome = match command {
+        Command::Serve(command) => command.run(),
+        Command::Status(command) => command.run(),
+        Command::Check(command) => command.run(),
+        Command::Solve(command) => command.run(),
+        Command::Eval(command) => command.run(),
+        Command::Train(command) => command.run(),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        // The reader, such as `head`, has all that it wants.
+        Err(error)
+            if error
+                .downcast_ref()
+                .is_some_and(|error: &std::io::Error| error.kind() == ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            output::note(format_args!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn start_logging(command: &Command) {
+    let serve = if let Command::Serve(serve) = command { Some(serve) } else { None };
+    let level = if serve.is_some_and(|serve| serve.private.is_none()) {
+        LevelFilter::INFO
+    } else {
+        LevelFilter::WARN
+    };
+    let logs = tracing_subscriber::fmt()
+        .with_env_filter(EnvFilter::builder().with_default_directive(level.into()).from_env_lossy())
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .with_target(false)
+        .log_internal_errors(false);
+    match serve {
+        Some(serve) if serve.log_json => logs.json().flatten_event(true).init(),
+        Some(_) => logs.init(),
+        None => logs.without_time().init(),
+    }
+}

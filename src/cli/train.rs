@@ -1,0 +1,118 @@
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail, ensure};
+use bytesize::ByteSize;
+
+use super::arguments::{ScenarioArguments, SolverArguments};
+use super::output::{self, percent};
+use crate::agent::dqn::{Device, Recipe};
+use crate::model::Model;
+use crate::oracle::Yardstick;
+use crate::overrides::borrowed;
+use crate::train::curve::Point;
+use crate::train::{Plan, RunDirectory, Start, TrainError};
+
+#[derive(clap::Args)]
+pub struct Train {
+    #[command(flatten)]
+    scenario: ScenarioArguments,
+    /// The run directory
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// tuned or paper [default: tuned]
+    #[arg(long)]
+    recipe: Option<String>,
+    /// Override a hyperparameter of the recipe, such as slots=500000
+    #[arg(long, value_name = "KEY=VALUE")]
+    hyper: Vec<String>,
+    /// [default: 0]
+    #[arg(long)]
+    seed: Option<u64>,
+    /// cpu, cuda or cuda:N
+    #[arg(long, default_value = "cpu")]
+    device: Device,
+    /// Go on from the last checkpoint in DIR. What is not given again is taken from that run
+    #[arg(long)]
+    resume: bool,
+    /// Replace the run in DIR
+    #[arg(long, conflicts_with = "resume")]
+    overwrite: bool,
+    /// Print the last point of the learning curve as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    solver: SolverArguments,
+}
+
+impl Train {
+    pub fn run(self) -> anyhow::Result<()> {
+        let (plan, solver) = (self.plan()?, self.solver.solver());
+        let (needed, allowed) = (plan.recipe.footprint(&plan.scenario), solver.options().max_memory);
+        ensure!(
+            needed <= allowed,
+            "this training may need {}, which is over --max-memory\n  lower replay, batch or width",
+            ByteSize(needed)
+        );
+        let start = match (self.resume, self.overwrite) {
+            (true, _) => Start::Resume,
+            (_, true) => Start::Overwrite,
+            _ => Start::Refuse,
+        };
+        let run = RunDirectory::open(&self.out, plan.clone(), start, self.device)
+            .with_context(|| self.out.display().to_string())?;
+        let yardstick =
+            output::solving(|watch| solver.yardstick(&Model::new(plan.scenario.clone()).into(), watch))?;
+        let curve = follow(run, &self.out, plan.recipe.slots, &yardstick, &output::until_interrupted()?)?;
+        let last = curve.last().context("the run has no learning curve")?;
+        if self.json { output::json(last) } else { output::result(describe(last)) }
+    }
+
+    fn plan(&self) -> anyhow::Result<Plan> {
+        // If it cannot be read, opening the directory says why.
+        let earlier = RunDirectory::plan(&self.out).ok().filter(|_| self.resume);
+        let scenario = match &earlier {
+            Some(earlier) if self.scenario.is_absent() => earlier.scenario.clone(),
+            _ => self.scenario.load()?,
+        };
+        let recipe = match (&earlier, &self.recipe) {
+            (Some(earlier), None) => earlier.recipe.with(&borrowed(&self.hyper))?,
+            (_, name) => Recipe::named(name.as_deref().unwrap_or(Recipe::DEFAULT), &borrowed(&self.hyper))?,
+        };
+        Ok(Plan::new(scenario, recipe, self.seed.or(earlier.map(|earlier| earlier.seed)).unwrap_or(0)))
+    }
+}
+
+/// Trains with a progress bar, or where there is no terminal with a line for each point.
+pub fn follow(
+    run: RunDirectory,
+    path: &Path,
+    slots: u64,
+    yardstick: &Yardstick,
+    may_go_on: &dyn Fn() -> bool,
+) -> anyhow::Result<Vec<Point>> {
+    let (bar, mut shown) = (output::bar(slots).with_prefix("training"), None);
+    let watch = |slots, latest: Option<Point>| {
+        bar.set_position(slots);
+        if let Some(point) = latest.filter(|_| latest != shown) {
+            if std::io::stderr().is_terminal() {
+                bar.set_message(describe(&point))
+            } else {
+                output::note(describe(&point))
+            }
+            shown = latest;
+        }
+        may_go_on()
+    };
+    match run.train(yardstick, watch) {
+        Err(TrainError::Interrupted) => {
+            bail!("interrupted, with a checkpoint saved in {}\n  go on with --resume", path.display())
+        }
+        outcome => outcome.with_context(|| path.display().to_string()),
+    }
+}
+
+fn describe(Point { slots, seconds, cost, gap }: &Point) -> String {
+    let gap = gap.map(|gap| format!(", gap {}", percent(gap))).unwrap_or_default();
+    format!("cost {cost:.4}{gap} after {slots} slots and {seconds:.1} s")
+}

@@ -1,0 +1,3 @@
+fn main() -> std::process::ExitCode {
+    aoii_gym::run_command_line()
+}

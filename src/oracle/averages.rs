@@ -1,0 +1,96 @@
+//! The optimal policy's long-run averages, from where it spends its time after a reset.
+
+use rayon::prelude::*;
+
+use super::effort::Effort;
+use super::graph::Graph;
+use super::iterate::Damping;
+use super::receptions::BROADCAST;
+use super::table::best_action;
+use super::{Averages, SolveError, SolveProgress};
+use crate::model::Action;
+
+/// Mass is pushed into this many arrays at once. A fixed number keeps the rounding the same everywhere.
+const STRIPES: usize = 4;
+
+/// `progress` is what the watcher was last told.
+pub fn averages(
+    graph: &Graph,
+    regrets: &[f32],
+    effort: &Effort,
+    progress: SolveProgress,
+) -> Result<Averages, SolveError> {
+    let model = &graph.reduction.model;
+    let policy: Vec<u16> = regrets.chunks(model.actions()).map(best_action).collect();
+    let masses = settled_masses(graph, &policy, effort, progress)?;
+    let (mut aoii, mut risk, mut shares) = (0.0, 0.0, [0.0; 3]);
+    for (state, mass) in masses.iter().enumerate() {
+        let tally = model.prices.tally(graph.state(state).1.iter().map(|receiver| receiver.aoii));
+        aoii += mass * tally.aoii as f64 / model.receivers() as f64;
+        risk += mass * tally.at_risk as f64 / model.receivers() as f64;
+        shares[model.action(policy[state]).kind()] += mass;
+    }
+    let [idle, unicast, broadcast] = shares;
+    Ok(Averages { aoii, risk, idle, unicast, broadcast })
+}
+
+fn settled_masses(
+    graph: &Graph,
+    policy: &[u16],
+    effort: &Effort,
+    progress: SolveProgress,
+) -> Result<Vec<f64>, SolveError> {
+    let tolerance = (effort.tolerance / 10.0).max(1e-12);
+    let mut masses = vec![0.0; graph.len()];
+    graph.starts.iter().for_each(|&start| masses[start as usize] += 1.0 / graph.starts.len() as f64);
+    let mut stripes = vec![vec![0.0; graph.len()]; STRIPES];
+    let (mut damping, mut step, mut change) = (Damping::default(), 1.0, f64::INFINITY);
+    for _ in 0..effort.iterations {
+        effort.report(progress)?;
+        // Most states are all but never visited. Leaving their mass in place errs by `tolerance` in all.
+        let negligible = tolerance / graph.len() as f64;
+        stripes.par_iter_mut().enumerate().for_each(|(stripe, changes)| {
+            for chunk in graph.chunks.iter().skip(stripe).step_by(STRIPES) {
+                if masses[chunk.states.clone()].iter().all(|&mass| mass <= negligible) {
+                    continue;
+                }
+                graph.walk(chunk, |state, branches| {
+                    if masses[state] > negligible {
+                        push(
+                            changes,
+                            state,
+                            masses[state],
+                            graph.reduction.model.action(policy[state]),
+                            branches,
+                        );
+                    }
+                });
+            }
+        });
+        change = 0.0;
+        for (state, mass) in masses.iter_mut().enumerate() {
+            let gained: f64 = stripes.iter_mut().map(|changes| std::mem::take(&mut changes[state])).sum();
+            change += gained.abs();
+            *mass += step * gained;
+        }
+        if change <= tolerance {
+            return Ok(masses);
+        }
+        step = damping.step(change);
+    }
+    Err(SolveError::Unconverged { iterations: effort.iterations, span: change })
+}
+
+fn push(changes: &mut [f64], state: usize, mass: f64, action: Action, branches: &[super::graph::Branch]) {
+    changes[state] -= mass;
+    for branch in branches {
+        let chances = match action {
+            Action::Idle => &[1.0],
+            Action::Unicast(receiver) => branch.law.row(branch.rows[receiver]),
+            Action::Broadcast => branch.law.row(BROADCAST),
+        };
+        for (&next, chance) in branch.successors.iter().zip(chances) {
+            changes[next as usize] += mass * branch.chance * chance;
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Solutions on disk, one file each, named by a hash of the scenario.
+//!
+//! The payload is a [`Table`]'s three arrays in order. A bound has none. Nothing here can fail a
+//! solve: trouble with the cache is a warning.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, SystemTime};
+
+use bytemuck::{cast_slice, pod_collect_to_vec};
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::Solution;
+use super::table::Table;
+use crate::model::Model;
+use crate::scenario::Scenario;
+use crate::store::{self, Format, FormatError};
+
+const FORMAT: Format = Format { magic: b"AOIIORCL", version: 1 };
+const EXTENSION: &str = "oracle";
+/// No write takes this long, so an older partial file is left from a kill.
+const ABANDONED: Duration = Duration::from_secs(24 * 3600);
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    scenario: Scenario,
+    solution: Solution,
+}
+
+pub struct Cache {
+    pub folder: PathBuf,
+    pub max_bytes: u64,
+}
+
+/// Stays the same across versions, since it hashes the scenario's JSON, which is itself a promise.
+pub fn key(scenario: &Scenario) -> String {
+    hex::encode(&Sha256::digest(serde_json::to_vec(&scenario.unlabelled()).unwrap_or_default())[..16])
+}
+
+impl Cache {
+    /// An entry larger than `memory` is passed over.
+    pub fn load(&self, name: &str, model: &Model, memory: u64) -> Option<Table> {
+        let path = self.path(name);
+        let read = || {
+            if fs::metadata(&path)?.len() > memory {
+                return Ok(None);
+            }
+            decode(&fs::read(&path)?, model)
+                .map(Some)
+                .map_err(|cause| io::Error::other(format!("it {cause}")))
+        };
+        match read() {
+            Ok(table) => {
+                // Marks it as recently used. A read-only cache works without that.
+                let _ = File::open(&path).and_then(|file| file.set_modified(SystemTime::now()));
+                table
+            }
+            Err(cause) if cause.kind() == ErrorKind::NotFound => None,
+            Err(cause) => {
+                tracing::warn!("solving again, since the cached {} cannot be used: {cause}", path.display());
+                None
+            }
+        }
+    }
+
+    pub fn save(&self, name: &str, model: &Model, table: &Table) {
+        let header = Header { scenario: model.scenario().unlabelled(), solution: table.solution.clone() };
+        let payload = [&table.states[..], cast_slice(&table.values), cast_slice(&table.regrets)];
+        let length = FORMAT.length(&header, &payload);
+        if length > self.max_bytes {
+            return tracing::warn!("not caching this solution: its {length} bytes exceed max-cache");
+        }
+        self.evict_down_to(self.max_bytes - length);
+        if let Err(cause) =
+            store::write_atomically(&self.path(name), |file| FORMAT.write(file, &header, &payload))
+        {
+            tracing::warn!("not caching this solution: {cause}");
+        }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.files(is_entry).map(|(_, length, _)| length).sum()
+    }
+
+    /// Removes the entries that have gone unused the longest.
+    fn evict_down_to(&self, bytes: u64) {
+        let is_partial = |path: &Path| {
+            path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(store::PARTIAL))
+        };
+        let abandoned =
+            self.files(is_partial).filter(|(written, ..)| written.elapsed().is_ok_and(|age| age > ABANDONED));
+        let mut kept = 0;
+        let surplus = self.files(is_entry).sorted().rev().filter(|(_, length, _)| {
+            kept += length;
+            kept > bytes
+        });
+        // Another process may have removed one first.
+        abandoned.chain(surplus).for_each(|(.., path)| drop(fs::remove_file(path)));
+    }
+
+    fn files(&self, wanted: fn(&Path) -> bool) -> impl Iterator<Item = (SystemTime, u64, PathBuf)> {
+        let paths = fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.path());
+        paths.filter(move |path| wanted(path)).filter_map(|path| {
+            let metadata = fs::metadata(&path).ok()?;
+            Some((metadata.modified().ok()?, metadata.len(), path))
+        })
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.folder.join(name).with_extension(EXTENSION)
+    }
+}
+
+fn is_entry(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == EXTENSION)
+}
+
+fn decode(bytes: &[u8], model: &Model) -> Result<Table, FormatError> {
+    let (Header { scenario, solution }, payload) = FORMAT.read(bytes)?;
+    let count = if solution.exact { solution.states } else { 0 };
+    let per_state = (model.state_length() + 8 + 4 * model.actions()) as u64;
+    if !scenario.behaves_like(model.scenario()) || count.checked_mul(per_state) != Some(payload.len() as u64)
+    {
+        return Err(FormatError::damaged("it does not fit its scenario"));
+    }
+    let (states, rest) = payload.split_at(count as usize * model.state_length());
+    let (values, regrets) = rest.split_at(count as usize * 8);
+    model.check_states(states).map_err(FormatError::damaged)?;
+    Ok(Table {
+        solution,
+        states: states.to_vec(),
+        values: pod_collect_to_vec(values),
+        regrets: pod_collect_to_vec(regrets),
+    })
+}

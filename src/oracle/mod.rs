@@ -1,0 +1,83 @@
+//! The exact optimum, by relative value iteration on a reduced state space. See docs/oracle.md.
+
+mod averages;
+mod bound;
+mod cache;
+mod effort;
+mod explore;
+mod graph;
+mod iterate;
+mod receptions;
+mod reduction;
+mod size;
+mod solver;
+mod table;
+
+use bytesize::ByteSize;
+use serde::{Deserialize, Serialize};
+
+pub use effort::{SolveProgress, Watch};
+pub use solver::{Solver, SolverOptions, Yardstick};
+pub use table::Oracle;
+pub(crate) use table::best_action;
+
+/// How far apart the bounds may be, unless the caller says otherwise.
+pub(crate) const TOLERANCE: f64 = 1e-6;
+
+/// A scenario's optimal long-run cost a slot, or a lower bound on it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Solution {
+    /// Midway between the bounds if `exact`, and otherwise `lower`.
+    pub cost: f64,
+    pub lower: f64,
+    pub upper: Option<f64>,
+    pub exact: bool,
+    /// Of the optimal policy, if `exact`.
+    #[serde(flatten)]
+    pub averages: Option<Averages>,
+    /// Reduced states. For a bound, those of the largest group.
+    pub states: u64,
+    pub iterations: u64,
+}
+
+/// Long-run averages a slot.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Averages {
+    /// The mean over the receivers.
+    pub aoii: f64,
+    /// The share of receivers at risk.
+    pub risk: f64,
+    /// The share of slots with this kind of action, as are the next two.
+    pub idle: f64,
+    pub unicast: f64,
+    pub broadcast: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SolveError {
+    #[error(
+        "this scenario has no exact oracle: solving it needs more than max-memory ({})\n  \
+         use fewer receivers or lower caps, or raise --max-memory",
+        ByteSize(*.0)
+    )]
+    TooLarge(u64),
+    #[error(
+        "the bounds did not meet: after {iterations} iterations they are still {span:.1e} apart\n  \
+         raise the tolerance or --max-iterations"
+    )]
+    Unconverged { iterations: u64, span: f64 },
+    #[error("the tolerance must be above 0 and at most 1, but is {0}")]
+    Tolerance(f64),
+    #[error("max-solves is reached: {0} other scenarios are being solved")]
+    Busy(usize),
+    #[error("cannot start the solver's threads: {0}")]
+    Threads(String),
+    #[error("the solve was cancelled")]
+    Cancelled,
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,180 @@
+//! A solved scenario, and looking states up in it.
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::effort::Effort;
+use super::iterate::{Converged, iterate, regrets};
+use super::reduction::{Fingerprint, Reduction};
+use super::{Solution, SolveError, SolveProgress, averages::averages, explore::explore};
+use crate::model::{Action, Model, Receiver, StateError, split};
+use crate::sim::{Pool, PoolError};
+
+/// The solver's result in literal terms, so that a stored one does not depend on the reduction.
+#[derive(Debug, PartialEq)]
+pub struct Table {
+    pub solution: Solution,
+    /// One literal state for each reduced state.
+    pub states: Vec<u8>,
+    /// Each state's least Q-value.
+    pub values: Vec<f64>,
+    /// Each state's and action's Q-value above that.
+    pub regrets: Vec<f32>,
+}
+
+impl Table {
+    pub fn solve(reduction: &Reduction, effort: &Effort) -> Result<Self, SolveError> {
+        let graph = explore(reduction, effort)?;
+        let Converged { lower, upper, iterations, values } = iterate(&graph, false, effort)?;
+        let (values, regrets) = regrets(&graph, &{ values });
+        let states = graph.len() as u64;
+        let averages = Some(averages(
+            &graph,
+            &regrets,
+            effort,
+            SolveProgress { states, iterations, span: Some(upper - lower) },
+        )?);
+        let solution = Solution {
+            cost: (lower + upper) / 2.0,
+            lower,
+            upper: Some(upper),
+            exact: true,
+            averages,
+            states,
+            iterations,
+        };
+        Ok(Self { solution, states: graph.states, values, regrets })
+    }
+}
+
+/// The optimal policy and its Q-values, for every state that a scenario can reach.
+pub struct Oracle {
+    reduction: Reduction,
+    solution: Solution,
+    index: FxHashMap<Fingerprint, u32>,
+    values: Vec<f64>,
+    /// As in [`Table`], but with each state's receivers in the order of their classes.
+    regrets: Vec<f32>,
+}
+
+impl Oracle {
+    pub(super) fn new(reduction: Reduction, Table { solution, states, values, mut regrets }: Table) -> Self {
+        let model = &reduction.model;
+        let mut fingerprints = Vec::with_capacity(values.len());
+        let mut by_class = Vec::new();
+        for (state, regrets) in states.chunks(model.state_length()).zip(regrets.chunks_mut(model.actions())) {
+            let (source, receivers) = split(state);
+            let (fingerprint, names) = reduction.identify(source, receivers);
+            fingerprints.push(fingerprint);
+            by_class.clear();
+            let classes = receivers
+                .iter()
+                .enumerate()
+                .map(|(index, &receiver)| reduction.class(index, receiver, names));
+            by_class.extend(classes.zip(regrets[1..].iter().copied()));
+            by_class.sort_unstable_by_key(|&(class, _)| class);
+            regrets[1..].iter_mut().zip(&by_class).for_each(|(place, &(_, regret))| *place = regret);
+        }
+        Self { index: fingerprints.into_iter().zip(0..).collect(), reduction, solution, values, regrets }
+    }
+
+    /// The bytes that an oracle of this many states keeps, at most.
+    pub(super) fn footprint(model: &Model, states: u64) -> u64 {
+        states.saturating_mul(48 + 4 * model.actions() as u64)
+    }
+
+    pub(crate) fn model(&self) -> &Model {
+        &self.reduction.model
+    }
+
+    pub fn solution(&self) -> &Solution {
+        &self.solution
+    }
+
+    /// K + 2 relative costs for each row of `states`. The least is the best.
+    pub fn q_values(&self, states: &[u8]) -> Result<Vec<f64>, StateError> {
+        self.model().check_states(states)?;
+        let mut q_values = Vec::new();
+        self.for_each_state(states, |value, regrets| {
+            q_values.extend(regrets.iter().map(|&regret| value + f64::from(regret)))
+        })?;
+        Ok(q_values)
+    }
+
+    /// The regret that each environment would have in a step with `actions`.
+    pub fn regrets(&self, pool: &Pool, actions: &[u16]) -> Result<Vec<f32>, PoolError> {
+        if !pool.model().scenario().behaves_like(self.model().scenario()) {
+            return Err(StateError::Unreachable { row: 0 }.into());
+        }
+        pool.appraise(actions, |state, action| Some(self.find(state)?.regret(action)))
+    }
+
+    /// Calls `visit` with each row's least Q-value and its regret for each action.
+    pub(crate) fn for_each_state(
+        &self,
+        states: &[u8],
+        mut visit: impl FnMut(f64, &[f32]),
+    ) -> Result<(), StateError> {
+        let model = self.model();
+        let (mut classes, mut regrets) = (Vec::new(), vec![0.0; model.actions()]);
+        for (row, state) in states.chunks(model.state_length()).enumerate() {
+            let found = self.find(state).ok_or(StateError::Unreachable { row })?;
+            classes.clear();
+            classes.extend((0..model.receivers()).map(|index| (found.class(index), index)));
+            classes.sort_unstable();
+            regrets.copy_from_slice(found.regrets);
+            classes
+                .iter()
+                .zip(&found.regrets[1..])
+                .for_each(|(&(_, index), &regret)| regrets[1 + index] = regret);
+            visit(self.values[found.number], &regrets);
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn find<'a>(&'a self, state: &'a [u8]) -> Option<Found<'a>> {
+        let (source, receivers) = split(state);
+        let (fingerprint, names) = self.reduction.identify(source, receivers);
+        let (number, actions) = (*self.index.get(&fingerprint)? as usize, receivers.len() + 2);
+        Some(Found {
+            reduction: &self.reduction,
+            receivers,
+            names,
+            number,
+            regrets: &self.regrets[number * actions..][..actions],
+        })
+    }
+}
+
+struct Found<'a> {
+    reduction: &'a Reduction,
+    receivers: &'a [Receiver],
+    names: &'a [u8],
+    number: usize,
+    regrets: &'a [f32],
+}
+
+impl Found<'_> {
+    #[inline]
+    fn class(&self, index: usize) -> u64 {
+        self.reduction.class(index, self.receivers[index], self.names)
+    }
+
+    #[inline]
+    fn regret(&self, action: Action) -> f32 {
+        let ranked = match action {
+            Action::Unicast(addressee) => {
+                let class = self.class(addressee);
+                Action::Unicast((0..self.receivers.len()).filter(|&index| self.class(index) < class).count())
+            }
+            other => other,
+        };
+        self.regrets[usize::from(ranked.number(self.receivers.len()))]
+    }
+}
+
+/// Ties go to the lowest action.
+pub fn best_action(regrets: &[f32]) -> u16 {
+    regrets.iter().position_min_by(|a, b| a.total_cmp(b)).unwrap_or(0) as u16
+}

@@ -1,0 +1,102 @@
+use proptest::prelude::*;
+
+use super::super::effort::Effort;
+use super::super::reduction::Reduction;
+use super::super::table::Table;
+use super::*;
+use crate::scenario::arbitrary::{Largest, scenarios, seeded};
+use crate::score::suite::suite;
+
+const EFFORT: Effort =
+    Effort { memory: 1 << 30, tolerance: 1e-9, iterations: 1_000_000, visits: u64::MAX, watch: &|_| true };
+
+fn check_optima(wanted: impl Fn(u64) -> bool) -> usize {
+    let (solver, settings) = (Solver::new(uncached()), suite("paper").unwrap());
+    let mut table = csv::Reader::from_reader(&include_bytes!("../../../data/optima.csv")[..]);
+    let rows =
+        table.deserialize::<(String, String, f64, u64)>().map(Result::unwrap).filter(|row| wanted(row.3));
+    rows.map(|(figure, name, optimum, states)| {
+        let setting = settings.iter().find(|setting| setting.name == format!("{figure}/{name}")).unwrap();
+        let solution = solver.solve(&Model::new(setting.scenario.clone()).into(), 1e-6, &|_| true).unwrap();
+        assert!((solution.cost - optimum).abs() < 2e-6, "{name}: {solution:?}");
+        assert!(solution.states <= states, "{name}: {solution:?}");
+    })
+    .count()
+}
+
+#[test]
+fn the_quick_optima_match_separate_solvers() {
+    assert_eq!(check_optima(|states| states < 100_000), 13);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn the_slow_optima_match_separate_solvers() {
+    assert_eq!(check_optima(|states| states >= 100_000), 4);
+}
+
+/// Returns false if the literal state space is too large to tell.
+fn assert_equals_literal(model: Arc<Model>, most: usize) -> bool {
+    let Some(literal) = literal::solve(&model, most) else { return false };
+    let reduction = Reduction::new(model.clone());
+    let table = Table::solve(&reduction, &EFFORT).unwrap();
+    let oracle = Oracle::new(reduction, table);
+    let Solution { cost, averages: Some(averages), .. } = *oracle.solution() else { panic!("not exact") };
+    assert!((cost - literal.cost).abs() < 1e-7, "{cost} against {}", literal.cost);
+    let receivers = model.receivers() as f64;
+    let from_averages = averages.aoii
+        + model.prices.risk * receivers * averages.risk
+        + model.prices.transmission * (1.0 - averages.idle);
+    assert!((from_averages - cost).abs() < 1e-5, "{averages:?} against {cost}");
+
+    // The optimality equation can have several solutions, so the Q-values are checked against it
+    // and not against the plain solver's.
+    let q_values: Vec<Vec<f64>> =
+        literal.states.iter().map(|state| oracle.q_values(state).unwrap()).collect();
+    let values: Vec<f64> =
+        q_values.iter().map(|row| row.iter().copied().fold(f64::INFINITY, f64::min)).collect();
+    for (row, choices, gain) in itertools::izip!(&q_values, &literal.choices, &literal.gains) {
+        for (q, choice) in row.iter().zip(choices) {
+            assert!((q + gain - literal::backup(choice, &values)).abs() < 1e-5, "{row:?}");
+        }
+    }
+    true
+}
+
+#[test]
+fn ties_many_states_and_deaf_receivers_are_reduced_exactly() {
+    let small =
+        ["receivers=2", "caps.source_age=1", "caps.update_age=2", "caps.aoii=2", "cost.risk_threshold=1"];
+    for overrides in [
+        // The source is symmetric, but ties go to the lowest state.
+        &["source.states=3", "source.dwell.mean=1"][..],
+        &["source.states=3", "source.dwell={law='deterministic', slots=2}", "aoii_rule=definition"],
+        &["source.states=7", "source.dwell.mean=3"],
+        &[
+            "source.dwell=[{mean=9}, {mean=4}]",
+            "channel={unicast=[0.9, 0], overhear=[0.1, 0], broadcast=[0.5, 0]}",
+        ],
+    ] {
+        assert!(assert_equals_literal(model(&[&small[..], overrides].concat()), 20_000));
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    #[test]
+    fn the_reduced_solver_equals_a_plain_one(scenario in scenarios(Largest { receivers: 3, states: 4, cap: 3 })) {
+        prop_assume!(assert_equals_literal(Model::new(scenario).into(), 2500));
+    }
+
+    #[test]
+    fn bounds_on_cost_and_memory_never_exceed_the_truth(scenario in scenarios(Largest { receivers: 4, states: 3, cap: 3 })) {
+        let reduction = Reduction::new(Model::new(scenario).into());
+        let effort = Effort { tolerance: 1e-6, memory: 4 << 20, ..EFFORT };
+        let Ok(graph) = explore::explore(&reduction, &effort) else { return Err(TestCaseError::reject("too large")) };
+        let upper = iterate::iterate(&graph, false, &effort)?.upper;
+        prop_assert!(bound::lower_bound(&reduction, &effort)?.lower <= upper + 1e-12);
+        let bytes = graph.len() as u64 * size::per_state(&reduction.model) + 4 * graph.successor_count();
+        prop_assert!(size::at_least(&reduction) <= bytes as f64 + 1e-6);
+    }
+}

@@ -1,0 +1,98 @@
+//! A plain solver on the literal state, with no reduction, to check the real one against.
+
+use std::collections::HashMap;
+
+use crate::model::{Action, Model, split, split_mut};
+
+pub struct Literal {
+    pub cost: f64,
+    pub states: Vec<Vec<u8>>,
+    /// Each state's optimal long-run cost.
+    pub gains: Vec<f64>,
+    /// By state and action.
+    pub choices: Vec<Vec<Choice>>,
+}
+
+/// A cost, and each successor with its chance.
+pub type Choice = (f64, Vec<(usize, f64)>);
+
+pub fn backup((cost, successors): &Choice, values: &[f64]) -> f64 {
+    cost + successors.iter().map(|&(next, chance)| chance * values[next]).sum::<f64>()
+}
+
+/// Gives up beyond `most` states.
+pub fn solve(model: &Model, most: usize) -> Option<Literal> {
+    let mut states: Vec<Vec<u8>> = vec![vec![0; model.state_length()]; model.source.states()];
+    states.iter_mut().zip(0..).for_each(|(state, start)| model.start_in(start, state));
+    let mut numbers: HashMap<Vec<u8>, usize> = states.iter().cloned().zip(0..).collect();
+    let mut choices: Vec<Vec<Choice>> = Vec::new();
+    while choices.len() < states.len() {
+        let state = states[choices.len()].clone();
+        let actions = (0..model.actions() as u16).map(|number| {
+            let action = model.action(number);
+            let tally = model.prices.tally(split(&state).1.iter().map(|receiver| receiver.aoii));
+            let successors = successors(model, &state, action).into_iter().map(|(next, chance)| {
+                let number = *numbers.entry(next.clone()).or_insert_with(|| {
+                    states.push(next);
+                    states.len() - 1
+                });
+                (number, chance)
+            });
+            (model.prices.cost(tally, u64::from(action != Action::Idle)), successors.collect::<Vec<_>>())
+        });
+        choices.push(actions.collect::<Vec<_>>());
+        if states.len() > most {
+            return None;
+        }
+    }
+
+    // Damped value iteration. Once each state's gain has stopped changing, it is that state's optimal cost.
+    let (mut values, mut gains) = (vec![0.0; states.len()], vec![0.0; states.len()]);
+    let mut calm_sweeps = 0;
+    loop {
+        let q_values: Vec<Vec<f64>> = choices
+            .iter()
+            .map(|actions| actions.iter().map(|choice| backup(choice, &values)).collect())
+            .collect();
+        calm_sweeps += 1;
+        for state in 0..states.len() {
+            let gain = q_values[state].iter().copied().fold(f64::INFINITY, f64::min) - values[state];
+            if (gain - gains[state]).abs() > 1e-11 {
+                calm_sweeps = 0;
+            }
+            gains[state] = gain;
+            values[state] += 0.6 * gain;
+        }
+        if calm_sweeps > 200 {
+            let starts = model.source.states();
+            return Some(Literal {
+                cost: gains[..starts].iter().sum::<f64>() / starts as f64,
+                states,
+                gains,
+                choices,
+            });
+        }
+    }
+}
+
+fn successors(model: &Model, state: &[u8], action: Action) -> Vec<(Vec<u8>, f64)> {
+    let now = split(state).0;
+    let mut all = Vec::new();
+    for (next, source_chance) in model.source.successors(now) {
+        for decoders in 0..1 << model.receivers() {
+            let (mut after, mut chance) = (state.to_vec(), source_chance);
+            let (source, receivers) = split_mut(&mut after);
+            *source = next;
+            for (index, receiver) in receivers.iter_mut().enumerate() {
+                let (decoded, success) =
+                    (decoders >> index & 1 == 1, model.links[index].under(action, index));
+                chance *= if decoded { success } else { 1.0 - success };
+                *receiver = model.advance(*receiver, decoded, now, next);
+            }
+            if chance > 0.0 {
+                all.push((after, chance));
+            }
+        }
+    }
+    all
+}

@@ -1,0 +1,108 @@
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::*;
+
+fn cached_in(folder: &Path) -> SolverOptions {
+    SolverOptions { cache: Some(folder.into()), ..SolverOptions::default() }
+}
+
+fn files(folder: &Path) -> Vec<PathBuf> {
+    std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect()
+}
+
+/// Cancels as soon as there is any solving to do.
+const ONLY_IF_KNOWN: Watch = &|_| false;
+
+#[test]
+fn a_cached_oracle_is_the_same_and_a_damaged_one_is_solved_again() {
+    let (folder, model) = (tempfile::tempdir().unwrap(), model(&["receivers=2"]));
+    let solver = || Solver::new(cached_in(folder.path()));
+    let state = [0, 0, 1, 0, 1, 1, 0, 0, 3, 0];
+    let solved = solver().oracle(&model, &|_| true).unwrap();
+    let loaded = solver().oracle(&model, ONLY_IF_KNOWN).unwrap();
+    assert_eq!(
+        (solved.solution(), solved.q_values(&state).unwrap()),
+        (loaded.solution(), loaded.q_values(&state).unwrap())
+    );
+    assert_eq!(solver().solve(&model, 1e-10, ONLY_IF_KNOWN), Err(SolveError::Cancelled));
+
+    let [path] = &files(folder.path())[..] else { panic!("expected one entry") };
+    let good = std::fs::read(path).unwrap();
+    let mut flipped = good.clone();
+    flipped[good.len() - 50] ^= 1;
+    for damaged in [&flipped[..], &good[..good.len() / 2], b""] {
+        std::fs::write(path, damaged).unwrap();
+        assert_eq!(solver().solve(&model, 1e-6, ONLY_IF_KNOWN), Err(SolveError::Cancelled));
+        assert_eq!(&solver().solve(&model, 1e-6, &|_| true).unwrap(), solved.solution());
+        assert_eq!(std::fs::read(path).unwrap(), good);
+    }
+}
+
+#[test]
+fn the_cache_stays_within_its_limit() {
+    let folder = tempfile::tempdir().unwrap();
+    let solver = Solver::new(SolverOptions { max_cache: 5000, ..cached_in(folder.path()) });
+    for overrides in [
+        ["receivers=2", "cost.risk_weight=1"],
+        ["receivers=2", "cost.risk_weight=2"],
+        ["receivers=2", "cost.risk_weight=3"],
+        ["receivers=4"; 2],
+    ] {
+        solver.solve(&model(&overrides), 1e-6, &|_| true).unwrap();
+    }
+    assert_eq!(files(folder.path()).len(), 2);
+    assert!(solver.usage().1 <= 5000);
+}
+
+#[test]
+fn callers_at_once_share_one_solve() {
+    let (solver, model) =
+        (Solver::new(SolverOptions { max_solves: 1, ..uncached() }), model(&["receivers=6"]));
+    let oracles = std::thread::scope(|scope| {
+        [(); 4]
+            .map(|()| scope.spawn(|| solver.oracle(&model, &|_| true).unwrap()))
+            .map(|thread| thread.join().unwrap())
+    });
+    assert!(oracles.iter().all(|oracle| Arc::ptr_eq(oracle, &oracles[0])));
+}
+
+#[test]
+fn past_the_budget_there_is_a_bound_and_no_oracle() {
+    let (solver, model) =
+        (Solver::new(SolverOptions { max_memory: 300_000, ..uncached() }), model(&["receivers=6"]));
+    let bound = solver.solve(&model, 1e-6, &|_| true).unwrap();
+    assert!(!bound.exact && bound.upper.is_none() && (0.79..0.904738).contains(&bound.cost), "{bound:?}");
+    assert!(
+        matches!(solver.yardstick(&model, &|_| true), Ok(Yardstick::LowerBound(lower)) if lower == bound.cost)
+    );
+    assert_eq!(solver.oracle(&model, &|_| true).err(), Some(SolveError::TooLarge(300_000)));
+}
+
+#[test]
+fn a_hopeless_oracle_is_refused_before_any_enumeration() {
+    for receivers in ["receivers=32", "receivers=1024"] {
+        assert_eq!(
+            Solver::new(uncached()).oracle(&model(&[receivers]), ONLY_IF_KNOWN).err(),
+            Some(SolveError::TooLarge(8 << 30))
+        );
+    }
+}
+
+#[test]
+fn bounds_that_do_not_meet_are_an_error() {
+    let solver = Solver::new(SolverOptions { max_iterations: 5, ..uncached() });
+    assert!(matches!(
+        solver.solve(&model(&[]), 1e-6, &|_| true),
+        Err(SolveError::Unconverged { iterations: 5, .. })
+    ));
+}
+
+#[test]
+fn a_cancelled_solve_stops_and_frees_its_turn() {
+    let (solver, last) = (Solver::new(uncached()), AtomicU64::new(0));
+    let watch = |progress: SolveProgress| last.swap(progress.iterations, Ordering::Relaxed) < 2;
+    assert_eq!(solver.solve(&model(&[]), 1e-6, &watch), Err(SolveError::Cancelled));
+    assert_eq!((last.into_inner(), solver.usage().0), (3, 0));
+    assert!(solver.solve(&model(&[]), 1e-6, &|_| true).unwrap().exact);
+}

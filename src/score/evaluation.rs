@@ -1,0 +1,175 @@
+//! Long-run averages of a policy, built in or not.
+//!
+//! Independent environments each give one mean, so the interval needs no guess at autocorrelation.
+//! Each is scored over a window that opens after a burn-in and a random delay. The delay matters for
+//! a periodic source: without it all windows would open in the same phase, and share a bias that no
+//! interval shows.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::Score;
+use super::summary::Account;
+use crate::agent::{Agent, AgentError};
+use crate::model::{Model, StateError, split};
+use crate::oracle::{Yardstick, best_action};
+use crate::sim::Batch;
+
+pub const DEFAULT_STEPS: u64 = 1_000_000;
+const ENVIRONMENTS: u64 = 256;
+/// A burn-in lasts this many of the longest mean dwells, after every age has had time to reach its cap.
+const BURN_IN_DWELLS: f64 = 20.0;
+const MAX_BURN_IN: u64 = 100_000;
+/// Keeps the integer sums of an [`Account`] from overflowing.
+const MAX_STEPS: u64 = 1 << 44;
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum EvaluationError {
+    #[error("steps must be from 2 to {MAX_STEPS}, but is {0}")]
+    Steps(u64),
+    #[error("the oracle is of another scenario")]
+    OtherScenario,
+    #[error(transparent)]
+    State(#[from] StateError),
+    #[error(transparent)]
+    Agent(#[from] AgentError),
+    #[error("the evaluation was cancelled")]
+    Cancelled,
+}
+
+/// Scores an agent over `steps` slots in all. Equal seeds give equal source paths.
+///
+/// ```
+/// use aoii_gym::{Baseline, Model, Scenario, Yardstick, evaluate};
+///
+/// let model = std::sync::Arc::new(Model::new(Scenario::preset("paper-receivers", &[])?));
+/// let mut tbp = Baseline::new("tbp", model.clone(), 0)?;
+/// let score = evaluate(&mut tbp, model, Yardstick::None, 1_000_000, 0)?;
+/// assert!((score.cost - 1.03).abs() < 0.02);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn evaluate(
+    agent: &mut dyn Agent,
+    model: Arc<Model>,
+    yardstick: Yardstick,
+    steps: u64,
+    seed: u64,
+) -> Result<Score, EvaluationError> {
+    Evaluation::new(model, yardstick, steps, seed)?.run(agent, |_| true)
+}
+
+/// An evaluation that is driven from outside: read the states, then step with their actions.
+pub struct Evaluation {
+    batch: Batch,
+    yardstick: Yardstick,
+    states: Vec<u8>,
+    rewards: Vec<f32>,
+    windows: Vec<Range<u64>>,
+    accounts: Vec<Account>,
+    slot: u64,
+    slots: u64,
+}
+
+impl Evaluation {
+    pub fn new(
+        model: Arc<Model>,
+        yardstick: Yardstick,
+        steps: u64,
+        seed: u64,
+    ) -> Result<Self, EvaluationError> {
+        if !(2..=MAX_STEPS).contains(&steps) {
+            return Err(EvaluationError::Steps(steps));
+        }
+        if matches!(&yardstick, Yardstick::Oracle(oracle) if !oracle.model().scenario().behaves_like(model.scenario()))
+        {
+            return Err(EvaluationError::OtherScenario);
+        }
+        let caps =
+            u64::from(model.source.age_cap) + u64::from(model.update_age_cap) + u64::from(model.aoii_cap);
+        let burn_in =
+            (100 + caps + (BURN_IN_DWELLS * model.source.longest_mean_dwell()) as u64).min(MAX_BURN_IN);
+        let delays = burn_in.next_multiple_of(model.source.period() as u64);
+
+        // Seeds s + i would make the evaluations with seeds s and s + 1 share all paths but one.
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let environments = Self::environments(steps);
+        let (seeds, windows): (Vec<u64>, Vec<Range<u64>>) = (0..environments)
+            .map(|index| {
+                let (seed, start) = (rng.next_u64(), burn_in + rng.next_u64() % delays);
+                (seed, start..start + steps / environments + u64::from(index < steps % environments))
+            })
+            .unzip();
+        let batch = Batch::seeded(model, &seeds);
+        let slots = windows.iter().map(|window| window.end).max().unwrap_or(0);
+        let accounts = vec![Account::default(); seeds.len()];
+        Ok(Self {
+            states: batch.states(),
+            rewards: Vec::new(),
+            batch,
+            yardstick,
+            windows,
+            accounts,
+            slot: 0,
+            slots,
+        })
+    }
+
+    pub fn environments(steps: u64) -> u64 {
+        ENVIRONMENTS.min(steps)
+    }
+
+    /// The states that await actions, or `None` at the end.
+    pub fn states(&self) -> Option<&[u8]> {
+        (self.slot < self.slots).then_some(&self.states)
+    }
+
+    pub fn step(&mut self, actions: &[u16]) -> Result<(), StateError> {
+        let model = &self.batch.model;
+        model.check_actions(actions, self.batch.len())?;
+        let open = |index: usize| self.windows[index].contains(&self.slot);
+        if let Yardstick::Oracle(oracle) = &self.yardstick {
+            let mut indices = 0..;
+            oracle.for_each_state(&self.states, |_, regrets| {
+                if let Some(index) = indices.next().filter(|&index| open(index)) {
+                    let [taken, best] =
+                        [actions[index], best_action(regrets)].map(|action| model.action(action).kind());
+                    self.accounts[index].regret[taken][best] +=
+                        f64::from(regrets[usize::from(actions[index])]);
+                }
+            })?;
+        }
+        for (index, state) in
+            self.states.chunks(model.state_length()).enumerate().filter(|&(index, _)| open(index))
+        {
+            let tally = model.prices.tally(split(state).1.iter().map(|receiver| receiver.aoii));
+            self.accounts[index].record(tally, model.action(actions[index]));
+        }
+        self.batch.step(actions, &mut self.states, &mut self.rewards);
+        self.slot += 1;
+        Ok(())
+    }
+
+    pub fn score(&self) -> Score {
+        Score::new(&self.accounts, &self.batch.model, &self.yardstick)
+    }
+
+    /// `watch` is told the share that is done, and cancels by returning false.
+    pub fn run(
+        mut self,
+        agent: &mut dyn Agent,
+        mut watch: impl FnMut(f64) -> bool,
+    ) -> Result<Score, EvaluationError> {
+        while let Some(states) = self.states() {
+            let actions = agent.act(states)?;
+            self.step(&actions)?;
+            if !watch(self.slot as f64 / self.slots as f64) {
+                return Err(EvaluationError::Cancelled);
+            }
+        }
+        Ok(self.score())
+    }
+}

@@ -1,0 +1,13 @@
+//! How good an agent is.
+
+mod evaluation;
+mod statistics;
+pub(crate) mod suite;
+mod summary;
+
+pub(crate) use evaluation::{DEFAULT_STEPS, Evaluation};
+pub use evaluation::{EvaluationError, evaluate};
+pub use summary::Score;
+
+#[cfg(test)]
+mod tests;

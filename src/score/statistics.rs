@@ -1,0 +1,20 @@
+//! Means with 95% intervals.
+
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Interval {
+    pub mean: f64,
+    pub half_width: f64,
+}
+
+/// The total of the sums over the total of the counts, from independent (sum, count) pairs.
+pub fn ratio_interval(samples: &[(f64, f64)]) -> Interval {
+    let size = samples.len() as f64;
+    let total_count: f64 = samples.iter().map(|(_, count)| count).sum();
+    let mean = samples.iter().map(|(sum, _)| sum).sum::<f64>() / total_count;
+    let squares: f64 = samples.iter().map(|(sum, count)| (sum - mean * count).powi(2)).sum();
+    let standard_error = (squares * size / (size - 1.0)).sqrt() / total_count;
+    let quantile = StudentsT::new(0.0, 1.0, size - 1.0).map_or(f64::INFINITY, |law| law.inverse_cdf(0.975));
+    Interval { mean, half_width: quantile * standard_error }
+}

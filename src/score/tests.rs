@@ -1,0 +1,127 @@
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::suite::suite;
+use super::*;
+use crate::agent::{Agent, AgentError, Baseline};
+use crate::model::Model;
+use crate::oracle::{Oracle, Solver, SolverOptions, Yardstick};
+use crate::scenario::Scenario;
+
+fn model(overrides: &[&str]) -> Arc<Model> {
+    Model::new(Scenario::preset("paper-receivers", overrides).unwrap()).into()
+}
+
+fn oracle(model: &Arc<Model>) -> Arc<Oracle> {
+    Solver::new(SolverOptions { cache: None, ..SolverOptions::default() }).oracle(model, &|_| true).unwrap()
+}
+
+fn baseline(name: &str, model: &Arc<Model>, yardstick: Yardstick, steps: u64) -> Score {
+    evaluate(&mut Baseline::new(name, model.clone(), 0).unwrap(), model.clone(), yardstick, steps, 0).unwrap()
+}
+
+/// Sends to the only receiver once its AoII has reached the threshold.
+struct Threshold(u8);
+
+impl Agent for Threshold {
+    fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
+        Ok(states.chunks(6).map(|state| u16::from(state[5] >= self.0)).collect())
+    }
+}
+
+#[test]
+fn maup_and_tbp_are_within_two_percent_of_every_published_point() {
+    let settings = suite("paper").unwrap();
+    assert_eq!(settings.len(), 31);
+    let mut table = csv::Reader::from_reader(&include_bytes!("../../data/published.csv")[..]);
+    let rows = table.deserialize::<(String, String, String, String, f64)>().map(Result::unwrap);
+    let rows = rows.filter(|row| ["maup", "tbp"].contains(&&*row.2)).collect_vec();
+    assert_eq!(rows.len(), 34);
+    for (figure, name, agent, metric, published) in rows {
+        let setting = settings.iter().find(|setting| setting.name == format!("{figure}/{name}")).unwrap();
+        let score =
+            baseline(&agent, &Model::new(setting.scenario.clone()).into(), Yardstick::None, 4_000_000);
+        let measured = serde_json::to_value(score).unwrap()[&metric].as_f64().unwrap();
+        assert!(
+            (measured / published - 1.0).abs() < 0.02,
+            "{agent} {metric} at {name}: {measured} against {published}"
+        );
+    }
+}
+
+#[test]
+fn one_receiver_matches_the_closed_form() {
+    let model = model(&["receivers=1", "caps.aoii=255"]);
+    for (threshold, aoii) in [(1, 0.4004004), (2, 0.6148148), (3, 0.8204407)] {
+        let score =
+            evaluate(&mut Threshold(threshold), model.clone(), Yardstick::None, 20_000_000, 0).unwrap();
+        assert!(
+            (score.averages.aoii - aoii).abs() < 2.0 * score.aoii_ci95 && score.aoii_ci95 < 0.002,
+            "{score:?}"
+        );
+    }
+}
+
+#[test]
+fn the_two_rules_part_where_a_receiver_predicts() {
+    for (rule, cost) in [("aoii_rule=recursion", 1.79), ("aoii_rule=definition", 0.10)] {
+        let scenario =
+            Scenario::preset("paper-dwell", &[rule, "source.dwell={law='deterministic', slots=4}"]);
+        let model = Arc::new(Model::new(scenario.unwrap()));
+        let score = baseline("broadcast", &model, Yardstick::None, 2_000_000);
+        assert!((score.cost - cost).abs() < 0.015, "{score:?}");
+    }
+}
+
+#[test]
+fn regret_is_cost_minus_optimum_and_the_oracle_has_none() {
+    for setting in suite("quick").unwrap() {
+        let model = Arc::new(Model::new(setting.scenario));
+        let mut oracle = oracle(&model);
+        let (yardstick, solution) = (Yardstick::Oracle(oracle.clone()), oracle.solution().clone());
+        let score = evaluate(&mut oracle, model.clone(), yardstick.clone(), 500_000, 0).unwrap();
+        assert_eq!(score.regret, Some(0.0));
+        assert!((score.cost - solution.cost).abs() < 1.7 * score.cost_ci95, "{score:?}");
+        let solved = solution.averages.unwrap();
+        assert!(
+            (score.averages.aoii - solved.aoii).abs() < 1.7 * score.aoii_ci95,
+            "{score:?} against {solved:?}"
+        );
+        assert!((score.averages.broadcast - solved.broadcast).abs() < 0.005, "{score:?} against {solved:?}");
+        for name in ["idle", "random", "broadcast", "maup", "tbp"] {
+            let score = baseline(name, &model, yardstick.clone(), 500_000);
+            let (regret, slack) = (score.regret.unwrap(), score.cost_ci95 + score.regret_ci95.unwrap());
+            // 1.7 half-widths is a 99.9% interval, since there are 30 comparisons.
+            assert!(
+                (score.cost - solution.cost - regret).abs() <= 1.7 * slack,
+                "{}: {score:?}",
+                setting.name
+            );
+            assert!(
+                (score.regret_by_action.unwrap().as_flattened().iter().sum::<f64>() - regret).abs() < 1e-9
+            );
+        }
+    }
+}
+
+#[test]
+fn intervals_cover_the_exact_value_95_times_in_100() {
+    // Windows of 13 slots fit the period of 20 badly, which is the hard case.
+    for dwell in ["source.dwell.mean=4", "source.dwell={law='deterministic', slots=10}"] {
+        let model = model(&["receivers=2", "caps.source_age=9", dwell]);
+        let mut oracle = oracle(&model);
+        let exact = oracle.solution().cost;
+        let scores = (0..400)
+            .map(|seed| evaluate(&mut oracle, model.clone(), Yardstick::None, 13 * 256, seed).unwrap());
+        let covered = scores.filter(|score| (score.cost - exact).abs() <= score.cost_ci95).count();
+        assert!((367..=393).contains(&covered), "{dwell}: {covered} of 400");
+    }
+}
+
+#[test]
+fn exactly_the_steps_asked_for_are_scored() {
+    for steps in [2, 255, 1001] {
+        assert_eq!(baseline("maup", &model(&[]), Yardstick::None, steps).steps, steps);
+    }
+}

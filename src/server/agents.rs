@@ -1,0 +1,122 @@
+//! `AgentService`.
+
+use tonic::{Request, Response, Status, Streaming};
+
+use super::jobs::Replies;
+use super::proto::agent_service_server::AgentService;
+use super::proto::*;
+use super::state::Service;
+use super::wire::{self, Observations};
+use super::{evaluations, trained};
+use crate::oracle::TOLERANCE;
+use crate::score::suite::suite;
+
+#[tonic::async_trait]
+impl AgentService for Service {
+    type SolveStream = Replies<SolveResponse>;
+    type EvaluateStream = Replies<EvaluateResponse>;
+    type EvaluatePolicyStream = Replies<EvaluatePolicyResponse>;
+    type TrainStream = Replies<TrainResponse>;
+
+    async fn solve(&self, request: Request<SolveRequest>) -> Result<Response<Self::SolveStream>, Status> {
+        let SolveRequest { scenario, tolerance } = request.into_inner();
+        self.stream(move |job| {
+            let reply = |event| SolveResponse { event: Some(event) };
+            let watch = |progress: crate::SolveProgress| {
+                job.progress(reply(solve_response::Event::Progress(progress.into())))
+            };
+            let solution =
+                job.state.solver.solve(&wire::model(scenario)?, tolerance.unwrap_or(TOLERANCE), &watch)?;
+            Ok(reply(solve_response::Event::Solution(solution.into())))
+        })
+    }
+
+    async fn act(&self, request: Request<ActRequest>) -> Result<Response<ActResponse>, Status> {
+        let ActRequest { scenario, agent, observations, observation, seed } = request.into_inner();
+        self.compute(move |job| {
+            let model = wire::model(scenario)?;
+            let states =
+                Observations::new(&model, wire::known(observation, "observation")?).decode(&observations)?;
+            let actions = job.agent(&agent, &model, seed.unwrap_or_else(rand::random))?.act(&states)?;
+            Ok(ActResponse { actions: wire::packed(actions) })
+        })
+        .await
+    }
+
+    async fn q_values(&self, request: Request<QValuesRequest>) -> Result<Response<QValuesResponse>, Status> {
+        let QValuesRequest { scenario, observations, observation } = request.into_inner();
+        self.compute(move |job| {
+            let model = wire::model(scenario)?;
+            let states =
+                Observations::new(&model, wire::known(observation, "observation")?).decode(&observations)?;
+            job.state
+                .limits
+                .check_reply((states.len() / model.state_length() * model.actions() * 8) as u64)?;
+            let oracle = job.state.solver.oracle(&model, &|_| job.is_wanted())?;
+            Ok(QValuesResponse { q_values: wire::packed(oracle.q_values(&states)?) })
+        })
+        .await
+    }
+
+    async fn evaluate(
+        &self,
+        request: Request<EvaluateRequest>,
+    ) -> Result<Response<Self::EvaluateStream>, Status> {
+        self.stream(|job| evaluations::of_agents(job, request.into_inner()))
+    }
+
+    async fn evaluate_policy(
+        &self,
+        request: Request<Streaming<EvaluatePolicyRequest>>,
+    ) -> Result<Response<Self::EvaluatePolicyStream>, Status> {
+        let runtime = tokio::runtime::Handle::current();
+        self.stream(|job| evaluations::of_client(job, runtime, request.into_inner()))
+    }
+
+    async fn get_suite(
+        &self,
+        request: Request<GetSuiteRequest>,
+    ) -> Result<Response<GetSuiteResponse>, Status> {
+        self.compute(|_| {
+            let settings = suite(&request.into_inner().name)?.into_iter();
+            let settings = settings.map(|setting| get_suite_response::Setting {
+                name: setting.name,
+                scenario: Some((&setting.scenario).into()),
+            });
+            Ok(GetSuiteResponse { settings: settings.collect() })
+        })
+        .await
+    }
+
+    async fn train(&self, request: Request<TrainRequest>) -> Result<Response<Self::TrainStream>, Status> {
+        self.stream(|job| trained::train(job, request.into_inner()))
+    }
+
+    async fn download_agent(
+        &self,
+        request: Request<DownloadAgentRequest>,
+    ) -> Result<Response<DownloadAgentResponse>, Status> {
+        let stored = self.0.agents.get(&request.get_ref().agent_id).ok_or_else(trained::unknown_agent)?;
+        Ok(Response::new(DownloadAgentResponse { agent: Some(stored.files.clone()) }))
+    }
+
+    async fn upload_agent(
+        &self,
+        request: Request<UploadAgentRequest>,
+    ) -> Result<Response<UploadAgentResponse>, Status> {
+        self.compute(|job| {
+            Ok(UploadAgentResponse {
+                agent_id: trained::upload(&job.state, request.into_inner().agent.unwrap_or_default())?,
+            })
+        })
+        .await
+    }
+
+    async fn delete_agent(
+        &self,
+        request: Request<DeleteAgentRequest>,
+    ) -> Result<Response<DeleteAgentResponse>, Status> {
+        self.0.agents.remove(&request.get_ref().agent_id).ok_or_else(trained::unknown_agent)?;
+        Ok(Response::new(DeleteAgentResponse {}))
+    }
+}

@@ -1,0 +1,108 @@
+//! Scores built-in agents and clients' policies, with the same code.
+
+use std::sync::Arc;
+
+use tokio::runtime::Handle;
+use tonic::{Status, Streaming};
+
+use super::jobs::{Job, shutting_down};
+use super::proto::evaluate_policy_request::Call;
+use super::proto::evaluate_policy_response::Reply;
+use super::proto::evaluate_response::Event;
+use super::proto::*;
+use super::wire::{self, Observations};
+use super::{limits, trained};
+use crate::agent::{Agent, Baseline};
+use crate::model::Model;
+use crate::oracle::Yardstick;
+use crate::priority;
+use crate::score::{DEFAULT_STEPS, Evaluation};
+
+/// Every evaluation has a burn-in, so an agent counts against the limit with at least this.
+const LEAST_STEPS: u64 = 100_000;
+
+impl<T: Send> Job<T> {
+    pub fn agent(&self, name: &str, model: &Arc<Model>, seed: u64) -> Result<Box<dyn Agent>, Status> {
+        Ok(match name {
+            "oracle" => Box::new(self.state.solver.oracle(model, &|_| self.is_wanted())?),
+            id if id.starts_with(trained::ID_PREFIX) => trained::load(&self.state, id, model)?,
+            _ => Box::new(Baseline::new(name, model.clone(), seed)?),
+        })
+    }
+
+    fn steps(&self, options: &EvaluationOptions, agents: usize) -> Result<u64, Status> {
+        let steps = options.steps.unwrap_or(DEFAULT_STEPS);
+        let total = steps.saturating_add(steps.max(LEAST_STEPS).saturating_mul(agents as u64 - 1));
+        limits::check("max-eval-steps", "steps", total, self.state.limits.max_eval_steps)?;
+        Ok(steps)
+    }
+
+    fn yardstick(&self, options: &EvaluationOptions, model: &Arc<Model>) -> Result<Yardstick, Status> {
+        let (solver, watch) = (&self.state.solver, |_| self.is_wanted());
+        Ok(match options.regret {
+            Some(true) => Yardstick::Oracle(solver.oracle(model, &watch)?),
+            Some(false) => Yardstick::None,
+            None => solver.yardstick(model, &watch)?,
+        })
+    }
+}
+
+pub fn of_agents(job: &Job<EvaluateResponse>, request: EvaluateRequest) -> Result<EvaluateResponse, Status> {
+    priority::yield_to_steps();
+    let EvaluateRequest { scenario, agents: names, options } = request;
+    let (model, options) = (wire::model(scenario)?, options.unwrap_or_default());
+    let last = names
+        .len()
+        .checked_sub(1)
+        .ok_or_else(|| Status::invalid_argument("agents is empty; name at least one"))?;
+    let steps = job.steps(&options, names.len())?;
+    // A wrong name is refused before any work, and a solve for `oracle` also serves as the yardstick.
+    names.iter().try_for_each(|name| job.agent(name, &model, options.seed).map(drop))?;
+    let yardstick = job.yardstick(&options, &model)?;
+    let reply = |event| EvaluateResponse { event: Some(event) };
+    let score = |index: usize| {
+        let evaluation = Evaluation::new(model.clone(), yardstick.clone(), steps, options.seed)?;
+        let watch = |done| job.progress(reply(Event::Progress((index as f64 + done) / names.len() as f64)));
+        let score = evaluation.run(&mut *job.agent(&names[index], &model, options.seed)?, watch)?;
+        Ok(reply(Event::Score(Score { agent: names[index].clone(), ..score.into() })))
+    };
+    (0..last).try_for_each(|index| job.send(score(index)?))?;
+    score(last)
+}
+
+pub fn of_client(
+    job: &Job<EvaluatePolicyResponse>,
+    runtime: Handle,
+    mut requests: Streaming<EvaluatePolicyRequest>,
+) -> Result<EvaluatePolicyResponse, Status> {
+    let mut receive = || {
+        let next = runtime
+            .block_on(job.state.closing.run_until_cancelled(requests.message()))
+            .ok_or_else(shutting_down)?;
+        Ok::<_, Status>(
+            next.map_err(|status| job.state.limits.name_oversize(status))?.and_then(|request| request.call),
+        )
+    };
+    let Some(Call::Start(start)) = receive()? else {
+        return Err(Status::invalid_argument("expected `start` as the first request"));
+    };
+    let (model, options) = (wire::model(start.scenario)?, start.options.unwrap_or_default());
+    let kind = wire::known(start.observation, "observation")?;
+    let steps = job.steps(&options, 1)?;
+    job.state
+        .limits
+        .check_reply(Evaluation::environments(steps) * Observations::row_bytes(model.scenario(), kind))?;
+    let observations = Observations::new(&model, kind);
+    let mut evaluation =
+        Evaluation::new(model.clone(), job.yardstick(&options, &model)?, steps, options.seed)?;
+    while let Some(states) = evaluation.states() {
+        job.send(EvaluatePolicyResponse {
+            reply: Some(Reply::Observations(observations.encode(states.to_vec()))),
+        })?;
+        let Some(Call::Actions(actions)) = receive()? else {
+            return Err(Status::invalid_argument("expected `actions` in answer to `observations`"));
+        };
+        evaluation.step(&wire::actions(&actions, states.len() / model.state_length())?)?;
+    }
+    Ok(EvaluatePolicyResponse { reply: Some(Reply::Score(evaluation.score().into())) })
+}

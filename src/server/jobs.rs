@@ -1,0 +1,79 @@
+//! Runs a call's computing on a thread of its own, and tells it when nobody waits any more.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use futures_util::StreamExt;
+use tokio::sync::mpsc;
+use tokio_stream::wrappers::ReceiverStream;
+use tonic::{Response, Status};
+
+use super::state::{Service, State};
+
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+
+pub type Replies<T> = ReceiverStream<Result<T, Status>>;
+
+pub struct Job<T> {
+    pub state: Arc<State>,
+    replies: mpsc::Sender<Result<T, Status>>,
+    next_progress: Mutex<Instant>,
+}
+
+impl<T> Job<T> {
+    pub fn is_wanted(&self) -> bool {
+        !self.replies.is_closed() && !self.state.closing.is_cancelled()
+    }
+
+    pub fn send(&self, reply: T) -> Result<(), Status> {
+        self.replies.blocking_send(Ok(reply)).map_err(|_| Status::cancelled("the client has gone"))
+    }
+
+    /// Sends `reply` unless one has just been sent or the client is behind. Returns [`Self::is_wanted`].
+    pub fn progress(&self, reply: T) -> bool {
+        let mut due = self.next_progress.lock().unwrap_or_else(PoisonError::into_inner);
+        if Instant::now() >= *due && self.replies.try_send(Ok(reply)).is_ok() {
+            *due = Instant::now() + PROGRESS_INTERVAL;
+        }
+        self.is_wanted()
+    }
+}
+
+impl Service {
+    /// Streams what `work` sends, and then what it returns.
+    pub fn stream<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Job<T>) -> Result<T, Status> + Send + 'static,
+    ) -> Result<Response<Replies<T>>, Status> {
+        let lease = self.0.quotas.jobs.take(1)?;
+        let (replies, receiver) = mpsc::channel(16);
+        let job = Job { state: self.0.clone(), replies, next_progress: Mutex::new(Instant::now()) };
+        let run = move || {
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| work(&job)));
+            let last = match outcome
+                .unwrap_or_else(|_| Err(Status::internal("the call failed; the server's log says why")))
+            {
+                Err(_) if job.state.closing.is_cancelled() => Err(shutting_down()),
+                last => last,
+            };
+            drop(lease);
+            // The client may have gone.
+            let _ = job.replies.blocking_send(last);
+        };
+        let spawned = std::thread::Builder::new().name("job".into()).spawn(run);
+        spawned.map_err(|cause| Status::resource_exhausted(format!("cannot start a thread: {cause}")))?;
+        Ok(Response::new(receiver.into()))
+    }
+
+    pub async fn compute<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Job<T>) -> Result<T, Status> + Send + 'static,
+    ) -> Result<Response<T>, Status> {
+        let reply = self.stream(work)?.into_inner().next().await;
+        reply.unwrap_or_else(|| Err(shutting_down())).map(Response::new)
+    }
+}
+
+pub fn shutting_down() -> Status {
+    Status::unavailable("the server is shutting down")
+}

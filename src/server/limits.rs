@@ -1,0 +1,105 @@
+//! What clients may take, checked before anything is allocated.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use bytesize::ByteSize;
+use tonic::{Code, Status};
+
+use super::proto;
+
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Limits")]
+pub struct Limits {
+    /// Pools at once
+    #[arg(long, value_name = "N", default_value_t = 16_384)]
+    pub max_pools: u64,
+    /// Environments in all pools together
+    #[arg(long, value_name = "N", default_value_t = 1 << 25)]
+    pub max_environments: u64,
+    /// Memory of all pools, their replies and the stored agents
+    #[arg(long, value_name = "SIZE", default_value = "8GiB")]
+    pub max_pool_memory: ByteSize,
+    /// One request or reply
+    #[arg(long, value_name = "SIZE", default_value = "512MiB")]
+    pub max_message: ByteSize,
+    /// Slots that one call may score, over all its agents
+    #[arg(long, value_name = "N", default_value_t = 10_000_000_000)]
+    pub max_eval_steps: u64,
+    /// Calls at once that compute, other than those on an existing pool
+    #[arg(long, value_name = "N", default_value_t = 512)]
+    pub max_jobs: u64,
+    /// Trainings at once
+    #[arg(long, value_name = "N", default_value_t = 8)]
+    pub max_trainings: u64,
+    /// Trained agents kept
+    #[arg(long, value_name = "N", default_value_t = 1024)]
+    pub max_agents: u64,
+}
+
+impl Limits {
+    pub(super) fn check_reply(&self, bytes: u64) -> Result<(), Status> {
+        check("max-message", "bytes in a reply", bytes, self.max_message.0)
+    }
+
+    /// tonic refuses an oversized request as OUT_OF_RANGE, a code that nothing else here uses.
+    pub(super) fn name_oversize(&self, status: Status) -> Status {
+        match status.code() {
+            Code::OutOfRange => {
+                Status::resource_exhausted(format!("max-message is exceeded: {}", status.message()))
+            }
+            _ => status,
+        }
+    }
+}
+
+pub fn check(limit: &str, what: &str, wanted: u64, allowed: u64) -> Result<(), Status> {
+    if wanted <= allowed {
+        return Ok(());
+    }
+    Err(Status::resource_exhausted(format!("{limit} allows {allowed} {what}, but this needs {wanted}")))
+}
+
+/// A limit on something that is held for a while.
+pub struct Quota {
+    limit: &'static str,
+    allowed: u64,
+    used: Arc<AtomicU64>,
+}
+
+/// Returns its amount to its quota when dropped.
+pub struct Lease {
+    amount: u64,
+    used: Arc<AtomicU64>,
+}
+
+impl Quota {
+    pub fn new(limit: &'static str, allowed: u64) -> Self {
+        Self { limit, allowed, used: Arc::default() }
+    }
+
+    pub fn take(&self, amount: u64) -> Result<Lease, Status> {
+        let Self { limit, allowed, used } = self;
+        let add = |used: u64| used.checked_add(amount).filter(|total| total <= allowed);
+        match used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, add) {
+            Ok(_) => Ok(Lease { amount, used: used.clone() }),
+            Err(used) => Err(Status::resource_exhausted(format!(
+                "{limit} allows {allowed}, of which {used} are in use, but this needs {amount}"
+            ))),
+        }
+    }
+
+    pub fn usage(&self) -> proto::Usage {
+        proto::Usage {
+            limit: self.limit.into(),
+            used: self.used.load(Ordering::Relaxed),
+            allowed: self.allowed,
+        }
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.used.fetch_sub(self.amount, Ordering::Relaxed);
+    }
+}

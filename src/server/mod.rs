@@ -1,0 +1,142 @@
+//! gRPC. It translates and guards, and computes nothing.
+
+mod address;
+mod agents;
+mod client;
+mod environments;
+mod evaluations;
+mod guard;
+mod hosted;
+mod jobs;
+mod limits;
+mod listener;
+mod pools;
+mod state;
+mod status;
+mod trained;
+mod wire;
+
+/// The messages and clients generated from `proto/aoii/v1`.
+///
+/// Later versions add fields, so end each message's literal with `..Default::default()`.
+#[allow(clippy::all)]
+pub mod proto {
+    tonic::include_proto!("aoii.v1");
+}
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, ensure};
+use tonic::service::Routes;
+use tonic::transport::{Identity, ServerTlsConfig};
+use tonic_health::ServingStatus;
+
+pub(crate) use address::Address;
+pub use client::{ConnectError, Connection, Credentials};
+pub(crate) use guard::Token;
+pub(crate) use limits::Limits;
+use listener::Listener;
+use proto::agent_service_server::{self, AgentServiceServer};
+use proto::environment_service_server::{self, EnvironmentServiceServer};
+use proto::status_service_server::{self, StatusServiceServer};
+use state::{Service, State};
+
+use crate::oracle::SolverOptions;
+
+const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+/// Large frames and windows make large arrays several times faster.
+const FRAME_BYTES: u32 = 1 << 20;
+const WINDOW_BYTES: u32 = 8 << 20;
+/// How long calls may take to finish at shutdown. A client that never reads would take for ever.
+const CLOSING_TIME: Duration = Duration::from_secs(2);
+
+pub(crate) struct Options {
+    pub listen: Address,
+    pub token: Option<Token>,
+    pub allow_anonymous: bool,
+    pub tls: Option<Identity>,
+    pub metrics_listen: Option<String>,
+    /// How long a pool outlives the last connection that used it.
+    pub grace: Duration,
+    /// How long the server goes on serving after its health has turned to NOT_SERVING.
+    pub drain: Duration,
+    pub limits: Limits,
+    pub solver: SolverOptions,
+}
+
+/// Serves until `stop` resolves. `ready` is given the address once clients can connect.
+pub(crate) async fn serve(
+    options: Options,
+    ready: impl FnOnce(&Address),
+    stop: impl Future<Output = ()>,
+) -> anyhow::Result<()> {
+    let Options { listen, token, allow_anonymous, tls, metrics_listen, grace, drain, limits, solver } =
+        options;
+    let may_be_public = token.is_some() || allow_anonymous;
+    let mut server = tonic::transport::Server::builder()
+        .max_frame_size(FRAME_BYTES)
+        .initial_stream_window_size(WINDOW_BYTES)
+        .initial_connection_window_size(WINDOW_BYTES);
+    if let Some(identity) = tls {
+        server = server
+            .tls_config(ServerTlsConfig::new().identity(identity))
+            .context("cannot use the TLS certificate and key")?;
+    }
+    let listener = Listener::bind(&listen, may_be_public).await?;
+    let state = Arc::new(State::new(limits, solver, token));
+    if let Some(address) = metrics_listen {
+        let listener = listener::bind_tcp(&address, may_be_public).await?;
+        tracing::info!("metrics at http://{}/metrics", listener.local_addr()?);
+        tokio::spawn(axum::serve(listener, status::metrics(state.clone())).into_future());
+    }
+    tokio::spawn(pools::reclaim(state.clone(), grace));
+    // Starts the stepping threads now. Later they might inherit a job's low priority.
+    let threads = rayon::current_num_threads();
+
+    let (health, health_service) = tonic_health::server::health_reporter();
+    let report = async |status| {
+        let services = [
+            environment_service_server::SERVICE_NAME,
+            agent_service_server::SERVICE_NAME,
+            status_service_server::SERVICE_NAME,
+        ];
+        for service in services.into_iter().chain([""]) {
+            health.set_service_status(service, status).await;
+        }
+    };
+    report(ServingStatus::Serving).await;
+    let routes = guard::protect(routes(&state)?.add_service(health_service), state.clone());
+    tracing::info!(address = %listener.address, kernel = crate::Instructions::widest().name(), threads, "serving");
+    ready(&listener.address);
+
+    let serving = server.add_routes(routes).serve_with_incoming_shutdown(listener, state.closing.cancelled());
+    let stopping = async {
+        stop.await;
+        report(ServingStatus::NotServing).await;
+        tracing::info!("shutting down");
+        tokio::time::sleep(drain).await;
+        state.closing.cancel();
+        tokio::time::sleep(CLOSING_TIME).await;
+    };
+    tokio::select! {
+        served = serving => served?,
+        () = stopping => {}
+    }
+    ensure!(state.closing.is_cancelled(), "the listener has failed");
+    Ok(())
+}
+
+fn routes(state: &Arc<State>) -> anyhow::Result<Routes> {
+    let (service, max_message) = (Service(state.clone()), state.limits.max_message.0 as usize);
+    let reflection = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    Ok(Routes::new(EnvironmentServiceServer::new(service.clone()).max_decoding_message_size(max_message))
+        .add_service(AgentServiceServer::new(service.clone()).max_decoding_message_size(max_message))
+        .add_service(StatusServiceServer::new(service))
+        .add_service(reflection().build_v1()?)
+        .add_service(reflection().build_v1alpha()?))
+}

@@ -1,0 +1,78 @@
+//! The lifetime of pools: who holds one, and when it is reclaimed.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use tonic::Status;
+
+use super::hosted::Hosted;
+use super::limits::Lease;
+use super::listener::Peer;
+use super::state::State;
+
+pub struct Entry {
+    hosted: tokio::sync::Mutex<Hosted>,
+    holders: Mutex<Holders>,
+    _leases: [Lease; 3],
+}
+
+struct Holders {
+    peers: Vec<Peer>,
+    orphaned_at: Option<Instant>,
+}
+
+impl Entry {
+    pub fn new(hosted: Hosted, creator: Peer, leases: [Lease; 3]) -> Self {
+        let holders = Mutex::new(Holders { peers: vec![creator], orphaned_at: None });
+        Self { hosted: hosted.into(), holders, _leases: leases }
+    }
+
+    fn hold(&self, peer: &Peer) {
+        let mut holders = self.holders();
+        holders.orphaned_at = None;
+        if !holders.peers.contains(peer) {
+            holders.peers.push(peer.clone());
+        }
+    }
+
+    fn has_expired(&self, grace: Duration) -> bool {
+        let mut holders = self.holders();
+        holders.peers.retain(Peer::is_connected);
+        holders.peers.is_empty() && holders.orphaned_at.get_or_insert_with(Instant::now).elapsed() >= grace
+    }
+
+    fn holders(&self) -> MutexGuard<'_, Holders> {
+        self.holders.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl State {
+    /// Runs one call on a pool, after those that came before it.
+    pub async fn with_pool<T>(
+        &self,
+        id: &str,
+        peer: &Peer,
+        call: impl FnOnce(&mut Hosted) -> Result<T, Status>,
+    ) -> Result<T, Status> {
+        let entry = self.pools.get(id).ok_or_else(unknown_pool)?;
+        entry.hold(peer);
+        let mut hosted = entry.hosted.lock().await;
+        // Handing the other tasks to another thread takes longer than a light call does.
+        if hosted.is_light() { call(&mut hosted) } else { tokio::task::block_in_place(|| call(&mut hosted)) }
+    }
+}
+
+pub fn unknown_pool() -> Status {
+    Status::not_found("unknown pool: it was closed or reclaimed, or the server has restarted")
+}
+
+/// Removes each pool that no open connection has held for `grace`.
+pub async fn reclaim(state: Arc<State>, grace: Duration) {
+    loop {
+        tokio::time::sleep((grace / 4).clamp(Duration::from_millis(50), Duration::from_secs(5))).await;
+        let pools = state.pools.remove_where(|entry| entry.has_expired(grace)).len();
+        if pools > 0 {
+            tracing::info!(pools, "reclaimed from clients that are gone");
+        }
+    }
+}

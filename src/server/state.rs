@@ -1,0 +1,96 @@
+//! What the services share.
+
+use std::collections::HashMap;
+use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Instant;
+
+use axum::http::HeaderMap;
+use prometheus_client::metrics::counter::Counter;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use tokio_util::sync::CancellationToken;
+
+use super::limits::Quota;
+use super::pools::Entry;
+use super::trained::StoredAgent;
+use super::{Limits, Token};
+use crate::oracle::{Solver, SolverOptions};
+
+/// Implements every gRPC service.
+#[derive(Clone)]
+pub struct Service(pub Arc<State>);
+
+pub struct State {
+    pub limits: Limits,
+    pub quotas: Quotas,
+    pub solver: Solver,
+    pub pools: Registry<Entry>,
+    pub agents: Registry<StoredAgent>,
+    /// Cancelled when calls have to end.
+    pub closing: CancellationToken,
+    pub started: Instant,
+    pub steps: Counter,
+    pub step_seconds: Histogram,
+    token: Option<Token>,
+}
+
+pub struct Quotas {
+    pub pools: Quota,
+    pub environments: Quota,
+    pub memory: Quota,
+    pub jobs: Quota,
+    pub trainings: Quota,
+    pub agents: Quota,
+}
+
+impl State {
+    pub fn new(limits: Limits, solver: SolverOptions, token: Option<Token>) -> Self {
+        Self {
+            quotas: Quotas {
+                pools: Quota::new("max-pools", limits.max_pools),
+                environments: Quota::new("max-environments", limits.max_environments),
+                memory: Quota::new("max-pool-memory", limits.max_pool_memory.0),
+                jobs: Quota::new("max-jobs", limits.max_jobs),
+                trainings: Quota::new("max-trainings", limits.max_trainings),
+                agents: Quota::new("max-agents", limits.max_agents),
+            },
+            solver: Solver::new(SolverOptions { low_priority: true, ..solver }),
+            pools: Registry(RwLock::default()),
+            agents: Registry(RwLock::default()),
+            closing: CancellationToken::new(),
+            started: Instant::now(),
+            steps: Counter::default(),
+            step_seconds: Histogram::new(exponential_buckets(1e-6, 4.0, 11)),
+            limits,
+            token,
+        }
+    }
+
+    pub fn admits(&self, headers: &HeaderMap) -> bool {
+        self.token.as_ref().is_none_or(|token| token.admits(headers))
+    }
+}
+
+/// Things by id. Knowing an id is the right to use the thing, so ids are 128 secure random bits.
+pub struct Registry<T>(RwLock<HashMap<String, Arc<T>>>);
+
+impl<T> Registry<T> {
+    pub fn insert(&self, prefix: &str, thing: T) -> String {
+        let id = format!("{prefix}{:032x}", rand::random::<u128>());
+        self.0.write().unwrap_or_else(PoisonError::into_inner).insert(id.clone(), thing.into());
+        id
+    }
+
+    pub fn get(&self, id: &str) -> Option<Arc<T>> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).get(id).cloned()
+    }
+
+    pub fn remove(&self, id: &str) -> Option<Arc<T>> {
+        self.0.write().unwrap_or_else(PoisonError::into_inner).remove(id)
+    }
+
+    /// Hands them back, so that they are freed after the lock is.
+    pub fn remove_where(&self, unwanted: impl Fn(&T) -> bool) -> Vec<Arc<T>> {
+        let mut things = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        things.extract_if(|_, thing| unwanted(thing)).map(|(_, thing)| thing).collect()
+    }
+}

@@ -1,0 +1,82 @@
+//! Arrays as packed bytes.
+
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use bytes::Bytes;
+use tonic::Status;
+
+use crate::model::Model;
+use crate::scenario::Scenario;
+use crate::server::proto::Observation;
+use crate::sim::Features;
+
+/// Hands the numbers over without copying them.
+pub fn packed<T: Pod + Send>(numbers: Vec<T>) -> Bytes {
+    struct Owner<T>(Vec<T>);
+    impl<T: Pod> AsRef<[u8]> for Owner<T> {
+        fn as_ref(&self) -> &[u8] {
+            bytemuck::cast_slice(&self.0)
+        }
+    }
+    if numbers.is_empty() { Bytes::new() } else { Bytes::from_owner(Owner(numbers)) }
+}
+
+pub fn actions(bytes: &[u8], environments: usize) -> Result<Vec<u16>, Status> {
+    match bytes.len() {
+        length if length == environments => Ok(bytes.iter().map(|&action| action.into()).collect()),
+        length if length == 2 * environments => Ok(bytemuck::pod_collect_to_vec(bytes)),
+        length => Err(Status::invalid_argument(format!(
+            "expected {environments} actions of one or two bytes each, one for each environment, but got {length} bytes"
+        ))),
+    }
+}
+
+/// One kind of observation of one scenario.
+pub enum Observations {
+    State(Arc<Model>),
+    Features(Box<Features>),
+}
+
+impl Observations {
+    pub fn new(model: &Arc<Model>, kind: Observation) -> Self {
+        match kind {
+            Observation::Unspecified | Observation::State => Self::State(model.clone()),
+            Observation::Features => Self::Features(Features::new(model.clone()).into()),
+        }
+    }
+
+    pub fn row_bytes(scenario: &Scenario, kind: Observation) -> u64 {
+        match kind {
+            Observation::Unspecified | Observation::State => scenario.state_length() as u64,
+            Observation::Features => 4 * Features::length_of(scenario) as u64,
+        }
+    }
+
+    pub fn length(&self) -> usize {
+        match self {
+            Self::State(model) => model.state_length(),
+            Self::Features(features) => features.length(),
+        }
+    }
+
+    pub fn encode(&self, states: Vec<u8>) -> Bytes {
+        match self {
+            Self::State(_) => states.into(),
+            Self::Features(features) => packed(features.encode_valid(&states)),
+        }
+    }
+
+    pub fn decode(&self, bytes: &[u8]) -> Result<Vec<u8>, Status> {
+        match self {
+            Self::State(model) => Ok(model.check_states(bytes).map(|()| bytes.to_vec())?),
+            Self::Features(features) if bytes.len().is_multiple_of(4) => {
+                Ok(features.decode(&bytemuck::pod_collect_to_vec(bytes))?)
+            }
+            Self::Features(_) => Err(Status::invalid_argument(format!(
+                "features are 4 bytes each, but there are {} bytes",
+                bytes.len()
+            ))),
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! A run directory. The checkpoint alone is the truth: the other files are written from it, after it.
+
+use std::fs::{self, File, TryLockError};
+use std::io::ErrorKind;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::curve::{self, Point};
+use super::{Plan, TrainError, Training};
+use crate::agent::Agent;
+use crate::agent::dqn::Device;
+use crate::model::Model;
+use crate::oracle::Yardstick;
+use crate::store::write_file;
+
+const PLAN: &str = "run.json";
+const WEIGHTS: &str = "weights.safetensors";
+const CURVE: &str = "curve.csv";
+const CHECKPOINT: &str = "checkpoint.bin";
+const FILES: [&str; 4] = [CHECKPOINT, WEIGHTS, CURVE, PLAN];
+
+/// What to do about a run that is already there.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Start {
+    Refuse,
+    Resume,
+    Overwrite,
+}
+
+/// A training that keeps a directory up to date, and others out of it.
+pub struct RunDirectory<'a> {
+    path: &'a Path,
+    training: Training,
+    _lock: File,
+}
+
+impl<'a> RunDirectory<'a> {
+    pub fn plan(path: &Path) -> Result<Plan, TrainError> {
+        Plan::from_json(&read(path, PLAN)?)
+    }
+
+    /// The agent of the last checkpoint.
+    pub fn agent(path: &Path, model: &Arc<Model>) -> Result<Box<dyn Agent>, TrainError> {
+        Self::plan(path)?.agent(&read(path, WEIGHTS)?, model)
+    }
+
+    pub fn open(path: &'a Path, plan: Plan, start: Start, device: Device) -> Result<Self, TrainError> {
+        let mut training = Training::start(plan.clone(), device)?;
+        let lock = fs::create_dir_all(path).and_then(|()| File::open(path))?;
+        // Some network file systems have no locks, which is no reason to refuse.
+        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+            return Err(TrainError::Locked);
+        }
+        let holds = |file: &str| path.join(file).exists();
+        match start {
+            _ if !FILES.into_iter().any(holds) => write_file(&path.join(PLAN), plan.to_json())?,
+            Start::Refuse => return Err(TrainError::Occupied),
+            Start::Resume => {
+                Self::plan(path)?.check_same(&plan)?;
+                // A run that was killed before its first checkpoint has no weights to lose.
+                if holds(CHECKPOINT) || holds(WEIGHTS) {
+                    training.restore(&read(path, CHECKPOINT)?)?;
+                }
+            }
+            Start::Overwrite => {
+                for file in FILES {
+                    fs::remove_file(path.join(file)).or_else(|cause| {
+                        if cause.kind() == ErrorKind::NotFound { Ok(()) } else { Err(cause) }
+                    })?;
+                }
+                write_file(&path.join(PLAN), plan.to_json())?;
+            }
+        }
+        Ok(Self { path, training, _lock: lock })
+    }
+
+    /// Trains to the end, and returns the curve. `watch` is told the slots used and the latest point.
+    /// When it returns false, the training saves a checkpoint and stops.
+    pub fn train(
+        mut self,
+        yardstick: &Yardstick,
+        mut watch: impl FnMut(u64, Option<Point>) -> bool,
+    ) -> Result<Vec<Point>, TrainError> {
+        loop {
+            let latest = self.training.curve().last().copied();
+            match self.training.next_point(yardstick, &mut |slots| watch(slots, latest)) {
+                Ok(Some(_)) => self.save()?,
+                // A kill may have come between the last checkpoint and its other files.
+                Ok(None) => return self.publish().map(|()| self.training.curve().to_vec()),
+                Err(TrainError::Interrupted) => return self.save().and(Err(TrainError::Interrupted)),
+                Err(other) => return Err(other),
+            }
+        }
+    }
+
+    fn save(&self) -> Result<(), TrainError> {
+        write_file(&self.path.join(CHECKPOINT), self.training.checkpoint()?)?;
+        self.publish()
+    }
+
+    fn publish(&self) -> Result<(), TrainError> {
+        write_file(&self.path.join(WEIGHTS), self.training.weights()?)?;
+        Ok(write_file(&self.path.join(CURVE), curve::to_csv(self.training.curve()))?)
+    }
+}
+
+fn read(folder: &Path, file: &str) -> Result<Vec<u8>, TrainError> {
+    fs::read(folder.join(file)).map_err(|cause| TrainError::Read(file.into(), cause))
+}

@@ -1,0 +1,95 @@
+//! Runs a learner from one point of its curve to the next.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::curve::Point;
+use super::{Plan, TrainError};
+use crate::agent::dqn::{self, Device, DqnError, Learner};
+use crate::model::Model;
+use crate::oracle::Yardstick;
+use crate::score::{Evaluation, EvaluationError};
+use crate::store::Format;
+
+/// Its payload is the learner.
+const CHECKPOINT: Format = Format { magic: b"AOIICKPT", version: 1 };
+/// Every point is scored on the same paths, so that the curve's shape is not noise.
+const POINT_STEPS: u64 = 50_000;
+const POINT_SEED: u64 = u64::MAX;
+
+pub struct Training {
+    record: Record,
+    model: Arc<Model>,
+    learner: Box<dyn Learner>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Record {
+    plan: Plan,
+    curve: Vec<Point>,
+    seconds: f64,
+}
+
+impl Training {
+    pub fn start(plan: Plan, device: Device) -> Result<Self, TrainError> {
+        let model = Arc::new(Model::new(plan.scenario.clone()));
+        let learner = dqn::learner(model.clone(), &plan.recipe, plan.seed, device)?;
+        Ok(Self { record: Record { plan, curve: Vec::new(), seconds: 0.0 }, model, learner })
+    }
+
+    pub fn checkpoint(&self) -> Result<Vec<u8>, TrainError> {
+        Ok(CHECKPOINT.to_bytes(&self.record, &[&self.learner.save()?]))
+    }
+
+    /// Goes on from a checkpoint of the same plan.
+    pub fn restore(&mut self, checkpoint: &[u8]) -> Result<(), TrainError> {
+        let (record, learner): (Record, _) =
+            CHECKPOINT.read(checkpoint).map_err(|cause| DqnError::Checkpoint(cause.to_string()))?;
+        record.plan.check_same(&self.record.plan)?;
+        self.learner.restore(learner)?;
+        self.record = record;
+        Ok(())
+    }
+
+    pub fn curve(&self) -> &[Point] {
+        &self.record.curve
+    }
+
+    pub fn weights(&self) -> Result<Vec<u8>, TrainError> {
+        Ok(self.learner.weights()?)
+    }
+
+    /// Trains up to the next point and scores it, or returns `None` at the end. The first point is the
+    /// untrained network. `watch` is told the slots used, and interrupts by returning false.
+    pub fn next_point(
+        &mut self,
+        yardstick: &Yardstick,
+        watch: &mut dyn FnMut(u64) -> bool,
+    ) -> Result<Option<Point>, TrainError> {
+        let recipe = &self.record.plan.recipe;
+        let mut goals = (0..=u64::from(recipe.checkpoints))
+            .map(|point| recipe.slots * point / u64::from(recipe.checkpoints));
+        let Some(goal) = goals.find(|&goal| self.curve().last().is_none_or(|last| goal > last.slots)) else {
+            return Ok(None);
+        };
+        while self.learner.slots() < goal {
+            let start = Instant::now();
+            self.learner.advance()?;
+            self.record.seconds += start.elapsed().as_secs_f64();
+            if !watch(self.learner.slots()) {
+                return Err(TrainError::Interrupted);
+            }
+        }
+        let slots = self.learner.slots();
+        let evaluation = Evaluation::new(self.model.clone(), yardstick.clone(), POINT_STEPS, POINT_SEED)?;
+        let score = match evaluation.run(&mut *self.learner, |_| watch(slots)) {
+            Err(EvaluationError::Cancelled) => return Err(TrainError::Interrupted),
+            score => score?,
+        };
+        let point = Point { slots, seconds: self.record.seconds, cost: score.cost, gap: score.gap };
+        self.record.curve.push(point);
+        Ok(Some(point))
+    }
+}
