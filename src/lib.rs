@@ -13,6 +13,7 @@ mod model;
 mod oracle;
 mod overrides;
 mod priority;
+mod report;
 mod scenario;
 mod score;
 mod server;

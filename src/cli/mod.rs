@@ -3,7 +3,10 @@
 mod arguments;
 mod check;
 mod eval;
+mod fit;
 mod output;
+mod report;
+mod reproduce;
 mod serve;
 mod solve;
 mod status;
@@ -38,6 +41,12 @@ enum Command {
     Eval(eval::Eval),
     /// Train a DQN
     Train(train::Train),
+    /// Print a scenario fitted to a recorded trace
+    Fit(fit::Fit),
+    /// Redraw the paper's figures
+    Reproduce(reproduce::Reproduce),
+    /// Turn result files into an HTML page and a CSV
+    Report(report::Report),
 }
 
 /// The whole of the `aoii-gym` binary. It is not part of the library's interface.
@@ -52,6 +61,9 @@ pub fn run_command_line() -> ExitCode {
         Command::Solve(command) => command.run(),
         Command::Eval(command) => command.run(),
         Command::Train(command) => command.run(),
+        Command::Fit(command) => command.run(),
+        Command::Reproduce(command) => command.run(),
+        Command::Report(command) => command.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,5 +1,5 @@
 use std::io::IsTerminal;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, bail, ensure};
 use bytesize::ByteSize;
@@ -63,7 +63,12 @@ impl Train {
             .with_context(|| self.out.display().to_string())?;
         let yardstick =
             output::solving(|watch| solver.yardstick(&Model::new(plan.scenario.clone()).into(), watch))?;
-        let curve = follow(run, &self.out, plan.recipe.slots, &yardstick, &output::until_interrupted()?)?;
+        let curve = match follow(run, plan.recipe.slots, &yardstick, &output::until_interrupted()?) {
+            Err(TrainError::Interrupted) => {
+                bail!("interrupted, with a checkpoint saved in {}\n  go on with --resume", self.out.display())
+            }
+            outcome => outcome.with_context(|| self.out.display().to_string())?,
+        };
         let last = curve.last().context("the run has no learning curve")?;
         if self.json { output::json(last) } else { output::result(describe(last)) }
     }
@@ -86,11 +91,11 @@ impl Train {
 /// Trains with a progress bar, or where there is no terminal with a line for each point.
 pub fn follow(
     run: RunDirectory,
-    path: &Path,
+
     slots: u64,
     yardstick: &Yardstick,
     may_go_on: &dyn Fn() -> bool,
-) -> anyhow::Result<Vec<Point>> {
+) -> Result<Vec<Point>, TrainError> {
     let (bar, mut shown) = (output::bar(slots).with_prefix("training"), None);
     let watch = |slots, latest: Option<Point>| {
         bar.set_position(slots);
@@ -104,12 +109,7 @@ pub fn follow(
         }
         may_go_on()
     };
-    match run.train(yardstick, watch) {
-        Err(TrainError::Interrupted) => {
-            bail!("interrupted, with a checkpoint saved in {}\n  go on with --resume", path.display())
-        }
-        outcome => outcome.with_context(|| path.display().to_string()),
-    }
+    run.train(yardstick, watch)
 }
 
 fn describe(Point { slots, seconds, cost, gap }: &Point) -> String {

@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::MAX_CAP;
 
 /// Bounds the work that one law can ask for.
-const MAX_SUPPORT: u32 = 10_000;
+pub const MAX_SUPPORT: u32 = 10_000;
 /// Keeps a geometric hazard well above the simulator's resolution of 2^-30.
-const MAX_MEAN: f64 = 1e6;
+pub const MAX_MEAN: f64 = 1e6;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "law", rename_all = "kebab-case", deny_unknown_fields)]

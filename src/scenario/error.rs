@@ -8,7 +8,7 @@ use toml::de::{DeTable, DeValue};
 #[derive(Clone, Debug, Default, thiserror::Error)]
 pub struct ScenarioError {
     file: String,
-    line: Option<usize>,
+    line: Option<u64>,
     /// The dotted key at fault, if one is.
     key: String,
     cause: String,
@@ -34,8 +34,12 @@ impl ScenarioError {
     }
 
     pub(super) fn at_offset(self, text: &str, offset: usize) -> Self {
-        let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
-        Self { line: Some(line), ..self }
+        self.at_line(1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u64)
+    }
+
+    /// The first line given stays, since it is the most exact.
+    pub(super) fn at_line(self, line: u64) -> Self {
+        Self { line: self.line.or(Some(line)), ..self }
     }
 
     /// Adds the key's line in `text`, unless an override has replaced what stands there.

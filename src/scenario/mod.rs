@@ -3,6 +3,7 @@
 mod description;
 mod dwell;
 mod error;
+pub(crate) mod fit;
 mod parse;
 mod print;
 mod validate;

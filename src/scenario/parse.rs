@@ -15,6 +15,16 @@ const MAX_BYTES: usize = 4 << 20;
 const ONE_FOR_ALL: [(&str, &str); 4] =
     [("source", "dwell"), ("channel", "unicast"), ("channel", "overhear"), ("channel", "broadcast")];
 
+/// The encoding that a file's first bytes show, and the length of its byte-order mark.
+pub fn sniff_encoding(start: &[u8]) -> (&'static Encoding, usize) {
+    // The first character is nearly always Latin, so a zero beside it gives away UTF-16 without a mark.
+    Encoding::for_bom(start).unwrap_or(match start {
+        [0, _, ..] => (UTF_16BE, 0),
+        [_, 0, ..] => (UTF_16LE, 0),
+        _ => (UTF_8, 0),
+    })
+}
+
 pub fn decode(content: &[u8]) -> Result<Cow<'_, str>, ScenarioError> {
     if content.len() > MAX_BYTES {
         return Err(ScenarioError::new(format!(
@@ -22,12 +32,7 @@ pub fn decode(content: &[u8]) -> Result<Cow<'_, str>, ScenarioError> {
             content.len()
         )));
     }
-    // TOML starts with an ASCII character, so a zero beside it gives away UTF-16 without a mark.
-    let (encoding, mark) = Encoding::for_bom(content).unwrap_or(match content {
-        [0, _, ..] => (UTF_16BE, 0),
-        [_, 0, ..] => (UTF_16LE, 0),
-        _ => (UTF_8, 0),
-    });
+    let (encoding, mark) = sniff_encoding(content);
     match encoding.decode_without_bom_handling(&content[mark..]) {
         (text, false) => Ok(text),
         (text, true) => Err(ScenarioError::new(format!("this is not valid {}", encoding.name()))

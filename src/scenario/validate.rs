@@ -139,7 +139,7 @@ fn transitions(source: &mut Source) -> Result<(), ScenarioError> {
     }
 }
 
-fn unreachable_pair(matrix: &[Vec<f64>]) -> Option<(usize, usize)> {
+pub fn unreachable_pair(matrix: &[Vec<f64>]) -> Option<(usize, usize)> {
     let states = 0..matrix.len();
     let mut reaches: Vec<Vec<bool>> =
         matrix.iter().map(|row| row.iter().map(|&chance| chance > 0.0).collect()).collect();

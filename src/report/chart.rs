@@ -1,0 +1,242 @@
+//! SVG figures: panels in a grid, over one legend that covers nothing.
+
+use std::ops::Range;
+
+use itertools::Itertools;
+use plotters::coord::Shift;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+const WIDTH: u32 = 1020;
+const PANEL_HEIGHT: u32 = 320;
+const COLUMNS: usize = 3;
+const ROW_HEIGHT: u32 = 26;
+const FONT: (&str, u32) = ("sans-serif", 17);
+/// Okabe and Ito's colours for colour-blind readers, without the yellow that is faint on white.
+const COLOURS: [RGBColor; 7] = [
+    RGBColor(0, 0, 0),
+    RGBColor(0, 114, 178),
+    RGBColor(230, 159, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(213, 94, 0),
+    RGBColor(86, 180, 233),
+];
+/// Circle, square, diamond and two triangles, so that colour is never the only cue.
+const MARKERS: [&[(i32, i32)]; 5] = [
+    &[(-2, -4), (2, -4), (4, -2), (4, 2), (2, 4), (-2, 4), (-4, 2), (-4, -2)],
+    &[(-4, -4), (4, -4), (4, 4), (-4, 4)],
+    &[(0, -5), (5, 0), (0, 5), (-5, 0)],
+    &[(0, -5), (5, 4), (-5, 4)],
+    &[(0, 5), (5, -4), (-5, -4)],
+];
+
+type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+
+pub struct Panel {
+    pub title: String,
+    pub x_label: &'static str,
+    pub y_label: &'static str,
+    /// For a logarithmic vertical axis, the value at which smaller ones are drawn.
+    pub log_floor: Option<f64>,
+    pub series: Vec<Series>,
+}
+
+pub struct Series {
+    pub name: String,
+    pub look: Look,
+    pub points: Vec<Mark>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Look {
+    /// Filled markers on a line, in the style of that number.
+    Line(usize),
+    /// Larger, hollow markers alone.
+    Hollow(usize),
+}
+
+#[derive(Clone, Copy)]
+pub struct Mark {
+    pub x: f64,
+    pub y: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Mark {
+    /// The median of `values`, with a bar from the least to the greatest.
+    pub fn over(x: f64, values: impl IntoIterator<Item = f64>) -> Option<Self> {
+        let values = values.into_iter().sorted_by(f64::total_cmp).collect_vec();
+        let (&low, &high) = values.first().zip(values.last())?;
+        Some(Self { x, y: (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0, low, high })
+    }
+}
+
+impl Look {
+    fn style(self) -> usize {
+        let (Self::Line(style) | Self::Hollow(style)) = self;
+        style
+    }
+
+    fn colour(self) -> RGBColor {
+        COLOURS[self.style() % COLOURS.len()]
+    }
+
+    /// At a place in pixels.
+    fn draw_marker(self, root: &Area, (x, y): (i32, i32)) -> anyhow::Result<()> {
+        let outline = |scale: i32| {
+            MARKERS[self.style() % MARKERS.len()]
+                .iter()
+                .map(move |(dx, dy)| (x + dx * scale / 2, y + dy * scale / 2))
+        };
+        Ok(match self {
+            Self::Line(_) => root.draw(&Polygon::new(outline(2).collect_vec(), self.colour())),
+            Self::Hollow(_) => root.draw(&PathElement::new(
+                outline(3).chain(outline(3).take(2)).collect_vec(),
+                self.colour().stroke_width(2),
+            )),
+        }?)
+    }
+}
+
+pub fn figure(panels: &[Panel]) -> anyhow::Result<String> {
+    let drawn = panels.iter().flat_map(|panel| &panel.series).filter(|series| !series.points.is_empty());
+    let legend = drawn.unique_by(|series| &series.name).collect_vec();
+    let (columns, rows) = (panels.len().clamp(1, COLUMNS), panels.len().div_ceil(COLUMNS).max(1));
+    let width = if columns == 1 { 2 * WIDTH / 3 } else { WIDTH };
+    let (per_row, height) = (width as usize / 200, rows as u32 * PANEL_HEIGHT);
+    svg((width, height + ROW_HEIGHT * legend.len().div_ceil(per_row) as u32 + 10), |root| {
+        for (panel, area) in panels.iter().zip(root.split_vertically(height).0.split_evenly((rows, columns)))
+        {
+            draw_panel(panel, &area, root)?;
+        }
+        for (place, series) in legend.iter().enumerate() {
+            let (x, y) = (
+                20 + 200 * (place % per_row) as i32,
+                (height + 16 + ROW_HEIGHT * (place / per_row) as u32) as i32,
+            );
+            if let Look::Line(_) = series.look {
+                root.draw(&PathElement::new([(x, y), (x + 28, y)], series.look.colour().stroke_width(2)))?;
+            }
+            series.look.draw_marker(root, (x + 14, y))?;
+            root.draw(&Text::new(shortened(&series.name, 22), (x + 34, y), beside(HPos::Left)))?;
+        }
+        Ok(())
+    })
+}
+
+fn draw_panel(panel: &Panel, area: &Area, root: &Area) -> anyhow::Result<()> {
+    let height = |y: f64| panel.log_floor.map_or(y, |floor| y.max(floor).log10());
+    let marks = || panel.series.iter().flat_map(|series| &series.points);
+    let mut heights = padded(marks().flat_map(|mark| [mark.low, mark.high]).map(height));
+    if panel.log_floor.is_some() {
+        heights =
+            heights.start.min(heights.start.round() - 0.1)..heights.end.max(heights.start.round() + 1.1);
+    }
+    let mut chart = ChartBuilder::on(area)
+        .caption(shortened(&panel.title, 34), (FONT.0, FONT.1 + 2))
+        .margin(10)
+        .x_label_area_size(44)
+        .y_label_area_size(62)
+        .build_cartesian_2d(padded(marks().map(|mark| mark.x)), heights)?;
+    // Horizontal axes count things, and a logarithmic one is labelled at powers of ten.
+    let whole = |value: f64, shown: f64| {
+        if (value - value.round()).abs() < 1e-6 { number(shown) } else { String::new() }
+    };
+    chart
+        .configure_mesh()
+        .max_light_lines(0)
+        .bold_line_style(BLACK.mix(0.1))
+        .label_style(FONT)
+        .x_labels(7)
+        .y_labels(8)
+        .x_label_formatter(&|&x| whole(x, x))
+        .y_label_formatter(&|&y| if panel.log_floor.is_some() { whole(y, 10_f64.powf(y)) } else { number(y) })
+        .x_desc(panel.x_label)
+        .y_desc(panel.y_label)
+        .draw()?;
+    for Series { look, points, .. } in &panel.series {
+        let (stroke, place) = (look.colour().stroke_width(2), |mark: &Mark| (mark.x, height(mark.y)));
+        if let Look::Line(_) = look {
+            chart.draw_series(LineSeries::new(points.iter().map(place), stroke))?;
+        }
+        let spread = points.iter().filter(|mark| mark.low < mark.high);
+        chart.draw_series(spread.map(|mark| {
+            PathElement::new([(mark.x, height(mark.low)), (mark.x, height(mark.high))], stroke)
+        }))?;
+        let markers = if let Look::Line(_) = look { points.len().div_ceil(25).max(1) } else { 1 };
+        points
+            .iter()
+            .step_by(markers)
+            .try_for_each(|mark| look.draw_marker(root, chart.backend_coord(&place(mark))))?;
+    }
+    Ok(())
+}
+
+/// One named row each, with a marker at `y` along the horizontal axis and a bar from `low` to `high`.
+pub fn intervals(rows: &[(&str, Look, Mark)], label: &str) -> anyhow::Result<String> {
+    svg((WIDTH, 70 + ROW_HEIGHT * rows.len() as u32), |root| {
+        let values = padded(rows.iter().flat_map(|(.., mark)| [0.0, mark.y, mark.low, mark.high]));
+        let mut chart = ChartBuilder::on(root)
+            .margin(10)
+            .margin_left(240)
+            .x_label_area_size(44)
+            .build_cartesian_2d(values, 0.5 - rows.len() as f64..0.5)?;
+        let mut mesh = chart.configure_mesh();
+        mesh.disable_y_mesh()
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.1))
+            .label_style(FONT)
+            .x_label_formatter(&|&x| number(x))
+            .x_desc(label)
+            .draw()?;
+        for (row, (name, look, mark)) in rows.iter().enumerate() {
+            let [low, middle, high] =
+                [mark.low, mark.y, mark.high].map(|value| chart.backend_coord(&(value, -(row as f64))));
+            root.draw(&PathElement::new([low, high], look.colour().stroke_width(3)))?;
+            look.draw_marker(root, middle)?;
+            root.draw(&Text::new(shortened(name, 30), (230, middle.1), beside(HPos::Right)))?;
+        }
+        Ok(())
+    })
+}
+
+fn svg(size: (u32, u32), draw: impl FnOnce(&Area) -> anyhow::Result<()>) -> anyhow::Result<String> {
+    let mut text = String::new();
+    let root = SVGBackend::with_string(&mut text, size).into_drawing_area();
+    root.fill(&WHITE)?;
+    draw(&root)?;
+    root.present()?;
+    drop(root);
+    Ok(text)
+}
+
+fn beside(side: HPos) -> TextStyle<'static> {
+    TextStyle::from(FONT).pos(Pos::new(side, VPos::Center))
+}
+
+fn padded(values: impl Iterator<Item = f64>) -> Range<f64> {
+    let (low, high) = values.minmax_by(f64::total_cmp).into_option().unwrap_or((0.0, 1.0));
+    let margin =
+        if high - low > 1e-9 * high.abs().max(1.0) { 0.06 * (high - low) } else { 0.5 * high.abs().max(1.0) };
+    low - margin..high + margin
+}
+
+fn number(value: f64) -> String {
+    let (value, suffix) = match value.abs() {
+        1e6.. => (value / 1e6, "M"),
+        1e4.. => (value / 1e3, "k"),
+        _ => (value, ""),
+    };
+    format!("{}{suffix}", (value * 1e6).round() / 1e6 + 0.0)
+}
+
+/// Keeps both ends, since names often differ only at the end. XML has no place for control characters.
+fn shortened(name: &str, most: usize) -> String {
+    let letters = name.chars().map(|letter| if letter.is_control() { ' ' } else { letter }).collect_vec();
+    if letters.len() <= most {
+        return letters.iter().collect();
+    }
+    itertools::chain!(&letters[..most / 2], &['…'], &letters[letters.len() + 1 - most / 2..]).collect()
+}

@@ -1,0 +1,27 @@
+//! Result files, and the pages and figures that are made from them.
+
+mod chart;
+mod dwell;
+mod page;
+mod paper;
+mod ranking;
+mod reproduction;
+mod results;
+mod spreadsheet;
+
+use std::path::Path;
+
+pub use dwell::dwell_laws;
+pub use reproduction::{Reproduction, Task};
+pub use results::Results;
+
+use crate::store::write_file;
+
+/// Writes the page to `path`, and its CSV beside it.
+pub fn write(results: &Results, path: &Path) -> anyhow::Result<()> {
+    write_file(path, page::page(results)?)?;
+    Ok(write_file(&path.with_extension("csv"), spreadsheet::csv(results)?)?)
+}
+
+#[cfg(test)]
+mod tests;

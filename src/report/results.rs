@@ -1,0 +1,109 @@
+//! The results format, which `aoii_gym.benchmark` writes too.
+
+use std::path::Path;
+
+use anyhow::{Context, anyhow, ensure};
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+
+use crate::scenario::Scenario;
+use crate::score::Score;
+use crate::store::{JsonFormat, write_file};
+use crate::train::curve::Point;
+
+const FORMAT: JsonFormat = JsonFormat { name: "aoii-gym-results", version: 1 };
+/// No scenario can cost nearly this much, and sums of such numbers are still finite.
+const LARGEST: f64 = 1e30;
+
+/// One setting has one scenario, and one agent, setting and seed have one run.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Results {
+    runs: Vec<Run>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Run {
+    pub agent: String,
+    pub setting: String,
+    pub scenario: Scenario,
+    pub seed: u64,
+    /// Of the aoii-gym that scored it.
+    pub version: String,
+    /// Spent on training or building the agent.
+    pub seconds: f64,
+    pub score: Score,
+    #[serde(default)]
+    pub curve: Vec<Point>,
+}
+
+impl Results {
+    pub fn read(paths: &[impl AsRef<Path>]) -> anyhow::Result<Self> {
+        let mut merged = Self::default();
+        for path in paths.iter().map(AsRef::as_ref) {
+            let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+            let Self { runs } = FORMAT
+                .read(&bytes)
+                .map_err(|cause| anyhow!("the results file {} {cause}", path.display()))?;
+            runs.into_iter()
+                .try_for_each(|run| merged.add(run))
+                .with_context(|| path.display().to_string())?;
+        }
+        Ok(merged)
+    }
+
+    pub fn write(&self, path: &Path) -> std::io::Result<()> {
+        write_file(path, FORMAT.to_bytes(self))
+    }
+
+    /// A run that is here already, exactly, counts once.
+    pub fn add(&mut self, run: Run) -> anyhow::Result<()> {
+        let Run { agent, setting, seed, score, curve, .. } = &run;
+        let numbers = [Some(score.cost), score.gap, score.regret, score.optimum]
+            .into_iter()
+            .chain(curve.iter().flat_map(|point| [Some(point.cost), point.gap]));
+        ensure!(
+            numbers.flatten().all(|number| (0.0..LARGEST).contains(&number.abs())),
+            "the run of {agent:?} on {setting:?} is damaged: it holds an impossible cost"
+        );
+        self.check_scenario(setting, &run.scenario)?;
+        match self.find(agent, setting, *seed) {
+            Some(earlier) => ensure!(
+                *earlier == run,
+                "there are two different runs of {agent:?} on {setting:?} with seed {seed}\n  give one agent another name, or leave out one file"
+            ),
+            None => self.runs.push(run),
+        }
+        Ok(())
+    }
+
+    pub fn check_scenario(&self, setting: &str, scenario: &Scenario) -> anyhow::Result<()> {
+        let earlier = self.runs.iter().find(|run| run.setting == setting);
+        ensure!(
+            earlier.is_none_or(|earlier| earlier.scenario.behaves_like(scenario)),
+            "two different scenarios are both named {setting:?}\n  rename one setting, or report on them separately"
+        );
+        Ok(())
+    }
+
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    pub fn find(&self, agent: &str, setting: &str, seed: u64) -> Option<&Run> {
+        self.runs.iter().find(|run| run.seed == seed && run.agent == agent && run.setting == setting)
+    }
+
+    /// One run for each seed.
+    pub fn of(&self, agent: &str, setting: &str) -> Vec<&Run> {
+        self.runs.iter().filter(|run| run.agent == agent && run.setting == setting).collect()
+    }
+
+    /// In order of first appearance, as are [`Self::settings`].
+    pub fn agents(&self) -> Vec<&str> {
+        self.runs.iter().map(|run| &*run.agent).unique().collect()
+    }
+
+    pub fn settings(&self) -> Vec<&str> {
+        self.runs.iter().map(|run| &*run.setting).unique().collect()
+    }
+}

@@ -1,0 +1,51 @@
+//! Every run as a row of CSV.
+
+use serde_json::Value;
+
+use super::Results;
+
+const OF_SCORE: [&str; 16] = [
+    "steps",
+    "cost",
+    "cost_ci95",
+    "aoii",
+    "aoii_ci95",
+    "risk",
+    "risk_ci95",
+    "idle",
+    "unicast",
+    "broadcast",
+    "regret",
+    "regret_ci95",
+    "optimum",
+    "gap",
+    "lower_bound",
+    "gap_at_most",
+];
+
+pub fn csv(results: &Results) -> anyhow::Result<Vec<u8>> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(["agent", "setting", "seed", "version", "seconds"].iter().chain(&OF_SCORE))?;
+    for run in results.runs() {
+        let score = serde_json::to_value(&run.score)?;
+        let of_run = [
+            text(&run.agent),
+            text(&run.setting),
+            run.seed.to_string(),
+            text(&run.version),
+            run.seconds.to_string(),
+        ];
+        writer.write_record(
+            of_run
+                .into_iter()
+                .chain(OF_SCORE.map(|key| score.get(key).map(Value::to_string).unwrap_or_default())),
+        )?;
+    }
+    Ok(writer.into_inner()?)
+}
+
+/// A spreadsheet would run a name that starts like a formula. After an apostrophe it is text.
+fn text(name: &str) -> String {
+    let is_formula = name.starts_with(['\t', '\r']) || name.trim_start().starts_with(['=', '+', '-', '@']);
+    if is_formula { format!("'{name}") } else { name.into() }
+}

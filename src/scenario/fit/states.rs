@@ -1,0 +1,115 @@
+//! From a cell to the number of a source state.
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::numbers::{Decimal, Numbers};
+use super::rows::Trace;
+use super::{Notes, Reading};
+use crate::scenario::{MAX_STATES, ScenarioError};
+
+const MISSING: [&str; 7] = ["", "NA", "N/A", "#N/A", "NaN", "null", "\\N"];
+/// Bounds the memory for a column that spells the same few numbers in ever new ways.
+const MAX_SPELLINGS: usize = 1024;
+
+pub enum States<'a> {
+    Cut { thresholds: &'a [f64], numbers: Numbers<'a> },
+    Labelled { labels: Vec<String>, spellings: FxHashMap<String, usize> },
+}
+
+impl<'a> States<'a> {
+    pub fn new(trace: &'a Trace, reading: &'a Reading) -> Result<Self, ScenarioError> {
+        let thresholds = &reading.thresholds[..];
+        if thresholds.is_empty() {
+            return Ok(Self::Labelled { labels: Vec::new(), spellings: FxHashMap::default() });
+        }
+        if thresholds.len() >= MAX_STATES as usize {
+            return Err(ScenarioError::new(format!("these thresholds make more than {MAX_STATES} states"))
+                .mend("give fewer"));
+        }
+        if !thresholds.is_sorted_by(|a, b| a < b) || !thresholds.iter().all(|threshold| threshold.is_finite())
+        {
+            return Err(ScenarioError::new(format!(
+                "--thresholds must be numbers that rise, but is {}",
+                thresholds.iter().join(",")
+            )));
+        }
+        Ok(Self::Cut { thresholds, numbers: Numbers::new(trace, |row| &row.value, reading.decimal) })
+    }
+
+    /// `None` for a missing value.
+    pub fn read(&mut self, cell: &str, line: u64, notes: &mut Notes) -> Result<Option<usize>, ScenarioError> {
+        if MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(cell)) {
+            return Ok(None);
+        }
+        match self {
+            Self::Cut { thresholds, numbers } => match numbers.read(cell)? {
+                Some(number) => Ok(Some(thresholds.partition_point(|&threshold| threshold <= number))),
+                None => Err(ScenarioError::new(format!("{cell:?} is not a number"))
+                    .mend("mend or empty the cell; for a column of labels, leave out --thresholds")),
+            },
+            Self::Labelled { labels, spellings } => {
+                if let Some(&state) = spellings.get(cell) {
+                    return Ok(Some(state));
+                }
+                let state = label_number(labels, cell, line, notes)?;
+                if spellings.len() < MAX_SPELLINGS {
+                    spellings.insert(cell.into(), state);
+                }
+                Ok(Some(state))
+            }
+        }
+    }
+
+    /// Each state's number and label, in the scenario's order: numbers by value, then text.
+    pub fn labels(self) -> Vec<(usize, String)> {
+        match self {
+            Self::Cut { thresholds, .. } => {
+                let between = thresholds.iter().tuple_windows().map(|(low, high)| format!("{low} to {high}"));
+                let [below, above] = [
+                    format!("below {}", thresholds[0]),
+                    format!("from {}", thresholds[thresholds.len() - 1]),
+                ];
+                itertools::chain!([below], between, [above]).enumerate().collect()
+            }
+            Self::Labelled { labels, .. } => {
+                let value = |label: &str| Decimal::parse_either(label).unwrap_or(f64::INFINITY);
+                labels
+                    .into_iter()
+                    .enumerate()
+                    .sorted_by(|(_, a), (_, b)| value(a).total_cmp(&value(b)).then(a.cmp(b)))
+                    .collect()
+            }
+        }
+    }
+}
+
+fn label_number(
+    labels: &mut Vec<String>,
+    cell: &str,
+    line: u64,
+    notes: &mut Notes,
+) -> Result<usize, ScenarioError> {
+    let number = Decimal::parse_either(cell);
+    if let Some(state) = labels.iter().position(|label| label == cell) {
+        return Ok(state);
+    }
+    if let Some(state) =
+        labels.iter().position(|label| number.is_some() && Decimal::parse_either(label) == number)
+    {
+        notes.add(line, "this label is an earlier one's number spelt another way, so they are one state");
+        return Ok(state);
+    }
+    if labels.iter().any(|label| label.to_lowercase() == cell.to_lowercase()) {
+        notes.add(
+            line,
+            "this label differs from an earlier one only in letter case, and is kept as a state of its own",
+        );
+    }
+    if labels.len() == MAX_STATES as usize {
+        return Err(ScenarioError::new(format!("{cell:?} makes more than {MAX_STATES} states"))
+            .mend("cut numbers into states with --thresholds, or merge rare labels"));
+    }
+    labels.push(cell.into());
+    Ok(labels.len() - 1)
+}
