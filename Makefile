@@ -1,0 +1,146 @@
+# Each target installs what it needs, apart from Rust, a C++ compiler and Python 3.11 or later.
+
+PYTHON ?= python3
+# Downloads that can outlive a checkout.
+CACHE ?= .cache
+CARGO_TARGET_DIR ?= target
+LIBTORCH := $(abspath $(CACHE))/libtorch/torch
+AOII_GYM_BINARY := $(abspath $(CARGO_TARGET_DIR))/release/aoii-gym
+export CARGO_TARGET_DIR LIBTORCH AOII_GYM_BINARY
+
+UV := $(CACHE)/uv/bin/uv
+LIBTORCH_READY := $(CACHE)/libtorch/torch-2.15.0.dist-info
+# One profile for everything, since each would compile libtorch's C++ shim again.
+CARGO_FLAGS := --release --locked
+PACKAGE := clients/python/aoii_gym
+PYTHON_SOURCES := clients/python $(wildcard benches/*.py)
+MYPY := .venv-lint/bin/mypy --cache-dir "$(CACHE)/mypy"
+
+.DELETE_ON_ERROR:
+.NOTPARALLEL:
+.PHONY: help demo serve build test test-rust test-python test-oldest test-frameworks test-install \
+	lint lint-rust lint-python lint-proto format stubs bench wheel images lint-containers toolchain
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-17s %s\n", $$1, $$2 }' Makefile
+
+demo: toolchain .venv/ready ## Train a NumPy learner over gRPC, and score it beside the oracle
+	@# The demo needs no libtorch, but must not replace a full binary with a lesser one.
+	cargo build $(CARGO_FLAGS) $(if $(wildcard $(LIBTORCH_READY)),--features dqn)
+	.venv/bin/python clients/python/examples/demo.py
+
+serve: build ## Serve on 127.0.0.1:50051; ARGS are passed on
+	"$(AOII_GYM_BINARY)" serve $(ARGS)
+
+build: toolchain $(LIBTORCH_READY) ## Build the full binary, with DQN, in target/release/
+	cargo build $(CARGO_FLAGS) --features dqn
+
+test: test-rust test-python ## Run the Rust and Python tests
+
+test-rust: toolchain $(LIBTORCH_READY)
+	cargo test $(CARGO_FLAGS) --features dqn
+
+test-python: build .venv/ready
+	.venv/bin/pytest $(ARGS)
+
+test-oldest: build .venv-oldest/ready ## Run the Python tests on the oldest declared dependencies
+	.venv-oldest/bin/pytest $(ARGS)
+
+test-frameworks: build .venv-frameworks/ready .venv-lint/ready ## Test SB3, RLlib and TorchRL (3 GB)
+	$(MYPY) --python-executable .venv-frameworks/bin/python $(PACKAGE)
+	.venv-frameworks/bin/pytest clients/python/tests/frameworks $(ARGS)
+
+test-install: wheel ## Install in every documented way, and use it
+	PYTHON="$(PYTHON)" clients/python/tests/install.sh
+
+lint: lint-python lint-proto lint-rust ## Check formats, lints, types and the generated stubs
+
+lint-rust: toolchain
+	cargo fmt --check
+	cargo clippy --locked --all-targets --features dqn,tch/doc-only -- -D warnings
+	cargo clippy --locked --all-targets -- -D warnings
+
+lint-python: .venv-lint/ready
+	.venv-lint/bin/ruff format --check $(PYTHON_SOURCES)
+	.venv-lint/bin/ruff check $(PYTHON_SOURCES)
+	$(MYPY) --exclude '/(sb3|rllib)\.py$$' $(PACKAGE)
+
+lint-proto: .venv-lint/ready .venv-oldest/ready
+	.venv-lint/bin/buf lint
+	$(generate-stubs)
+	@diff -r -x '__*' "$(STUBS)/aoii/v1" $(PACKAGE)/_proto \
+		|| { echo "error: the Python stubs differ from proto/: run 'make stubs'" >&2; exit 1; }
+
+format: toolchain .venv-lint/ready ## Format the Rust and Python code
+	cargo fmt
+	.venv-lint/bin/ruff format $(PYTHON_SOURCES)
+
+stubs: .venv-oldest/ready ## Generate the Python stubs from proto/
+	$(generate-stubs)
+	rm -f $(PACKAGE)/_proto/*_pb2.py*
+	cp "$(STUBS)"/aoii/v1/*_pb2.py "$(STUBS)"/aoii/v1/*_pb2.pyi $(PACKAGE)/_proto
+
+bench: build .venv-bench/ready ## Run the benchmarks beside their peers; ARGS are passed on
+	.venv-bench/bin/python benches/run.py $(ARGS)
+
+wheel: toolchain $(LIBTORCH_READY) .venv-wheel/ready ## Build a wheel in dist/, and one with DQN in dist/full/
+	rm -f dist/*.whl dist/full/*.whl
+	. .venv-wheel/bin/activate && maturin build --release --out dist
+	. .venv-wheel/bin/activate && maturin build --release --out dist/full --features dqn
+
+images: export BUILDAH_ISOLATION ?= chroot
+images: toolchain ## Build and try the images with no daemon and no registry (as root, on Debian)
+	@$(call require,buildah,run apt-get install buildah debootstrap iproute2)
+	@$(call require,debootstrap,run apt-get install debootstrap)
+	docker/build-images.sh
+	unshare --net docker/try-images.sh
+
+lint-containers: .venv-containers/ready ## Validate the Compose file and the Kubernetes manifests
+	.venv-containers/bin/check-jsonschema --builtin-schema vendor.compose-spec docker/compose.yaml
+	.venv-containers/bin/kubernetes-validate --strict docker/kubernetes/*.yaml
+
+# Setting up
+
+require = command -v $(1) >/dev/null || { echo "error: $(1) is missing: $(2)" >&2; exit 1; }
+
+toolchain:
+	@$(call require,cargo,install Rust 1.95 or later with rustup)
+	@$(call require,c++,install a C and C++ compiler such as Debian's build-essential)
+
+$(UV):
+	@$(PYTHON) -c 'import ensurepip, sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
+		|| { echo "error: $(PYTHON) must be Python 3.11 or later, with venv: install it, or set PYTHON" >&2; exit 1; }
+	$(PYTHON) -m venv "$(CACHE)/uv"
+	"$(CACHE)/uv/bin/pip" install --quiet uv
+
+# Moved into place, so that an interrupted download is never taken for a whole one.
+$(LIBTORCH_READY): | $(UV)
+	rm -rf "$(CACHE)/libtorch" "$(CACHE)/libtorch.part"
+	"$(UV)" pip install --python "$(CACHE)/uv" --no-deps --group libtorch --target "$(CACHE)/libtorch.part"
+	mv "$(CACHE)/libtorch.part" "$(CACHE)/libtorch"
+
+VENV_PYTHON = $(CACHE)/uv/bin/python
+.venv/ready: INSTALL := --group test
+.venv-lint/ready: INSTALL := --group lint
+.venv-oldest/ready: INSTALL := --group test --group stubs --resolution lowest-direct
+.venv-oldest/ready: VENV_PYTHON := 3.11
+.venv-frameworks/ready: INSTALL := --group frameworks --all-extras
+.venv-bench/ready: INSTALL := --group bench --all-extras
+.venv-wheel/ready: INSTALL := --group wheel
+.venv-containers/ready: INSTALL := --group containers
+
+# The package and the binary are linked in, not installed, so that an edit needs no reinstall.
+%/ready: pyproject.toml | $(UV)
+	"$(UV)" venv --quiet --allow-existing --python "$(VENV_PYTHON)" $*
+	"$(UV)" pip install --quiet --python $* --requirements pyproject.toml $(INSTALL)
+	echo "$(CURDIR)/clients/python" > "$$($*/bin/python -c 'import site; print(site.getsitepackages()[0])')/aoii_gym.pth"
+	ln -sf "$(AOII_GYM_BINARY)" $*/bin/aoii-gym
+	touch $@
+
+# protoc would put the modules in a package `aoii.v1`, so they are renamed into ours.
+STUBS := $(CACHE)/stubs
+define generate-stubs
+rm -rf "$(STUBS)" && mkdir -p "$(STUBS)"
+.venv-oldest/bin/python -m grpc_tools.protoc -Iproto --python_out="$(STUBS)" --pyi_out="$(STUBS)" proto/aoii/v1/*.proto
+perl -pi -e 's/^from aoii\.v1 /from aoii_gym._proto /; s/aoii\.v1\.(\w+_pb2)/aoii_gym._proto.$$1/' "$(STUBS)"/aoii/v1/*
+endef

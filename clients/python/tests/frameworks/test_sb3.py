@@ -1,0 +1,68 @@
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+from stable_baselines3 import PPO
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from aoii_gym.sb3 import AoIIVecEnv, GapCallback
+from support import ENV_ID, run_example
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+
+
+def test_sb3s_own_checker_passes(make):
+    check_env(make())
+
+
+@pytest.mark.parametrize("start_method", [None, "fork", "spawn"])
+def test_equals_sb3s_own_vec_envs_over_single_envs(address, start_method):
+    options = {"address": address, "episode_steps": 4, "regret": True}
+    native = AoIIVecEnv(2, **options)
+    makers = [lambda: gym.make(f"aoii_gym:{ENV_ID}", **options)] * 2
+    theirs = SubprocVecEnv(makers, start_method) if start_method else DummyVecEnv(makers)
+    native.seed(3)
+    theirs.seed(3)
+    assert_equal(native.reset(), theirs.reset())
+    for actions in np.random.default_rng(0).integers(6, size=(12, 2)):
+        native.step_async(actions)
+        step = native.step_wait()
+        assert_equal(step, theirs.step(actions))
+    assert step[3][0]["TimeLimit.truncated"]
+    assert "terminal_observation" in step[3][0]
+    theirs.close()
+
+
+@pytest.mark.parametrize("algorithm", ["dqn", "ppo"])
+def test_the_example_beats_the_baselines_and_logs_its_gap(algorithm, client, tmp_path):
+    run_example("train_sb3.py", algorithm, "--slots", 100_000, "--out", tmp_path)
+    score = json.loads((tmp_path / "score.json").read_text())
+    assert score["gap"] < min(client.evaluate(agent).gap for agent in ("tbp", "maup"))
+    logs = EventAccumulator(str(tmp_path / f"{algorithm.upper()}_1")).Reload()
+    gaps = [event.value for event in logs.Scalars("aoii/gap")]
+    assert len(gaps) >= 5
+    assert gaps[-1] == pytest.approx(score["gap"], abs=0.02)
+
+
+def test_the_callback_scores_on_the_training_scenario(address, client):
+    wide = {"receivers": 10}
+    model = PPO("MlpPolicy", AoIIVecEnv(4, address=address, scenario=wide), n_steps=16)
+    callback = GapCallback(every=64, steps=1000, client=client)
+    model.learn(128, callback=callback)
+    assert [point.slots for point in callback.curve] == [64, 128]
+    assert callback.curve[-1].cost == client.evaluate(model, wide, steps=1000).cost
+
+
+def test_a_model_is_scored_on_observations_normalised_as_in_training(address, client):
+    envs = VecNormalize(AoIIVecEnv(4, address=address, observation="features"))
+    model = PPO("MlpPolicy", envs, n_steps=16, seed=0).learn(64)
+
+    def by_hand(features):
+        return model.predict(envs.normalize_obs(features), deterministic=True)[0]
+
+    expected = client.evaluate(by_hand, observation="features", steps=1000)
+    assert client.evaluate(model, steps=1000).cost == expected.cost

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+from aoii_gym import _timeline
+
+CERTAIN = {
+    "receivers": 2,
+    "source": {"dwell": {"law": "deterministic", "slots": 4}},
+    "channel": {"unicast": 1, "broadcast": 0.5, "overhear": 0},
+}
+
+
+@pytest.mark.parametrize("observation", ["state", "features"])
+@pytest.mark.parametrize("extras", [False, True])
+def test_check_env_passes_without_a_warning(make, observation, extras):
+    check_env(make(observation=observation, regret=extras, cost_parts=extras))
+
+
+def test_a_unicast_reaches_its_addressee_and_costs_a_transmission(make):
+    env = make(scenario=CERTAIN, cost_parts=True)
+    start, _ = env.reset(seed=0)
+    x = start[0]
+    env.step(0)
+    observation, reward, _, _, info = env.step(2)
+    assert observation.tolist() == [x, 2, x, 0, 2, 0, x, 1, 1, 0]
+    assert reward == pytest.approx(-0.1)
+    assert info == pytest.approx({"cost_aoii": 0, "cost_risk": 0, "cost_transmit": 0.1})
+
+
+def test_a_time_limit_truncates_and_never_terminates(make):
+    env = make(episode_steps=3)
+    env.reset()
+    assert [env.step(0)[2:4] for _ in range(3)] == [(False, False), (False, False), (False, True)]
+
+
+def test_no_episode_length_never_truncates(make):
+    env = make(episode_steps=None)
+    env.reset()
+    assert not any(env.step(0)[3] for _ in range(1001))
+
+
+def test_a_preset_a_file_and_a_dict_give_the_same_scenario(make, tmp_path):
+    file = tmp_path / "mine.toml"
+    file.write_text("receivers = 2\n[channel]\nunicast = [0.9, 0.8]\n", encoding="utf-16")
+    values = {"receivers": np.int64(2), "channel": {"unicast": np.array([0.9, 0.8])}}
+    overrides = {"receivers": 2, "channel.unicast": (0.9, np.float64(0.8))}
+    expected = make(scenario="paper-receivers", overrides=overrides).scenario
+    assert expected["channel"]["unicast"] == [0.9, 0.8]
+    for scenario in (file, str(file), values, expected):
+        assert make(scenario=scenario).scenario == expected
+
+
+def test_an_override_can_be_a_table(make):
+    law = {"law": "deterministic", "slots": 3}
+    assert make(overrides={"source.dwell": law}).scenario["source"]["dwell"] == law
+
+
+def test_the_servers_warnings_become_python_warnings(make):
+    with pytest.warns(UserWarning, match="unicast"):
+        make(overrides={"channel.unicast": 0.1})
+
+
+def test_the_largest_cap_fits_the_space(make):
+    env = make(overrides={"caps.update_age": 255})
+    env.reset()
+    observation = [env.step(0)[0] for _ in range(260)][-1]
+    assert observation[4] == 255
+    assert observation in env.observation_space
+
+
+def test_the_sizes_of_a_wide_space_add_up_without_overflow(make):
+    assert sum(make(overrides={"receivers": 10}).observation_space.nvec) == 11 + 10 * 29
+
+
+def test_rendering_shows_the_actions_and_the_aoii(make):
+    def pixels(colour):
+        return (env.render() == colour).all(axis=2).sum()
+
+    env = make(render_mode="rgb_array", observation="features")
+    env.reset(seed=0)
+    shape = env.render().shape
+    mark = _timeline.SLOT_WIDTH * _timeline.MARK_HEIGHT
+    env.step(1)
+    env.step(5)
+    assert (pixels(_timeline.UNICAST), pixels(_timeline.BROADCAST)) == (mark, 4 * mark)
+    for _ in range(_timeline.SLOTS):
+        env.step(0)
+    assert pixels(_timeline.UNICAST) == 0
+    assert pixels(_timeline.AT_RISK) > 0
+    assert env.render().shape == shape

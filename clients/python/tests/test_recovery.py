@@ -1,0 +1,153 @@
+"""Broken connections, interruptions, restarts and absent clients."""
+
+import signal
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+
+import aoii_gym
+from cutting_proxy import CuttingProxy
+from support import paused, play, random_actions, start_python, wait_until
+
+
+def test_a_thousand_cuts_leave_the_trajectory_as_it_was(make, address):
+    random = np.random.default_rng(0)
+    calm = make(64, episode_steps=9)
+    with CuttingProxy(address, most_bytes=8000, seed=0) as proxy:
+        cut = make(64, episode_steps=9, address=proxy.address)
+        assert_equal(cut.reset(seed=0), calm.reset(seed=0))
+        while proxy.cuts < 1000:
+            actions = random.integers(6, size=64)
+            assert_equal(cut.step(actions), calm.step(actions))
+            if random.random() < 0.1:
+                options = {"reset_mask": random.random(64) < 0.5}
+                assert_equal(cut.reset(options=options), calm.reset(options=options))
+        assert cut.get_state() == calm.get_state()
+        cut.close()
+
+
+def interrupt_at_line(count):
+    """A tracer that raises KeyboardInterrupt at the given line run while a step is under way."""
+
+    def trace(frame, event, _):
+        nonlocal count
+        if frame.f_globals["__name__"] not in ("aoii_gym._session", "aoii_gym._stream"):
+            return None
+        count -= event == "line"
+        if count < 0:
+            raise KeyboardInterrupt
+        return trace
+
+    return trace
+
+
+def test_a_step_interrupted_at_any_line_and_repeated_happens_once(make):
+    interrupted, calm = make(16), make(16)
+    interrupted.reset(seed=0)
+    calm.reset(seed=0)
+    interruptions = 0
+    for line, actions in enumerate(random_actions(calm, 80)):
+        sys.settrace(interrupt_at_line(line))
+        try:
+            transition = interrupted.step(actions)
+        except KeyboardInterrupt:
+            interruptions += 1
+            transition = interrupted.step(actions)
+        finally:
+            sys.settrace(None)
+        assert_equal(transition, calm.step(actions))
+    assert 20 < interruptions < 80
+
+
+@pytest.fixture
+def interrupted(make, serve):
+    """A pool that Ctrl-C hit while it waited for its first step, and an undisturbed twin."""
+    server = serve()
+    envs, calm = make(16, address=server.address), make(16)
+    envs.reset(seed=0)
+    calm.reset(seed=0)
+    with paused(server.process):
+        threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
+        with pytest.raises(KeyboardInterrupt):
+            envs.step([1] * 16)
+    return envs, calm
+
+
+def test_after_ctrl_c_the_state_can_be_saved_and_the_step_received(interrupted):
+    envs, calm = interrupted
+    expected = calm.step([1] * 16)
+    assert envs.get_state() == calm.get_state()
+    assert_equal(envs.recv(), expected)
+
+
+def test_after_ctrl_c_other_actions_warn_and_make_the_next_step(interrupted):
+    envs, calm = interrupted
+    with pytest.warns(RuntimeWarning, match="interrupted"):
+        transition = envs.step([2] * 16)
+    assert_equal(transition, play(calm, [[1] * 16, [2] * 16])[-1])
+
+
+def test_after_ctrl_c_a_reset_starts_afresh(interrupted):
+    envs, calm = interrupted
+    assert_equal(envs.reset(seed=3), calm.reset(seed=3))
+    assert_equal(envs.step([1] * 16), calm.step([1] * 16))
+
+
+def test_a_silent_server_is_an_error_and_the_step_can_be_repeated(make, serve):
+    server = serve()
+    env = make(address=server.address, timeout=1)
+    env.reset()
+    with paused(server.process), pytest.raises(ConnectionError, match="no answer"):
+        env.step(0)
+    env._pool._connection.endpoint["timeout"] = 30
+    assert env.step(0)[0][4] == 1
+
+
+def test_a_restart_is_reported_and_a_snapshot_carries_on(make, serve):
+    server = serve()
+    envs = make(32, address=server.address, episode_steps=7)
+    actions = random_actions(envs, 30)
+    envs.reset()
+    observations = play(envs, actions[:10])[-1][0]
+    state = envs.get_state()
+    expected = play(envs, actions[10:])
+
+    server.kill()
+    serve(listen=server.address)
+    for call in (lambda: envs.step(actions[0]), envs.reset):
+        with pytest.raises(aoii_gym.PoolLostError, match="set_state"):
+            call()
+
+    restored = make(32, address=server.address, episode_steps=7)
+    assert_equal(restored.set_state(state), observations)
+    assert_equal(play(restored, actions[10:]), expected)
+
+
+def test_a_stopped_client_keeps_its_pool_and_a_killed_one_loses_it(serve):
+    server = serve("--grace", "200ms")
+    code = "env = gym.make(ENV_ID); env.reset(); print(); input(); print(env.step(0)[0][4])"
+    with (
+        start_python(code, AOII_GYM_ADDRESS=server.address) as stopped,
+        start_python(code, AOII_GYM_ADDRESS=server.address) as killed,
+    ):
+        stopped.stdout.readline()
+        killed.stdout.readline()
+        assert server.used("max-pools") == 2
+        with paused(stopped):
+            killed.kill()
+            wait_until(lambda: server.used("max-pools") < 2)
+            time.sleep(1)
+        assert stopped.communicate("\n")[0] == "1\n"
+
+
+def test_closing_or_dropping_an_environment_frees_its_pool(serve):
+    server = serve()
+    closed, dropped = (aoii_gym.AoIIEnv(address=server.address) for _ in range(2))
+    closed.close()
+    assert server.used("max-pools") == 1
+    del dropped
+    assert server.used("max-pools") == 0

@@ -1,0 +1,144 @@
+import copy
+
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from numpy.testing import assert_equal
+
+from aoii_gym import _stream
+from aoii_gym._proto.environment_pb2 import CreatePoolResponse
+from aoii_gym._wire import bytes_fields
+from support import play, random_actions
+
+
+def comparable(value):
+    """NumPy cannot compare the arrays of arrays in `final_obs`."""
+    if isinstance(value, dict):
+        return {key: comparable(item) for key, item in value.items()}
+    if isinstance(value, tuple) or value.dtype == object:
+        return [None if item is None else comparable(item) for item in value]
+    return value.tolist()
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("observation", ["state", "features"])
+def test_equals_sync_vector_env_over_single_envs(make, mode, observation):
+    options = {"episode_steps": 5, "observation": observation, "regret": True, "cost_parts": True}
+    native = make(3, autoreset_mode=mode, **options)
+    sync = make(3, vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode}, **options)
+    assert native.observation_space == sync.observation_space
+    assert native.action_space == sync.action_space
+
+    def reset(mask, seed=None):
+        results = [envs.reset(seed=seed, options={"reset_mask": mask}) for envs in (native, sync)]
+        assert comparable(results[0]) == comparable(results[1])
+
+    assert comparable(native.reset(seed=7)) == comparable(sync.reset(seed=7))
+    truncations = 0
+    for step, actions in enumerate(random_actions(native, 40)):
+        transition = native.step(actions)
+        assert comparable(transition) == comparable(sync.step(actions))
+        truncated = transition[3]
+        truncations += truncated.sum()
+        if mode is AutoresetMode.DISABLED and truncated.any():
+            reset(truncated)
+        if step == 1:  # From here on the episodes end at different steps.
+            reset(np.array([True, False, True]), seed=[3, 4, None])
+    assert truncations >= 18
+
+
+def test_the_last_observation_of_an_episode_is_kept(make):
+    ending, endless = make(4, episode_steps=6, autoreset_mode="SameStep"), make(4)
+    ending.reset(seed=0)
+    endless.reset(seed=0)
+    actions = random_actions(ending, 6)
+    observations, _, terminated, truncated, info = play(ending, actions)[-1]
+    assert_equal(np.stack(info["final_obs"]), play(endless, actions)[-1][0])
+    assert truncated.all()
+    assert not terminated.any()
+    assert not observations[:, 4::4].any()
+
+
+def test_returned_arrays_are_writable_and_never_overwritten(make):
+    envs = make(5, episode_steps=3, regret=True, cost_parts=True, observation="features")
+    envs.reset(seed=0)
+    first = envs.step(np.ones(5, int))
+    saved = copy.deepcopy(first)
+    for *arrays, info in play(envs, random_actions(envs, 8)):
+        for array in [*arrays, *info.values()]:
+            assert array.flags.aligned
+            array.fill(1)
+    assert_equal(first, saved)
+
+
+def test_seeds_decide_runs_and_unseeded_runs_differ(make):
+    def source_paths(seed):
+        envs = make(4)
+        envs.reset(seed=seed)
+        return np.array([step[0][:, 0] for step in play(envs, np.zeros((100, 4), int))]).T.tolist()
+
+    assert source_paths(5) == source_paths([5, 6, 7, 8]) == source_paths(np.arange(5, 9))
+    paths = source_paths(5) + source_paths(None) + source_paths(None) + source_paths(2**64 - 2)
+    assert len(set(map(tuple, paths))) == 16
+
+
+def test_a_batch_can_pass_four_megabytes(make):
+    envs = make(40_000, observation="features")
+    envs.reset(seed=0)
+    observations = envs.step(np.zeros(40_000, np.uint8))[0]
+    assert observations.nbytes > 4 * 2**20
+    last = make(observation="features")
+    last.reset(seed=39_999)
+    assert_equal(observations[-1], last.step(0)[0])
+
+
+def test_actions_beyond_one_byte_reach_their_receiver(make):
+    channel = {"unicast": 1, "overhear": 0}
+    envs = make(2, scenario={"receivers": 300, "channel": channel})
+    envs.reset()
+    update_ages = play(envs, [[0, 0], [1, 300]])[-1][0][:, 4::4]
+    assert np.argwhere(update_ages == 1).tolist() == [[0, 0], [1, 299]]
+
+
+def test_send_and_recv_on_two_pools_equal_step(make):
+    left, right, plain = pools = [make(8) for _ in range(3)]
+    for envs in pools:
+        envs.reset(seed=1)
+    for actions in random_actions(plain, 10):
+        left.send(actions)
+        right.send(actions)
+        expected = plain.step(actions)
+        assert right.get_state() == plain.get_state()
+        assert_equal(left.recv(), expected)
+        assert_equal(right.recv(), expected)
+
+
+def test_renders_a_frame_an_environment(make):
+    envs, second = make(2, render_mode="rgb_array"), make(render_mode="rgb_array")
+    envs.reset(seed=0)
+    second.reset(seed=1)
+    actions = random_actions(envs, 20)
+    play(envs, actions)
+    play(second, actions[:, 1])
+    assert_equal(envs.render()[1], second.render())
+
+
+def test_a_grpcio_without_the_private_layer_gives_the_same_run(make, monkeypatch):
+    def run(stream_type):
+        envs = make(3)
+        envs.reset(seed=0)
+        with pytest.raises(ValueError, match="200"):
+            envs.step(np.full(3, 200, np.uint8))
+        transitions = play(envs, random_actions(envs, 5))
+        assert type(envs._pool._session._stream) is stream_type
+        return transitions
+
+    expected = run(_stream.DirectStream)
+    monkeypatch.setattr(_stream.DirectStream, "__init__", lambda self: None)
+    assert_equal(run(_stream.ThreadedStream), expected)
+
+
+def test_fields_that_a_later_server_adds_are_skipped():
+    fixed_width = b"\x51" + bytes(8) + b"\x5d" + bytes(4)
+    known = CreatePoolResponse(pool_id="x" * 300, actions=70_000).SerializeToString()
+    assert bytes_fields(memoryview(fixed_width + known)) == {1: b"x" * 300}
