@@ -14,7 +14,6 @@ LIBTORCH_READY := $(CACHE)/libtorch/torch-2.15.0.dist-info
 CARGO_FLAGS := --release --locked
 PACKAGE := clients/python/aoii_gym
 PYTHON_SOURCES := clients/python $(wildcard benches/*.py)
-MYPY := .venv-lint/bin/mypy --cache-dir "$(CACHE)/mypy"
 
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
@@ -46,8 +45,8 @@ test-python: build .venv/ready
 test-oldest: build .venv-oldest/ready ## Run the Python tests on the oldest declared dependencies
 	.venv-oldest/bin/pytest $(ARGS)
 
-test-frameworks: build .venv-frameworks/ready .venv-lint/ready ## Test SB3, RLlib and TorchRL (3 GB)
-	$(MYPY) --python-executable .venv-frameworks/bin/python $(PACKAGE)
+test-frameworks: build .venv-frameworks/ready ## Test SB3, RLlib and TorchRL (3 GB)
+	.venv-frameworks/bin/mypy --cache-dir "$(CACHE)/mypy-frameworks" $(PACKAGE)
 	.venv-frameworks/bin/pytest clients/python/tests/frameworks $(ARGS)
 
 test-install: wheel ## Install in every documented way, and use it
@@ -63,7 +62,7 @@ lint-rust: toolchain
 lint-python: .venv-lint/ready
 	.venv-lint/bin/ruff format --check $(PYTHON_SOURCES)
 	.venv-lint/bin/ruff check $(PYTHON_SOURCES)
-	$(MYPY) --exclude '/(sb3|rllib)\.py$$' $(PACKAGE)
+	.venv-lint/bin/mypy --cache-dir "$(CACHE)/mypy" --exclude '/(sb3|rllib)\.py$$' $(PACKAGE)
 
 lint-proto: .venv-lint/ready .venv-oldest/ready
 	.venv-lint/bin/buf lint

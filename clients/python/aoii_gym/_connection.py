@@ -103,8 +103,8 @@ class Connection:
             if waited > timeout:
                 raise ConnectionError(
                     f"no answer from {self._address} in {timeout:g} s: {details}\n"
-                    "  check that `aoii-gym serve` runs there, and that both ends or neither "
-                    "use TLS; or raise timeout="
+                    "  check that `aoii-gym serve` runs there and that both ends or neither "
+                    f"use TLS, or give a longer timeout{_fork.hint()}"
                 )
             time.sleep(min(waited / 2, 0.2))
 

@@ -19,7 +19,13 @@ class AoIIEnv(Hosted, gymnasium.Env[Array, Any]):
     metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
 
     def __init__(self, **options: Unpack[Options]) -> None:
-        self._open(1, AUTORESET_DISABLED, **options)
+        try:
+            self._open(1, AUTORESET_DISABLED, **options)
+        except TypeError as error:
+            # `gym.make` would add all the arguments to a TypeError's message, the token too.
+            if options.get("token"):
+                raise ValueError(error) from None
+            raise
         self.observation_space = self._pool.layout.space
         self.action_space = gymnasium.spaces.Discrete(self._pool.layout.actions)
 

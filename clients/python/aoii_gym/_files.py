@@ -31,10 +31,15 @@ def read_run(directory: Path) -> TrainedAgent:
 
 def write_run(directory: Path, agent: TrainedAgent, overwrite: bool) -> None:
     files = {"weights.safetensors": agent.weights, "curve.csv": agent.curve, "run.json": agent.run}
-    if not overwrite and any((directory / name).exists() for name in files):
+    checkpoint = directory / "checkpoint.bin"
+    if not overwrite and (
+        checkpoint.exists() or any((directory / name).exists() for name in files)
+    ):
         raise FileExistsError(
             f"{directory} already holds a run: choose another directory, or pass overwrite=True"
         )
     directory.mkdir(parents=True, exist_ok=True)
+    # Otherwise `aoii-gym train --resume` would bring the replaced run back.
+    checkpoint.unlink(missing_ok=True)
     for name, content in files.items():
         write_atomically(directory / name, content)

@@ -13,11 +13,11 @@ INHERITED = (
     "  make it inside the worker: give the framework a function that calls gym.make, "
     "or send the worker a pickle"
 )
-_BROKEN = (
-    "gRPC does not work in this process, which was forked from one that was using it\n"
-    "  start workers with 'spawn' or 'forkserver': AsyncVectorEnv(..., context='spawn'), "
+_MEND = (
+    "start workers with 'spawn' or 'forkserver': AsyncVectorEnv(..., context='spawn'), "
     "SubprocVecEnv(..., start_method='spawn')"
 )
+_BROKEN = f"gRPC does not work in this process, which was forked from one that used it\n  {_MEND}"
 
 _first_user: int | None = None
 
@@ -35,3 +35,8 @@ def require_usable_grpc(probe: Callable[[], object], timeout: float) -> None:
     thread.join(timeout)
     if thread.is_alive():
         raise RuntimeError(_BROKEN)
+
+
+def hint() -> str:
+    """What to add to a failure to connect, which is how some versions of gRPC break."""
+    return "" if _first_user == os.getpid() else f"\n  if a fork has broken gRPC, {_MEND}"

@@ -1,6 +1,7 @@
 """Trains RLlib's PPO with several env runners, spread over several servers.
 
 Ray starts on this machine, or joins the cluster named by --ray-address or RAY_ADDRESS.
+local-ray.sh keeps a local Ray off the network.
 """
 
 import argparse
@@ -17,7 +18,7 @@ def main() -> None:
     parser.add_argument("servers", nargs="+", metavar="ADDRESS")
     parser.add_argument("--ray-address")
     parser.add_argument("--runners", type=int, default=2)
-    parser.add_argument("--iterations", type=int, default=30)
+    parser.add_argument("--iterations", type=int, default=20)
     args = parser.parse_args()
 
     ray.init(args.ray_address)

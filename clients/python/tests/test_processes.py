@@ -79,9 +79,11 @@ print(os.wait()[1], env.step(0)[0][4])
 
 
 FORK_AND_MAKE = """
+env = gym.make(ENV_ID)
 if os.fork() == 0:
+    {in_child}
     try:
-        print(gym.make(ENV_ID, timeout=1).reset()[0].shape)
+        gym.make(ENV_ID, timeout=1)
     except RuntimeError as error:
         print(error)
     os._exit(0)
@@ -91,20 +93,14 @@ os._exit(0)
 
 
 def test_a_fork_with_grpcs_handlers_off_says_what_to_do(address):
-    code = "env = gym.make(ENV_ID)" + FORK_AND_MAKE
+    code = FORK_AND_MAKE.format(in_child="")
     assert "'spawn'" in run_python(code, AOII_GYM_ADDRESS=address, GRPC_ENABLE_FORK_SUPPORT="0")
 
 
-def test_a_fork_in_the_middle_of_another_threads_call_never_hangs(address):
-    busy_thread = """
-import threading, time
-def evaluate():
-    aoii_gym.evaluate("maup", steps=10**9, regret=False)
-threading.Thread(target=evaluate, daemon=True).start()
-time.sleep(0.3)
-"""
-    output = run_python(busy_thread + FORK_AND_MAKE, AOII_GYM_ADDRESS=address)
-    assert "(18,)" in output or "'spawn'" in output
+def test_a_fork_that_leaves_grpc_stuck_says_what_to_do(address):
+    # A real fork does this only by the chance of timing, so the hang is put in by hand.
+    hang = "import grpc, time; grpc.insecure_channel = lambda *_: time.sleep(1000)"
+    assert "'spawn'" in run_python(FORK_AND_MAKE.format(in_child=hang), AOII_GYM_ADDRESS=address)
 
 
 def test_a_proxy_variable_is_ignored(make, monkeypatch, serve):

@@ -42,6 +42,12 @@ def test_a_token_that_cannot_be_sent_is_refused_without_being_shown(make, guarde
     assert "horse" not in str(error.value)
 
 
+def test_a_misspelt_argument_does_not_show_the_token(make, guarded):
+    with pytest.raises(ValueError, match="senario") as error:
+        make(address=guarded, token=TOKEN, senario="paper-risk")
+    assert TOKEN not in str(error.value)
+
+
 @pytest.mark.parametrize("num_envs", [None, 2])
 def test_the_token_is_in_no_repr(make, guarded, num_envs):
     env = make(num_envs, address=guarded, token=TOKEN)

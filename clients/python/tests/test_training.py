@@ -38,15 +38,17 @@ def test_an_agent_moves_through_a_run_directory(client, trained, tmp_path):
         client.download(uploaded, tmp_path / "second")
 
 
-def test_a_run_is_overwritten_only_when_asked(client, trained, tmp_path):
-    weights = tmp_path / "weights.safetensors"
-    weights.write_text("precious")
+@pytest.mark.parametrize("name", ["weights.safetensors", "checkpoint.bin"])
+def test_a_run_is_overwritten_only_when_asked(client, trained, tmp_path, name):
+    old = tmp_path / name
+    old.write_text("precious")
     with pytest.raises(FileExistsError, match="overwrite=True"):
         client.download(trained[0], tmp_path)
-    assert list(tmp_path.iterdir()) == [weights]
-    assert weights.read_text() == "precious"
+    assert list(tmp_path.iterdir()) == [old]
+    assert old.read_text() == "precious"
     client.download(trained[0], tmp_path, overwrite=True)
     assert client.upload(tmp_path)
+    assert not (tmp_path / "checkpoint.bin").exists()
 
 
 def test_damaged_weights_and_misspelt_hyperparameters_are_refused(client, trained, tmp_path):

@@ -1,27 +1,18 @@
 import re
+import subprocess
+import sys
 
 import pytest
 
-from support import run_example
-
-
-@pytest.fixture
-def local_ray(monkeypatch, tmp_path):
-    """Keeps Ray on loopback and off the network."""
-    monkeypatch.setenv("RAY_ADDRESS", "local")
-    monkeypatch.setenv("RAY_USAGE_STATS_ENABLED", "0")
-    # Despite its name this works on Linux too. Ray otherwise finds its address by way of 8.8.8.8.
-    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
-    # Without this file Ray asks cloud metadata services where it is, even with usage stats off.
-    (tmp_path / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
-    monkeypatch.setenv("HOME", str(tmp_path))
+from support import EXAMPLES
 
 
 @pytest.mark.timeout(400)
-@pytest.mark.usefixtures("local_ray")
 def test_runners_use_both_servers_and_the_gap_falls(serve):
     first, second = serve(), serve()
-    output = run_example("train_rllib.py", first.address, second.address, "--iterations", 4)
+    example = [EXAMPLES / "local-ray.sh", sys.executable, EXAMPLES / "train_rllib.py"]
+    arguments = [first.address, second.address, "--iterations", "4"]
+    output = subprocess.check_output(example + arguments, text=True)
     gaps = [float(gap) for gap in re.findall(r"gap ([\d.]+)%", output)]
     assert len(gaps) == 5
     assert gaps[-1] < gaps[0] / 2
