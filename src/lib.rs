@@ -9,6 +9,8 @@ compile_error!("arrays are sent and stored as they lie in memory, which has to b
 
 mod agent;
 mod cli;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod model;
 mod oracle;
 mod overrides;

@@ -3,12 +3,10 @@
 use rayon::prelude::*;
 
 use super::effort::Effort;
-use super::graph::Graph;
+use super::graph::{Branch, Graph};
 use super::iterate::Damping;
-use super::receptions::BROADCAST;
 use super::table::best_action;
-use super::{Averages, SolveError, SolveProgress};
-use crate::model::Action;
+use super::{Averages, SolveError, SolveProgress, TOLERANCE};
 
 /// Mass is pushed into this many arrays at once. A fixed number keeps the rounding the same everywhere.
 const STRIPES: usize = 4;
@@ -40,15 +38,16 @@ fn settled_masses(
     effort: &Effort,
     progress: SolveProgress,
 ) -> Result<Vec<f64>, SolveError> {
-    let tolerance = (effort.tolerance / 10.0).max(1e-12);
+    let tolerance = effort.tolerance.clamp(1e-12, TOLERANCE);
     let mut masses = vec![0.0; graph.len()];
     graph.starts.iter().for_each(|&start| masses[start as usize] += 1.0 / graph.starts.len() as f64);
     let mut stripes = vec![vec![0.0; graph.len()]; STRIPES];
-    let (mut damping, mut step, mut change) = (Damping::default(), 1.0, f64::INFINITY);
+    let (mut damping, mut step, mut change) = (Damping::default(), 1.0, 1.0);
     for _ in 0..effort.iterations {
         effort.report(progress)?;
-        // Most states are all but never visited. Leaving their mass in place errs by `tolerance` in all.
-        let negligible = tolerance / graph.len() as f64;
+        // Most states are all but never visited. Leaving their mass in place errs by less than the last change,
+        // but can keep a slow chain from settling.
+        let negligible = if damping.stalled { 0.0 } else { change / graph.len() as f64 / 4.0 };
         stripes.par_iter_mut().enumerate().for_each(|(stripe, changes)| {
             for chunk in graph.chunks.iter().skip(stripe).step_by(STRIPES) {
                 if masses[chunk.states.clone()].iter().all(|&mass| mass <= negligible) {
@@ -56,13 +55,7 @@ fn settled_masses(
                 }
                 graph.walk(chunk, |state, branches| {
                     if masses[state] > negligible {
-                        push(
-                            changes,
-                            state,
-                            masses[state],
-                            graph.reduction.model.action(policy[state]),
-                            branches,
-                        );
+                        push(changes, state, masses[state], policy[state], branches);
                     }
                 });
             }
@@ -81,16 +74,14 @@ fn settled_masses(
     Err(SolveError::Unconverged { iterations: effort.iterations, span: change })
 }
 
-fn push(changes: &mut [f64], state: usize, mass: f64, action: Action, branches: &[super::graph::Branch]) {
+fn push(changes: &mut [f64], state: usize, mass: f64, action: u16, branches: &[Branch]) {
     changes[state] -= mass;
     for branch in branches {
-        let chances = match action {
-            Action::Idle => &[1.0],
-            Action::Unicast(receiver) => branch.law.row(branch.rows[receiver]),
-            Action::Broadcast => branch.law.row(BROADCAST),
-        };
-        for (&next, chance) in branch.successors.iter().zip(chances) {
-            changes[next as usize] += mass * branch.chance * chance;
-        }
+        let mass = mass * branch.chance;
+        branch
+            .successors
+            .iter()
+            .zip(branch.chances(action))
+            .for_each(|(&next, chance)| changes[next as usize] += mass * chance);
     }
 }

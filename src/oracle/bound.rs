@@ -69,9 +69,10 @@ impl Groups<'_> {
         if let Some(&known) = self.solved.get(members) {
             return Ok(known);
         }
-        let reduction = Reduction::new(Model::new(self.reduction.model.scenario().subgroup(members)).into());
+        let reduction =
+            Reduction::of_group(Model::new(self.reduction.model.scenario().subgroup(members)).into());
         let graph = explore(&reduction, effort)?;
-        let converged = iterate(&graph, true, effort)?;
+        let converged = iterate(&graph, effort)?;
         let solved = (converged.lower, graph.len() as u64, converged.iterations);
         self.solved.insert(members.to_vec(), solved);
         Ok(solved)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::receptions::Receptions;
+use super::receptions::{BROADCAST, OVERHEARD, Receptions};
 use super::reduction::Reduction;
 use crate::model::{Receiver, SourceState, split};
 
@@ -39,6 +39,18 @@ pub struct Branch<'a> {
     pub law: &'a Receptions,
     pub rows: &'a [u8],
     pub successors: &'a [u32],
+}
+
+impl Branch<'_> {
+    /// Of the first successors, under an action. One past the last action sends to an outsider.
+    #[inline]
+    pub fn chances(&self, action: u16) -> &[f64] {
+        match usize::from(action).checked_sub(1) {
+            None => &[1.0],
+            Some(receiver) if receiver == self.rows.len() => self.law.row(BROADCAST),
+            Some(receiver) => self.law.row(self.rows.get(receiver).copied().unwrap_or(OVERHEARD)),
+        }
+    }
 }
 
 impl Graph<'_> {

@@ -1,12 +1,14 @@
 //! The exact optimum, by relative value iteration on a reduced state space. See docs/oracle.md.
 
 mod averages;
+mod backup;
 mod bound;
 mod cache;
 mod effort;
 mod explore;
 mod graph;
 mod iterate;
+mod loaded;
 mod receptions;
 mod reduction;
 mod size;

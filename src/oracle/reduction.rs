@@ -39,6 +39,8 @@ pub type Class = u64;
 
 pub struct Reduction {
     pub model: Arc<Model>,
+    /// Whether there is one more action: sending to a receiver that is not in the scenario.
+    pub has_outsiders: bool,
     /// Numbers each knowledge by the sequence of estimates that it gives without another update.
     outlooks: Vec<u32>,
     /// For each source state, the age from which on age no longer matters.
@@ -61,9 +63,15 @@ impl Reduction {
             settled_ages: states.clone().map(|state| settled_age(&model, &outlooks, state)).collect(),
             link_classes: model.links.iter().map(first_alike).collect(),
             relabellings: states.map(lowest).collect(),
+            has_outsiders: false,
             outlooks,
             model,
         }
+    }
+
+    /// For some receivers of a larger scenario.
+    pub fn of_group(model: Arc<Model>) -> Self {
+        Self { has_outsiders: true, ..Self::new(model) }
     }
 
     /// Never empty.
@@ -105,7 +113,9 @@ impl Reduction {
 
     /// Whether nothing can ever reach this receiver.
     pub fn is_deaf(&self, index: usize) -> bool {
-        self.model.links[index] == Links { unicast: 0.0, overhear: 0.0, broadcast: 0.0 }
+        let Links { unicast, overhear, broadcast } = self.model.links[index];
+        let has_neighbours = self.has_outsiders || self.model.receivers() > 1;
+        unicast == 0.0 && broadcast == 0.0 && (overhear == 0.0 || !has_neighbours)
     }
 
     /// No policy leads from one region to another, so each has an optimal cost of its own.

@@ -11,7 +11,7 @@ const SLOTS: usize = 48;
 /// Its row with room to grow, its regrets, its entry in a hash table that is being doubled, and its
 /// values and masses.
 pub fn per_state(model: &Model) -> u64 {
-    (2 * model.state_length() + 4 * model.actions() + 60 + 32) as u64
+    (2 * model.state_length() + 4 * model.actions() + 60 + 52) as u64
 }
 
 pub fn per_branch(receivers: usize, outcomes: usize) -> u64 {

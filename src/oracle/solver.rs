@@ -1,12 +1,13 @@
 //! Decides between memory, the disk, a solve and a bound, and lets callers share one solve.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::cache::{self, Cache};
 use super::effort::Effort;
+use super::loaded::Loaded;
 use super::reduction::Reduction;
 use super::table::Table;
 use super::{Oracle, Solution, SolveError, SolveProgress, TOLERANCE, Watch, bound, size};
@@ -16,8 +17,6 @@ use crate::priority;
 /// What "only seconds" means for a solve that nobody asked for.
 const QUICK_MEMORY: u64 = 256 << 20;
 const QUICK_VISITS: u64 = 4_000_000_000;
-/// Oracles that stay in memory when nothing uses them.
-const RECENT: usize = 16;
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -89,8 +88,7 @@ struct Memory {
     /// The scenarios that some caller is loading or solving.
     turns: HashMap<String, SolveProgress>,
     solving: usize,
-    oracles: HashMap<String, Weak<Oracle>>,
-    recent: VecDeque<Arc<Oracle>>,
+    loaded: Loaded,
 }
 
 impl Solver {
@@ -139,6 +137,11 @@ impl Solver {
     pub(crate) fn usage(&self) -> (usize, u64) {
         let solving = self.memory().solving;
         (solving, self.cache.as_ref().map_or(0, Cache::bytes))
+    }
+
+    /// Frees the oracles that nothing holds and nobody has asked for in this long.
+    pub(crate) fn forget_unused(&self, time: Duration) {
+        self.memory().loaded.release_unused(time);
     }
 
     fn effort<'a>(&self, watch: Watch<'a>) -> Effort<'a> {
@@ -207,21 +210,12 @@ impl Solver {
     }
 
     fn recall(&self, key: &str) -> Option<Arc<Oracle>> {
-        self.memory().oracles.get(key)?.upgrade()
+        self.memory().loaded.get(key)
     }
 
     fn remember(&self, key: &str, oracle: Oracle) -> Arc<Oracle> {
         let oracle = Arc::new(oracle);
-        let Memory { oracles, recent, .. } = &mut *self.memory();
-        recent.push_back(oracle.clone());
-        let bytes = |oracle: &Arc<Oracle>| Oracle::footprint(oracle.model(), oracle.solution().states);
-        while recent.len() > RECENT
-            || recent.iter().map(bytes).sum::<u64>() > self.options.max_memory / 4 && recent.len() > 1
-        {
-            recent.pop_front();
-        }
-        oracles.retain(|_, oracle| oracle.strong_count() > 0);
-        oracles.insert(key.to_owned(), Arc::downgrade(&oracle));
+        self.memory().loaded.insert(key, &oracle, self.options.max_memory / 4);
         oracle
     }
 

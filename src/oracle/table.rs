@@ -25,7 +25,7 @@ pub struct Table {
 impl Table {
     pub fn solve(reduction: &Reduction, effort: &Effort) -> Result<Self, SolveError> {
         let graph = explore(reduction, effort)?;
-        let Converged { lower, upper, iterations, values } = iterate(&graph, false, effort)?;
+        let Converged { lower, upper, iterations, values } = iterate(&graph, effort)?;
         let (values, regrets) = regrets(&graph, &{ values });
         let states = graph.len() as u64;
         let averages = Some(averages(
@@ -78,9 +78,9 @@ impl Oracle {
         Self { index: fingerprints.into_iter().zip(0..).collect(), reduction, solution, values, regrets }
     }
 
-    /// The bytes that an oracle of this many states keeps, at most.
-    pub(super) fn footprint(model: &Model, states: u64) -> u64 {
-        states.saturating_mul(48 + 4 * model.actions() as u64)
+    /// The bytes that it keeps, about.
+    pub(super) fn footprint(&self) -> u64 {
+        (48 * self.values.len() + 4 * self.regrets.len() + 5 * self.model().estimator.table.len()) as u64
     }
 
     pub(crate) fn model(&self) -> &Model {

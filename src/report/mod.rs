@@ -12,6 +12,7 @@ mod spreadsheet;
 use std::path::Path;
 
 pub use dwell::dwell_laws;
+pub use page::page;
 pub use reproduction::{Reproduction, Task};
 pub use results::Results;
 
@@ -19,7 +20,7 @@ use crate::store::write_file;
 
 /// Writes the page to `path`, and its CSV beside it.
 pub fn write(results: &Results, path: &Path) -> anyhow::Result<()> {
-    write_file(path, page::page(results)?)?;
+    write_file(path, page(results)?)?;
     Ok(write_file(&path.with_extension("csv"), spreadsheet::csv(results)?)?)
 }
 

@@ -66,11 +66,12 @@ pub fn unknown_pool() -> Status {
     Status::not_found("unknown pool: it was closed or reclaimed, or the server has restarted")
 }
 
-/// Removes each pool that no open connection has held for `grace`.
+/// Removes each pool that no open connection has held for `grace`, and oracles unused as long.
 pub async fn reclaim(state: Arc<State>, grace: Duration) {
     loop {
         tokio::time::sleep((grace / 4).clamp(Duration::from_millis(50), Duration::from_secs(5))).await;
         let pools = state.pools.remove_where(|entry| entry.has_expired(grace)).len();
+        state.solver.forget_unused(grace);
         if pools > 0 {
             tracing::info!(pools, "reclaimed from clients that are gone");
         }

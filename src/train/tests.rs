@@ -1,1 +1,143 @@
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
 
+use super::curve::Point;
+use super::*;
+use crate::agent::dqn::{Device, Recipe};
+use crate::{Model, Scenario, Solver, SolverOptions, Yardstick};
+
+const TINY: [&str; 7] = [
+    "slots=1200",
+    "environments=8",
+    "replay=400",
+    "learning_starts=100",
+    "train_every=16",
+    "batch=16",
+    "checkpoints=2",
+];
+
+fn model(overrides: &[&str]) -> Arc<Model> {
+    Model::new(Scenario::preset("paper-receivers", overrides).unwrap()).into()
+}
+
+fn plan(recipe: &str, more: &[&str], seed: u64) -> Plan {
+    Plan::new(
+        model(&["receivers=2"]).scenario().clone(),
+        Recipe::named(recipe, &[&TINY[..], more].concat()).unwrap(),
+        seed,
+    )
+}
+
+fn train(path: &Path, plan: Plan, start: Start, until: u64) -> Result<Vec<Point>, TrainError> {
+    RunDirectory::open(path, plan, start, Device::Cpu)?.train(&Yardstick::None, |slots, _| slots < until)
+}
+
+fn weights(path: &Path) -> Vec<u8> {
+    fs::read(path.join("weights.safetensors")).unwrap()
+}
+
+#[test]
+fn a_short_training_comes_near_the_optimum() {
+    let model = model(&["receivers=2", "channel.unicast=[0.9, 0.6]"]);
+    let yardstick = Solver::new(SolverOptions { cache: None, ..SolverOptions::default() })
+        .yardstick(&model, &|_| true)
+        .unwrap();
+    let recipe = Recipe::named("tuned", &["slots=200000", "epsilon_slots=40000", "checkpoints=1"]).unwrap();
+    let mut training = Training::start(Plan::new(model.scenario().clone(), recipe, 0), Device::Cpu).unwrap();
+    let [untrained, trained] =
+        [(); 2].map(|()| training.next_point(&yardstick, &mut |_| true).unwrap().unwrap().gap.unwrap());
+    assert!(trained < 0.02 && trained < untrained / 10.0, "from {untrained} to {trained}");
+}
+
+#[test]
+fn a_seed_decides_the_weights_even_across_interruptions() {
+    for recipe in ["tuned", "paper"] {
+        let [whole, pieces, other] = [(); 3].map(|()| tempfile::tempdir().unwrap());
+        let curve = train(whole.path(), plan(recipe, &[], 1), Start::Refuse, u64::MAX).unwrap();
+        assert_eq!(curve.iter().map(|point| point.slots).collect::<Vec<_>>(), [0, 600, 1200]);
+        for until in [0, 333, 600, 1200] {
+            assert!(matches!(
+                train(pieces.path(), plan(recipe, &[], 1), Start::Resume, until),
+                Err(TrainError::Interrupted)
+            ));
+        }
+        assert_eq!(train(pieces.path(), plan(recipe, &[], 1), Start::Resume, u64::MAX).unwrap().len(), 3);
+        train(other.path(), plan(recipe, &[], 2), Start::Refuse, u64::MAX).unwrap();
+        assert!(
+            weights(whole.path()) == weights(pieces.path()) && weights(whole.path()) != weights(other.path())
+        );
+    }
+}
+
+#[test]
+fn a_run_is_replaced_only_when_asked() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path();
+    train(path, plan("tuned", &[], 0), Start::Refuse, u64::MAX).unwrap();
+    let first = weights(path);
+    assert!(matches!(train(path, plan("tuned", &[], 1), Start::Refuse, u64::MAX), Err(TrainError::Occupied)));
+    assert!(matches!(
+        train(path, plan("tuned", &[], 1), Start::Resume, u64::MAX),
+        Err(TrainError::OtherPlan("seed"))
+    ));
+    let open = RunDirectory::open(path, plan("tuned", &[], 0), Start::Resume, Device::Cpu).unwrap();
+    assert!(matches!(
+        train(path, plan("tuned", &[], 1), Start::Overwrite, u64::MAX),
+        Err(TrainError::Locked)
+    ));
+    drop(open);
+    assert_eq!(weights(path), first);
+    train(path, plan("tuned", &[], 1), Start::Overwrite, u64::MAX).unwrap();
+    assert_ne!(weights(path), first);
+}
+
+#[test]
+fn damage_and_misfits_are_named_and_change_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, fitting) = (folder.path(), model(&["receivers=2"]));
+    train(path, plan("tuned", &[], 0), Start::Refuse, 700).unwrap_err();
+    let misfit = RunDirectory::agent(path, &model(&[])).err().unwrap().to_string();
+    assert!(misfit.contains("trained with receivers = 2, but this has 4"), "{misfit}");
+
+    let damage = |file: &str| {
+        let mut bytes = fs::read(path.join(file)).unwrap();
+        *bytes.iter_mut().nth_back(99).unwrap() ^= 1;
+        fs::write(path.join(file), &bytes).unwrap();
+        bytes
+    };
+    let checkpoint = damage("checkpoint.bin");
+    let refusal = train(path, plan("tuned", &[], 0), Start::Resume, u64::MAX).unwrap_err().to_string();
+    assert_eq!(refusal, "the checkpoint is damaged: its checksum does not match");
+    assert!(
+        fs::read(path.join("checkpoint.bin")).unwrap() == checkpoint
+            && RunDirectory::agent(path, &fitting).is_ok()
+    );
+    damage("weights.safetensors");
+    assert_eq!(
+        RunDirectory::agent(path, &fitting).err().unwrap().to_string(),
+        "the weights are damaged: their checksum does not match"
+    );
+}
+
+#[test]
+fn a_loss_that_turns_nan_leaves_the_last_good_checkpoint() {
+    let folder = tempfile::tempdir().unwrap();
+    let wild = plan("tuned", &["learning_rate=1e25", "learning_starts=700"], 0);
+    let failure = train(folder.path(), wild.clone(), Start::Refuse, u64::MAX).unwrap_err();
+    assert!(failure.to_string().contains("the loss turned NaN"), "{failure}");
+    let mut training = Training::start(wild, Device::Cpu).unwrap();
+    training.restore(&fs::read(folder.path().join("checkpoint.bin")).unwrap()).unwrap();
+    assert_eq!((training.curve().len(), training.weights().unwrap()), (2, weights(folder.path())));
+}
+
+#[test]
+fn bad_hyperparameters_are_named() {
+    for (assignment, expected) in [
+        ("lr=1", "unknown field `lr`"),
+        ("discount=nan", "discount must be from 0"),
+        ("batch=0", "batch must be from 1"),
+    ] {
+        assert!(Recipe::named("paper", &[assignment]).unwrap_err().to_string().contains(expected));
+    }
+}

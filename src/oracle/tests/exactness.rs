@@ -8,7 +8,7 @@ use crate::scenario::arbitrary::{Largest, scenarios, seeded};
 use crate::score::suite::suite;
 
 const EFFORT: Effort =
-    Effort { memory: 1 << 30, tolerance: 1e-9, iterations: 1_000_000, visits: u64::MAX, watch: &|_| true };
+    Effort { memory: 1 << 30, tolerance: 1e-9, iterations: 50_000, visits: u64::MAX, watch: &|_| true };
 
 fn check_optima(wanted: impl Fn(u64) -> bool) -> usize {
     let (solver, settings) = (Solver::new(uncached()), suite("paper").unwrap());
@@ -72,6 +72,8 @@ fn ties_many_states_and_deaf_receivers_are_reduced_exactly() {
         &["source.states=3", "source.dwell.mean=1"][..],
         &["source.states=3", "source.dwell={law='deterministic', slots=2}", "aoii_rule=definition"],
         &["source.states=7", "source.dwell.mean=3"],
+        // A lone receiver has nothing to overhear.
+        &["receivers=1", "source.dwell=[{mean=9}, {mean=4}]", "channel={unicast=0, broadcast=0}"],
         &[
             "source.dwell=[{mean=9}, {mean=4}]",
             "channel={unicast=[0.9, 0], overhear=[0.1, 0], broadcast=[0.5, 0]}",
@@ -94,7 +96,7 @@ proptest! {
         let reduction = Reduction::new(Model::new(scenario).into());
         let effort = Effort { tolerance: 1e-6, memory: 4 << 20, ..EFFORT };
         let Ok(graph) = explore::explore(&reduction, &effort) else { return Err(TestCaseError::reject("too large")) };
-        let upper = iterate::iterate(&graph, false, &effort)?.upper;
+        let upper = iterate::iterate(&graph, &effort)?.upper;
         prop_assert!(bound::lower_bound(&reduction, &effort)?.lower <= upper + 1e-12);
         let bytes = graph.len() as u64 * size::per_state(&reduction.model) + 4 * graph.successor_count();
         prop_assert!(size::at_least(&reduction) <= bytes as f64 + 1e-6);

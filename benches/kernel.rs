@@ -1,0 +1,146 @@
+//! The kernel against the scalar model and against itself, in interleaved rounds.
+
+use std::hint::black_box;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use aoii_gym::{Environment, Episodes, Features, Instructions, Model, Pool, Scenario, Seeds, Step};
+use rand::{RngExt, SeedableRng};
+
+const ROUNDS: usize = 15;
+const ROUND: Duration = Duration::from_millis(60);
+const USUAL: usize = 4096;
+const LARGE: usize = 1 << 18;
+const PREDICTING: &str = "source.dwell={law='table', pmf=[0.1, 0.1, 0.5, 0.3]}";
+
+struct Contender {
+    environments: usize,
+    threads: rayon::ThreadPool,
+    step: Box<dyn FnMut() + Send>,
+}
+
+impl Contender {
+    /// `step` is given fresh random actions each time, so that no branch can be learnt by heart.
+    fn new(
+        model: &Model,
+        environments: usize,
+        threads: usize,
+        mut step: impl FnMut(&[u16]) + Send + 'static,
+    ) -> Self {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(0);
+        let actions: Vec<u16> = (0..environments + 65_536)
+            .map(|_| rng.random_range(0..model.scenario().actions() as u16))
+            .collect();
+        let threads = rayon::ThreadPoolBuilder::new().num_threads(threads).build().expect("threads start");
+        Self {
+            environments,
+            threads,
+            step: Box::new(move || step(&actions[rng.random_range(0..65_536)..][..environments])),
+        }
+    }
+
+    /// Environment steps a second, over one round.
+    fn rate(&mut self) -> f64 {
+        self.threads.install(|| {
+            let (start, mut steps) = (Instant::now(), 0);
+            while start.elapsed() < ROUND {
+                (self.step)();
+                steps += self.environments;
+            }
+            steps as f64 / start.elapsed().as_secs_f64()
+        })
+    }
+}
+
+fn model(overrides: &[&str]) -> Arc<Model> {
+    Model::new(Scenario::preset("paper-receivers", overrides).expect("a valid scenario")).into()
+}
+
+fn scalar() -> Contender {
+    let model = model(&[]);
+    let mut environments: Vec<_> =
+        (0..USUAL as u64).map(|seed| Environment::new(model.clone(), seed)).collect();
+    // An environment's state is its observation, so there is nothing more to write.
+    Contender::new(&model, USUAL, 1, move |actions| {
+        for (environment, &action) in environments.iter_mut().zip(actions) {
+            black_box(environment.step(action).expect("a valid action"));
+        }
+    })
+}
+
+#[derive(Clone, Copy)]
+struct Kernel {
+    overrides: &'static [&'static str],
+    environments: usize,
+    threads: usize,
+    instructions: Instructions,
+    features: bool,
+}
+
+impl From<Kernel> for Contender {
+    fn from(Kernel { overrides, environments, threads, instructions, features }: Kernel) -> Self {
+        let model = model(overrides);
+        let features = features.then(|| Features::new(model.clone()));
+        let (mut pool, mut step) =
+            (Pool::new(model.clone(), environments, Episodes::default()), Step::default());
+        pool.use_instructions(instructions);
+        pool.reset(Seeds::From(0), None).expect("a valid reset");
+        Self::new(&model, environments, threads, move |actions| {
+            pool.step(actions, &mut step).expect("valid actions");
+            black_box((&step, features.as_ref().map(|features| features.encode(&step.states))));
+        })
+    }
+}
+
+fn compare(what: &str, target: &str, subject: impl Into<Contender>, peer: impl Into<Contender>) {
+    let (mut subject, mut peer) = (subject.into(), peer.into());
+    let mut rounds: Vec<(f64, f64)> = (0..ROUNDS).map(|_| (subject.rate(), peer.rate())).collect();
+    rounds.sort_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)));
+    let (subject, peer) = rounds[ROUNDS / 2];
+    println!("| {what} | {:.1} | {:.1} | {:.2} | {target} |", subject / 1e6, peer / 1e6, subject / peer);
+}
+
+fn main() {
+    let usual = Kernel {
+        overrides: &[],
+        environments: USUAL,
+        threads: 1,
+        instructions: Instructions::widest(),
+        features: false,
+    };
+    let large = Kernel { environments: LARGE, ..usual };
+    println!("| Work, against its peer | M steps/s | Peer | Ratio | Target |\n|---|---|---|---|---|");
+    for instructions in Instructions::available() {
+        let target = match instructions.name() {
+            "avx512" => "≥ 8",
+            "avx2" => "≥ 4",
+            _ => "",
+        };
+        compare(
+            &format!("{} kernel, against the scalar model", instructions.name()),
+            target,
+            Kernel { instructions, ..usual },
+            scalar(),
+        );
+    }
+    compare(
+        "predicting estimator, against geometric",
+        "≥ 0.33",
+        Kernel { overrides: &[PREDICTING], ..usual },
+        usual,
+    );
+    compare("`features`, against `state`", "", Kernel { features: true, ..usual }, usual);
+    compare(
+        "two threads, against one (262,144 environments)",
+        "≥ 1.7",
+        Kernel { threads: 2, ..large },
+        large,
+    );
+    compare("40 receivers, against 4", "≥ 0.083", Kernel { overrides: &["receivers=40"], ..usual }, usual);
+    compare(
+        "40,960 environments, against 4,096",
+        "≥ 0.83",
+        Kernel { environments: 10 * USUAL, ..usual },
+        usual,
+    );
+}

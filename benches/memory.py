@@ -1,0 +1,36 @@
+"""The server's peak memory for a pool that is being stepped. Linux only."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from measuring import server
+from served import make
+
+
+def peak_megabytes(process_id: int) -> float:
+    status = Path(f"/proc/{process_id}/status").read_text()
+    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+
+
+def pool_megabytes(environments: int, receivers: int) -> float:
+    with server() as (address, process_id):
+        idle = peak_megabytes(process_id)
+        envs = make(environments, address=address, overrides={"receivers": receivers})
+        for _ in range(30):
+            envs.step(np.ones(environments, np.uint8))
+        envs.close()
+        return peak_megabytes(process_id) - idle
+
+
+def main() -> None:
+    usual = pool_megabytes(100_000, 4)
+    print("| Pool | MB over an idle server | Ratio | Target |\n|---|---|---|---|")
+    print(f"| 100,000 environments, 4 receivers | {usual:.0f} | | |")
+    for environments, receivers, target in (
+        (1_000_000, 4, "≤ 12, and < 200 MB"),
+        (100_000, 40, "≤ 12"),
+    ):
+        taken = pool_megabytes(environments, receivers)
+        pool = f"{environments:,} environments, {receivers} receivers"
+        print(f"| {pool} | {taken:.0f} | {taken / usual:.1f} | {target} |")

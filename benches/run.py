@@ -1,0 +1,39 @@
+"""Runs the product beside its peers and prints ratios: make bench [ARGS="served storm"]."""
+
+import argparse
+import os
+import tempfile
+from collections.abc import Callable
+
+import dqn
+import memory
+import served
+import storm
+from measuring import cargo_bench
+
+SECTIONS: dict[str, Callable[[], object]] = {
+    "kernel": lambda: cargo_bench("kernel").wait(),
+    "served": served.against_echo,
+    "peers": served.against_peers,
+    "memory": memory.main,
+    "dqn": dqn.main,
+    "storm": storm.main,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: all")
+    names = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(names) - set(SECTIONS):
+        parser.error(f"no section is named {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ |= {"AOII_GYM_CACHE": cache, "RUST_LOG": "warn"}
+        os.environ.pop("AOII_GYM_ADDRESS", None)
+        for name in names:
+            print(f"\n## {name}\n", flush=True)
+            SECTIONS[name]()
+
+
+if __name__ == "__main__":
+    main()

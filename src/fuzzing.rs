@@ -1,0 +1,76 @@
+//! The entry point of `fuzz/`, which needs decoders that the library does not export.
+
+use std::num::NonZeroU32;
+use std::sync::{Arc, LazyLock};
+use std::time::Duration;
+
+use crate::report::{self, Results};
+use crate::scenario::fit::{Reading, fit};
+use crate::train::Plan;
+use crate::{Episodes, Model, Pool, Scenario, Solver, SolverOptions, Step};
+
+static SCRATCH: LazyLock<tempfile::TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
+static MODEL: LazyLock<Arc<Model>> = LazyLock::new(|| {
+    Model::new(Scenario::from_toml("", include_bytes!("../tests/stored/v1/scenario.toml"), &[]).unwrap())
+        .into()
+});
+
+/// The last byte chooses the decoder. Errors are fine; a panic or a huge allocation is not.
+pub fn decode(input: &[u8]) {
+    let Some((choice, bytes)) = input.split_last() else { return };
+    let saved = |name: &str, bytes: &[u8]| {
+        let path = SCRATCH.path().join(name);
+        std::fs::write(&path, bytes).map(|()| path).unwrap()
+    };
+    // A right checksum lets a mutation reach what lies behind it.
+    let sealed = || {
+        let body = &bytes[..bytes.len().saturating_sub(4)];
+        [body, &crc32fast::hash(body).to_le_bytes()].concat()
+    };
+    match choice {
+        b's' => {
+            let text = String::from_utf8_lossy(bytes);
+            let _ = Scenario::preset("paper-receivers", &text.lines().collect::<Vec<_>>());
+            if let Ok(scenario) = Scenario::from_toml("", bytes, &[]) {
+                assert_eq!(Scenario::from_toml("", scenario.to_string().as_bytes(), &[]).unwrap(), scenario);
+                scenario.warnings();
+            }
+        }
+        b'p' => {
+            let mut pool =
+                Pool::new(MODEL.clone(), 3, Episodes { steps: NonZeroU32::new(20), ..Episodes::default() });
+            let _ = pool.restore(&sealed()).and_then(|()| pool.step(&[0, 1, 3], &mut Step::default()));
+        }
+        b'o' => {
+            let entry = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/stored/v1/cache"))
+                .unwrap()
+                .next()
+                .unwrap()
+                .unwrap();
+            saved(&entry.file_name().to_string_lossy(), &sealed());
+            let solver = Solver::new(SolverOptions {
+                cache: Some(SCRATCH.path().into()),
+                max_solves: 0,
+                ..SolverOptions::default()
+            });
+            let _ = solver.oracle(&MODEL, &|_| false).map(|oracle| oracle.q_values(&[0; 10]));
+        }
+        b'j' => drop(Plan::from_json(bytes).map(|plan| plan.recipe.footprint(&plan.scenario))),
+        b'r' => drop(Results::read(&[saved("results", bytes)]).map(|results| report::page(&results))),
+        b't' | b'l' => {
+            let labelled = Reading { column: "v".into(), ..Reading::default() };
+            let timed = Reading {
+                thresholds: vec![1.5],
+                time_column: Some("t".into()),
+                slot: Some(Duration::from_secs(60)),
+                ..labelled.clone()
+            };
+            let _ = fit(
+                &saved("trace", bytes),
+                if *choice == b't' { &timed } else { &labelled },
+                &mut Vec::new(),
+            );
+        }
+        _ => {}
+    }
+}

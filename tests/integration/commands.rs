@@ -1,0 +1,88 @@
+use itertools::Itertools;
+use serde_json::Value;
+
+use crate::support::*;
+
+fn assert_has(object: &Value, keys: &str) {
+    assert!(keys.split(' ').all(|key| object.get(key).is_some()), "{object}");
+}
+
+#[test]
+fn check_prints_a_scenario_that_reads_back_and_warns_apart() {
+    let sandbox = Sandbox::new();
+    let printed = sandbox.succeeds("check paper-risk --set channel.broadcast=0.9");
+    assert!(printed.stderr.starts_with("warning: channel"));
+    sandbox.write("again.toml", &printed.stdout);
+    assert_eq!(sandbox.succeeds("check again.toml").stdout, printed.stdout);
+    sandbox.fails("check paper-risks", "the presets are paper-receivers");
+    sandbox.write("odd.toml", "\"\\u001bc\" = 1");
+    sandbox.fails("check odd.toml", "odd.toml:1: \\u{1b}c is not accepted");
+}
+
+#[test]
+fn solve_and_eval_print_the_promised_json() {
+    const SOLUTION: &str = "cost lower upper exact aoii risk idle unicast broadcast states iterations";
+    let sandbox = Sandbox::new();
+    let bound = sandbox.json("solve --set receivers=6 --max-memory 400kB");
+    assert_has(&bound, SOLUTION);
+    assert!(bound["exact"] == false && bound["upper"].is_null() && bound["aoii"].is_null());
+    let scores = sandbox.json("eval --set receivers=6 --max-memory 400kB --agent tbp:2 --steps 5000");
+    assert!(
+        scores[0]["lower_bound"] == bound["lower"]
+            && scores[0].get("regret").is_none()
+            && scores[0]["steps"] == 5000
+    );
+    sandbox.fails("eval --set receivers=6 --max-memory 400kB --agent oracle", "no exact oracle");
+    sandbox.fails("solve --max-iterations 3", "the bounds did not meet");
+
+    assert_has(&sandbox.json("solve"), SOLUTION);
+    let scores = sandbox.json("eval --agent oracle --agent maup --steps 5000");
+    assert_has(&scores[1], "agent cost cost_ci95 aoii risk idle unicast broadcast steps regret regret_ci95");
+    assert!(scores[0]["regret"] == 0.0 && scores[1]["agent"] == "maup");
+}
+
+#[test]
+fn a_damaged_cache_entry_is_solved_again_with_a_warning() {
+    let sandbox = Sandbox::new();
+    let first = sandbox.succeeds("solve");
+    let entry = std::fs::read_dir(sandbox.path().join("cache")).unwrap().next().unwrap().unwrap().path();
+    std::fs::write(&entry, &std::fs::read(&entry).unwrap()[..999]).unwrap();
+    let second = sandbox.succeeds("solve");
+    assert!(second.stdout == first.stdout && first.stderr.is_empty() && second.stderr.contains("is damaged"));
+}
+
+#[test]
+fn a_fitted_scenario_is_solved_as_it_is() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("road.csv", format!("speed\n{}", (0..2000_u64).map(|row| (row / 3).pow(3) % 97).join("\n")));
+    let fitted =
+        sandbox.succeeds("fit road.csv --column speed --thresholds 30,50 --set receivers=2 --plot laws.svg");
+    assert!(fitted.stderr.contains("30 to 50") && sandbox.read("laws.svg").starts_with(b"<svg"));
+    sandbox.write("road.toml", fitted.stdout);
+    assert_eq!(sandbox.json("solve road.toml")["exact"], true);
+}
+
+#[test]
+fn reproduce_resumes_and_report_reads_its_results() {
+    let sandbox = Sandbox::new();
+    let reproduce = |seeds: u32| {
+        sandbox.succeeds(&format!("reproduce --out out --figure receivers --no-dqn --seeds {seeds}")).stderr
+    };
+    assert!(reproduce(1).contains("[15/15]"));
+    let second = reproduce(2);
+    assert!(second.contains("[15/15]") && !second.contains("seed 0"));
+    assert!(String::from_utf8(sandbox.read("out/receivers.svg")).unwrap().contains("published SSP"));
+    sandbox.succeeds("report out/receivers.json --out page.html");
+    assert_eq!(sandbox.read("page.html"), sandbox.read("out/report.html"));
+    assert_eq!(csv::Reader::from_reader(&sandbox.read("page.csv")[..]).records().count(), 30);
+    sandbox.fails("report out/receivers.json --out out/receivers.json", "must end in .html");
+}
+
+#[cfg(not(feature = "dqn"))]
+#[test]
+fn a_build_without_the_trainer_says_how_to_get_it() {
+    let sandbox = Sandbox::new();
+    sandbox.fails("train --out run", "make build");
+    assert!(!sandbox.path().join("run").exists());
+}

@@ -1,0 +1,13 @@
+//! The real binary, from outside. One test program, since each one more takes long to link.
+
+mod access;
+mod agents;
+mod commands;
+mod lifecycle;
+mod limits;
+mod pools;
+mod requests;
+mod stored;
+mod support;
+#[cfg(feature = "dqn")]
+mod training;

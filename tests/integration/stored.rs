@@ -1,0 +1,85 @@
+//! Files that released versions wrote. Every later version must open them, so never change these
+//! samples or the values below: add a folder for each new format version.
+
+use std::num::NonZeroU32;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use aoii_gym::{Autoreset, Episodes, Model, Pool, Scenario, Seeds, Solver, SolverOptions, Step};
+
+use crate::support::*;
+
+/// A sandbox with a copy of the samples.
+fn samples() -> Sandbox {
+    fn copy(from: &Path, to: PathBuf) {
+        if from.is_file() {
+            return std::fs::copy(from, to).map(drop).unwrap();
+        }
+        std::fs::create_dir_all(&to).unwrap();
+        from.read_dir().unwrap().flatten().for_each(|entry| copy(&entry.path(), to.join(entry.file_name())));
+    }
+    let sandbox = Sandbox::new();
+    copy("tests/stored/v1".as_ref(), sandbox.path().into());
+    sandbox
+}
+
+fn model() -> Arc<Model> {
+    Model::new(Scenario::load("tests/stored/v1/scenario.toml", &[]).unwrap()).into()
+}
+
+#[test]
+fn a_snapshot_goes_on_as_it_did_and_its_seed_still_leads_there() {
+    let mut pool =
+        Pool::new(model(), 3, Episodes { steps: NonZeroU32::new(20), autoreset: Autoreset::NextStep });
+    let play = |pool: &mut Pool, slots: u16| {
+        let mut step = Step::default();
+        (0..slots).for_each(|slot| pool.step(&[slot % 4; 3], &mut step).unwrap());
+        step.states
+    };
+    pool.reset(Seeds::From(7), None).unwrap();
+    play(&mut pool, 10);
+    assert_eq!(play(&mut pool, 25), EXPECTED_STATES);
+    pool.restore(&samples().read("pool.snapshot")).unwrap();
+    assert_eq!(play(&mut pool, 25), EXPECTED_STATES);
+}
+
+const EXPECTED_STATES: [u8; 30] =
+    [0, 1, 2, 0, 2, 2, 3, 1, 2, 0, 1, 0, 0, 2, 2, 1, 0, 2, 2, 1, 0, 2, 3, 1, 2, 0, 0, 0, 2, 0];
+
+#[test]
+fn a_cached_oracle_is_found_and_used() {
+    let (sandbox, mut options) = (samples(), SolverOptions::default());
+    options.cache = Some(sandbox.path().join("cache"));
+    let fresh = Solver::new({
+        let mut options = options.clone();
+        options.cache = None;
+        options
+    });
+    // A watcher that returns false cancels any solving.
+    let (cached, solved) = (
+        Solver::new(options).oracle(&model(), &|_| false).unwrap(),
+        fresh.oracle(&model(), &|_| true).unwrap(),
+    );
+    assert!((cached.solution().cost - solved.solution().cost).abs() < 2e-6);
+    let [cached, solved] = [cached, solved].map(|oracle| oracle.q_values(&EXPECTED_STATES).unwrap());
+    assert!(cached.iter().zip(&solved).all(|(a, b)| ((a - cached[0]) - (b - solved[0])).abs() < 1e-4));
+}
+
+#[test]
+fn results_make_a_report() {
+    let sandbox = samples();
+    sandbox.succeeds("report results.json");
+    assert!(String::from_utf8(sandbox.read("report.csv")).unwrap().contains("mine,two,0,0.1.0,"));
+}
+
+#[cfg(feature = "dqn")]
+#[test]
+fn run_directories_act_and_resume() {
+    let sandbox = samples();
+    for (run, cost) in [("tuned", 0.8785), ("paper", 1.0274)] {
+        let score = sandbox.json(&format!("eval scenario.toml --agent dqn:{run} --steps 20000"));
+        // Another CPU may round a near tie the other way.
+        assert!((score[0]["cost"].as_f64().unwrap() / cost - 1.0).abs() < 0.01, "{score}");
+        assert_eq!(sandbox.json(&format!("train --out {run} --resume"))["slots"], 40_000);
+    }
+}

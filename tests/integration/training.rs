@@ -1,0 +1,89 @@
+use std::process::Stdio;
+
+use aoii_gym::proto::train_response::Event;
+use aoii_gym::proto::*;
+use rustix::process::Signal;
+use tonic::Code;
+
+use crate::support::*;
+
+const SHORT: &str = "--set receivers=2 --seed 4 --hyper slots=60000 --hyper checkpoints=3";
+
+#[tokio::test]
+async fn a_killed_or_interrupted_training_resumes_to_the_same_weights() {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds(&format!("train --out whole {SHORT}"));
+    for (out, stop) in [("killed", Signal::KILL), ("interrupted", Signal::INT)] {
+        let mut child =
+            sandbox.command(&format!("train --out {out} {SHORT}")).stderr(Stdio::null()).spawn().unwrap();
+        let curve =
+            || std::fs::read_to_string(sandbox.path().join(out).join("curve.csv")).unwrap_or_default();
+        eventually(async || curve().lines().count() > 2).await;
+        signal(&child, stop);
+        assert!(!child.wait().unwrap().success());
+        sandbox.fails(&format!("train --out {out} {SHORT}"), "already holds a run");
+        sandbox.succeeds(&format!("train --out {out} --resume"));
+        assert!(
+            sandbox.read(&format!("{out}/weights.safetensors")) == sandbox.read("whole/weights.safetensors")
+        );
+    }
+    sandbox.fails("eval --agent dqn:whole", "trained with receivers = 2");
+    sandbox.fails("train --out gpu --device cuda:99", "no CUDA device 99");
+}
+
+#[tokio::test]
+async fn an_agent_trained_over_rpc_travels_and_scores_alike() {
+    let (server, connection) = start("").await;
+    let (mut agents, scenario) = (connection.agents(), spec(&["receivers=2"]));
+    let hyperparameters = vec!["slots=20480".into(), "checkpoints=2".into()];
+    let events = collect(
+        agents
+            .train(TrainRequest { scenario: scenario.clone(), hyperparameters, ..Default::default() })
+            .await,
+    )
+    .await
+    .unwrap();
+    let events: Vec<Event> = events.into_iter().filter_map(|reply| reply.event).collect();
+    let [_, _, Event::Progress(last), Event::AgentId(trained)] = &events[..] else { panic!("{events:?}") };
+    assert!(last.slots == last.total_slots && last.gap.is_some());
+
+    let files = agents
+        .download_agent(DownloadAgentRequest { agent_id: trained.clone() })
+        .await
+        .unwrap()
+        .into_inner()
+        .agent
+        .unwrap();
+    let mut upload = async |agent| agents.upload_agent(UploadAgentRequest { agent: Some(agent) }).await;
+    assert_refused(
+        upload(TrainedAgent { weights: files.weights.slice(..900), ..files.clone() }).await,
+        Code::InvalidArgument,
+        "the weights are damaged",
+    );
+    let uploaded = upload(files.clone()).await.unwrap().into_inner().agent_id;
+    let evaluate = EvaluateRequest {
+        scenario,
+        agents: vec![uploaded.clone()],
+        options: Some(EvaluationOptions { steps: Some(9000), ..Default::default() }),
+    };
+    server.sandbox.write("run.json", files.run);
+    server.sandbox.write("weights.safetensors", files.weights);
+    let by_command = server.sandbox.json("eval --set receivers=2 --agent dqn:. --steps 9000");
+    assert_eq!(by_command[0]["cost"], scores(&connection, evaluate.clone()).await.unwrap()[0].cost);
+    agents.delete_agent(DeleteAgentRequest { agent_id: uploaded }).await.unwrap();
+    assert_refused(scores(&connection, evaluate).await, Code::NotFound, "unknown agent");
+}
+
+#[tokio::test]
+async fn a_cancelled_training_stops_and_keeps_nothing() {
+    let (_server, connection) = start("").await;
+    let endless = TrainRequest { hyperparameters: vec!["slots=1e12".into()], ..Default::default() };
+    let mut stream = connection.agents().train(endless).await.unwrap().into_inner();
+    stream.message().await.unwrap();
+    assert_eq!(used(&connection, "max-trainings").await, 1);
+    drop(stream);
+    eventually(async || {
+        used(&connection, "max-trainings").await + used(&connection, "max-agents").await == 0
+    })
+    .await;
+}
