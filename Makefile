@@ -12,6 +12,8 @@ UV := $(CACHE)/uv/bin/uv
 LIBTORCH_READY := $(CACHE)/libtorch/torch-2.15.0.dist-info
 # One profile for everything, since each would compile libtorch's C++ shim again.
 CARGO_FLAGS := --release --locked
+# With the examples, cargo picks the same features as for the tests, and compiles the crate once.
+FULL_BUILD := --features dqn --bins --examples
 PACKAGE := clients/python/aoii_gym
 PYTHON_SOURCES := clients/python $(wildcard benches/*.py)
 
@@ -25,14 +27,14 @@ help: ## List the targets
 
 demo: toolchain .venv/ready ## Train a NumPy learner over gRPC, and score it beside the oracle
 	@# The demo needs no libtorch, but must not replace a full binary with a lesser one.
-	cargo build $(CARGO_FLAGS) $(if $(wildcard $(LIBTORCH_READY)),--features dqn)
+	cargo build $(CARGO_FLAGS) $(if $(wildcard $(LIBTORCH_READY)),$(FULL_BUILD))
 	.venv/bin/python clients/python/examples/demo.py
 
 serve: build ## Serve on 127.0.0.1:50051; ARGS are passed on
 	"$(AOII_GYM_BINARY)" serve $(ARGS)
 
 build: toolchain $(LIBTORCH_READY) ## Build the full binary, with DQN, in target/release/
-	cargo build $(CARGO_FLAGS) --features dqn
+	cargo build $(CARGO_FLAGS) $(FULL_BUILD)
 
 test: test-rust test-python ## Run the Rust and Python tests
 
@@ -56,6 +58,7 @@ lint: lint-python lint-proto lint-rust ## Check formats, lints, types and the ge
 
 lint-rust: toolchain
 	cargo fmt --check
+	rustfmt --check --edition 2024 fuzz/src/main.rs
 	cargo clippy --locked --all-targets --features dqn,tch/doc-only -- -D warnings
 	cargo clippy --locked --all-targets -- -D warnings
 
@@ -72,6 +75,7 @@ lint-proto: .venv-lint/ready .venv-oldest/ready
 
 format: toolchain .venv-lint/ready ## Format the Rust and Python code
 	cargo fmt
+	rustfmt --edition 2024 fuzz/src/main.rs
 	.venv-lint/bin/ruff format $(PYTHON_SOURCES)
 
 stubs: .venv-oldest/ready ## Generate the Python stubs from proto/
