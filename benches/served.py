@@ -16,7 +16,7 @@ from aoii_gym._connection import Connection
 from aoii_gym._stream import open_stream
 
 SIZES = (1, 256, 4096, 65_536)
-LARGE_SIZES = (1024, 4096, 16_384, 65_536, 262_144)
+LARGE_SIZES = (4096, 16_384, 32_768, 65_536, 131_072, 262_144)
 
 
 def random_actions(size: int, count: int = 6) -> np.ndarray:

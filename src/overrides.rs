@@ -3,6 +3,8 @@
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
+/// Parsed TOML takes many times the memory of its text, so the text is bounded first.
+pub const MAX_TOML_BYTES: usize = 4 << 20;
 /// No key is nearly this deep, and dropping a far deeper table would overflow the stack.
 const MAX_DEPTH: usize = 8;
 
@@ -10,8 +12,15 @@ pub fn borrowed(strings: &[String]) -> Vec<&str> {
     strings.iter().map(String::as_str).collect()
 }
 
-/// Sets a dotted key, in which a number indexes a list. A value that is not TOML is taken as text.
-pub fn apply(table: &mut Table, assignment: &str) -> Result<(), String> {
+/// Sets dotted keys, in which a number indexes a list. A value that is not TOML is taken as text.
+pub fn apply(table: &mut Table, assignments: &[&str]) -> Result<(), String> {
+    match assignments.iter().map(|assignment| assignment.len()).sum::<usize>() {
+        0..=MAX_TOML_BYTES => assignments.iter().try_for_each(|assignment| assign(table, assignment)),
+        bytes => Err(format!("overrides have at most {MAX_TOML_BYTES} bytes in all, but these have {bytes}")),
+    }
+}
+
+fn assign(table: &mut Table, assignment: &str) -> Result<(), String> {
     let refuse = |cause: &str| format!("cannot set {assignment:?}: {cause}");
     let (key, text) = assignment.split_once('=').ok_or_else(|| refuse("expected key=value"))?;
     let parts: Vec<&str> =

@@ -61,6 +61,11 @@ impl FormatError {
     }
 }
 
+/// Refuses JSON that is longer than any scenario makes it, since parsing takes many times its size.
+pub fn bounded(json: &[u8]) -> Result<&[u8], FormatError> {
+    if json.len() <= 32 << 20 { Ok(json) } else { Err(FormatError::damaged("its JSON is far too long")) }
+}
+
 impl Format {
     pub fn write(self, out: &mut impl Write, header: &impl Serialize, payload: &[&[u8]]) -> io::Result<()> {
         let header = serde_json::to_vec(header)?;
@@ -101,7 +106,7 @@ impl Format {
         let (length, rest) = rest.split_first_chunk().ok_or_else(cut_short)?;
         let (header, payload) =
             rest.split_at_checked(u32::from_le_bytes(*length) as usize).ok_or_else(cut_short)?;
-        Ok((serde_json::from_slice(header).map_err(FormatError::damaged)?, payload))
+        Ok((serde_json::from_slice(bounded(header)?).map_err(FormatError::damaged)?, payload))
     }
 }
 

@@ -126,6 +126,7 @@ impl Model {
     }
 
     /// A receiver after a slot in which the source went from `now` to `next`.
+    #[inline]
     pub(crate) fn advance(
         &self,
         before: Receiver,

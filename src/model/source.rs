@@ -76,6 +76,7 @@ impl SourceChain {
     }
 
     /// Takes two draws, whether or not the source leaves.
+    #[inline]
     pub fn sample(&self, source: SourceState, stream: &mut Stream) -> SourceState {
         let leaves = stream.happens(self.leave_chances[self.index(source)]);
         let draw = stream.draw();

@@ -111,17 +111,17 @@ impl Model {
             return Err(StateError::Length { expected: length, got: states.len() });
         }
         let limits = self.state_limits();
-        for (row, state) in states.chunks_exact(length).enumerate() {
-            if let Some(position) = state.iter().zip(&limits).position(|(got, most)| got > most) {
-                return Err(StateError::Range {
-                    row,
-                    position,
-                    most: limits[position],
-                    got: state[position],
-                });
-            }
+        // A fold over several rows at once vectorises, where a search would not.
+        let tile = limits.repeat(512_usize.div_ceil(length));
+        let excess = |part: &[u8]| {
+            part.iter().zip(&tile).fold(0, |excess, (got, &most)| excess | got.saturating_sub(most))
+        };
+        if states.chunks(tile.len()).all(|part| excess(part) == 0) {
+            return Ok(());
         }
-        Ok(())
+        let place = states.iter().zip(limits.iter().cycle()).take_while(|(got, most)| got <= most).count();
+        let (row, position) = (place / length, place % length);
+        Err(StateError::Range { row, position, most: limits[position], got: states[place] })
     }
 
     #[inline]

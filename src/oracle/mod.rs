@@ -9,6 +9,7 @@ mod explore;
 mod graph;
 mod iterate;
 mod loaded;
+mod memo;
 mod receptions;
 mod reduction;
 mod size;

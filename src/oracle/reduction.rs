@@ -79,20 +79,33 @@ impl Reduction {
         &self.relabellings[usize::from(source.state)]
     }
 
+    #[inline]
+    pub fn outlook(&self, knowledge: Knowledge) -> u32 {
+        self.outlooks[self.model.estimator.index(knowledge)]
+    }
+
+    pub fn outlook_count(&self) -> usize {
+        self.outlooks.iter().max().map_or(0, |&last| last as usize + 1)
+    }
+
+    /// The youngest source state with the same future.
+    #[inline]
+    pub fn settled(&self, source: SourceState) -> SourceState {
+        SourceState { age: source.age.min(self.settled_ages[usize::from(source.state)]), ..source }
+    }
+
     /// The class that receiver number `index` has after a relabelling.
     #[inline]
     pub fn class(&self, index: usize, Receiver { mut knowledge, aoii }: Receiver, names: &[u8]) -> Class {
         knowledge.decoded.state = names[usize::from(knowledge.decoded.state)];
-        let outlook = self.outlooks[self.model.estimator.index(knowledge)];
-        u64::from(self.link_classes[index]) << 40 | u64::from(outlook) << 8 | u64::from(aoii)
+        u64::from(self.link_classes[index]) << 40 | u64::from(self.outlook(knowledge)) << 8 | u64::from(aoii)
     }
 
     /// The sum of a state after a relabelling.
     #[inline]
     pub fn sum(&self, source: SourceState, receivers: &[Receiver], names: &[u8]) -> Sum {
-        let state = usize::from(source.state);
         let source =
-            1 << 63 | u64::from(names[state]) << 8 | u64::from(source.age.min(self.settled_ages[state]));
+            1 << 63 | u64::from(names[usize::from(source.state)]) << 8 | u64::from(self.settled(source).age);
         let classes =
             receivers.iter().enumerate().map(|(index, &receiver)| self.class(index, receiver, names));
         classes.fold(term(source), |sum, class| sum.wrapping_add(term(class)))

@@ -1,10 +1,13 @@
 //! A solved scenario, and looking states up in it.
 
+use std::sync::OnceLock;
+
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::effort::Effort;
 use super::iterate::{Converged, iterate, regrets};
+use super::memo::Memo;
 use super::reduction::{Fingerprint, Reduction};
 use super::{Solution, SolveError, SolveProgress, averages::averages, explore::explore};
 use crate::model::{Action, Model, Receiver, StateError, split};
@@ -55,6 +58,7 @@ pub struct Oracle {
     values: Vec<f64>,
     /// As in [`Table`], but with each state's receivers in the order of their classes.
     regrets: Vec<f32>,
+    memo: OnceLock<Option<Memo>>,
 }
 
 impl Oracle {
@@ -75,7 +79,14 @@ impl Oracle {
             by_class.sort_unstable_by_key(|&(class, _)| class);
             regrets[1..].iter_mut().zip(&by_class).for_each(|(place, &(_, regret))| *place = regret);
         }
-        Self { index: fingerprints.into_iter().zip(0..).collect(), reduction, solution, values, regrets }
+        Self {
+            index: fingerprints.into_iter().zip(0..).collect(),
+            reduction,
+            solution,
+            values,
+            regrets,
+            memo: OnceLock::new(),
+        }
     }
 
     /// The bytes that it keeps, about.
@@ -106,7 +117,13 @@ impl Oracle {
         if !pool.model().scenario().behaves_like(self.model().scenario()) {
             return Err(StateError::Unreachable { row: 0 }.into());
         }
-        pool.appraise(actions, |state, action| Some(self.find(state)?.regret(action)))
+        let find = |state: &[u8], action| Some(self.find(state)?.regret(self.model().action(action)));
+        match self.memo.get_or_init(|| Memo::new(&self.reduction)) {
+            Some(memo) => pool.appraise(actions, |state, action| {
+                memo.regret(&self.reduction, state, action, || find(state, action))
+            }),
+            None => pool.appraise(actions, find),
+        }
     }
 
     /// Calls `visit` with each row's least Q-value and its regret for each action.

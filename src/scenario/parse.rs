@@ -6,10 +6,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use toml::{Table, Value};
 
 use super::{Description, Scenario, ScenarioError};
-use crate::overrides;
-
-/// Several times the largest scenario that the limits allow to be useful.
-const MAX_BYTES: usize = 4 << 20;
+use crate::overrides::{self, MAX_TOML_BYTES};
 
 /// Keys that hold a list, but may be written as one value for all.
 const ONE_FOR_ALL: [(&str, &str); 4] =
@@ -26,9 +23,9 @@ pub fn sniff_encoding(start: &[u8]) -> (&'static Encoding, usize) {
 }
 
 pub fn decode(content: &[u8]) -> Result<Cow<'_, str>, ScenarioError> {
-    if content.len() > MAX_BYTES {
+    if content.len() > MAX_TOML_BYTES {
         return Err(ScenarioError::new(format!(
-            "a scenario has at most {MAX_BYTES} bytes, but this has {}",
+            "a scenario has at most {MAX_TOML_BYTES} bytes, but this has {}",
             content.len()
         )));
     }
@@ -46,9 +43,7 @@ pub fn parse(text: &str, assignments: &[&str]) -> Result<Scenario, ScenarioError
         let offset = error.span().map_or(0, |span| span.start);
         ScenarioError::new(format!("this is not TOML: {}", error.message())).at_offset(text, offset)
     })?;
-    for assignment in assignments {
-        overrides::apply(&mut table, assignment).map_err(ScenarioError::new)?;
-    }
+    overrides::apply(&mut table, assignments).map_err(ScenarioError::new)?;
     from_table(table)
 }
 

@@ -147,7 +147,9 @@ impl Service {
     }
 
     async fn on_restore(&self, peer: &Peer, request: RestoreRequest) -> Result<RestoreResponse, Status> {
-        self.0.with_pool(&request.pool_id, peer, |pool| pool.restore(&request)).await
+        // However small the pool, the snapshot may be large.
+        let restore = |pool: &mut Hosted| tokio::task::block_in_place(|| pool.restore(&request));
+        self.0.with_pool(&request.pool_id, peer, restore).await
     }
 
     fn on_close(&self, request: ClosePoolRequest) -> Result<ClosePoolResponse, Status> {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::episodes::Clock;
 use super::kernel::LANES;
 use super::{Autoreset, Batch, Episodes, Instructions, rows_per_task};
-use crate::model::{Action, Model, StateError, Stream, split};
+use crate::model::{Model, StateError, Stream, split};
 use crate::scenario::Scenario;
 
 /// Environments of one scenario that step together. A refused call changes nothing.
@@ -163,8 +163,8 @@ impl Pool {
 
     /// The AoII, risk and transmission terms of the cost that a step with `actions` would have.
     pub fn cost_parts(&self, actions: &[u16]) -> Result<Vec<[f32; 3]>, PoolError> {
-        let prices = self.model().prices;
-        self.appraise(actions, |state, action| Some(prices.parts(split(state).1, action)))
+        let model = self.model();
+        self.appraise(actions, |state, action| Some(model.prices.parts(split(state).1, model.action(action))))
     }
 
     /// Maps each environment's state and action before a step, with zero where the step only resets.
@@ -172,18 +172,17 @@ impl Pool {
     pub(crate) fn appraise<T: Clone + Default + Send>(
         &self,
         actions: &[u16],
-        measure: impl Fn(&[u8], Action) -> Option<T> + Sync,
+        measure: impl Fn(&[u8], u16) -> Option<T> + Sync,
     ) -> Result<Vec<T>, PoolError> {
         self.check_step(actions)?;
-        let (model, states) = (self.model(), self.batch.states());
-        let length = model.state_length();
+        let (length, states) = (self.model().state_length(), self.batch.states());
         let mut measures = vec![T::default(); actions.len()];
         // Measuring a state takes several times as long as stepping it.
         let rows = rows_per_task(4 * length);
         measures.par_chunks_mut(rows).enumerate().try_for_each(|(task, measures)| {
             measures.iter_mut().zip(task * rows..).try_for_each(|(slot, row)| {
                 let state = &states[row * length..][..length];
-                *slot = measure(state, model.action(actions[row])).ok_or(StateError::Unreachable { row })?;
+                *slot = measure(state, actions[row]).ok_or(StateError::Unreachable { row })?;
                 Ok::<(), StateError>(())
             })
         })?;

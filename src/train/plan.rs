@@ -9,7 +9,7 @@ use crate::agent::Agent;
 use crate::agent::dqn::{self, Recipe};
 use crate::model::Model;
 use crate::scenario::Scenario;
-use crate::store::JsonFormat;
+use crate::store::{JsonFormat, bounded};
 
 const FORMAT: JsonFormat = JsonFormat { name: "aoii-gym-run", version: 1 };
 
@@ -28,7 +28,9 @@ impl Plan {
     }
 
     pub fn from_json(json: &[u8]) -> Result<Self, TrainError> {
-        let plan: Self = FORMAT.read(json).map_err(|cause| TrainError::Plan(cause.to_string()))?;
+        let plan: Self = bounded(json)
+            .and_then(|json| FORMAT.read(json))
+            .map_err(|cause| TrainError::Plan(cause.to_string()))?;
         plan.recipe.validate()?;
         Ok(plan)
     }

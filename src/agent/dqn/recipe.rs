@@ -110,10 +110,7 @@ impl Recipe {
 
     pub fn with(&self, assignments: &[&str]) -> Result<Self, DqnError> {
         let mut table = toml::Table::try_from(self).map_err(|cause| DqnError::Recipe(cause.to_string()))?;
-        assignments
-            .iter()
-            .try_for_each(|assignment| overrides::apply(&mut table, assignment))
-            .map_err(DqnError::Recipe)?;
+        overrides::apply(&mut table, assignments).map_err(DqnError::Recipe)?;
         let refused =
             |(key, cause)| DqnError::Recipe(format!("the hyperparameter {key} is not accepted: {cause}"));
         let recipe: Self = overrides::deserialize(table).map_err(refused)?;

@@ -4,8 +4,10 @@ use super::super::effort::Effort;
 use super::super::reduction::Reduction;
 use super::super::table::Table;
 use super::*;
+use crate::model::Stream;
 use crate::scenario::arbitrary::{Largest, scenarios, seeded};
 use crate::score::suite::suite;
+use crate::sim::{Episodes, Pool, Seeds, Step};
 
 const EFFORT: Effort =
     Effort { memory: 1 << 30, tolerance: 1e-9, iterations: 50_000, visits: u64::MAX, watch: &|_| true };
@@ -89,6 +91,24 @@ proptest! {
     #[test]
     fn the_reduced_solver_equals_a_plain_one(scenario in scenarios(Largest { receivers: 3, states: 4, cap: 3 })) {
         prop_assume!(assert_equals_literal(Model::new(scenario).into(), 2500));
+    }
+
+    #[test]
+    fn a_pools_regrets_are_those_of_the_q_values(scenario in scenarios(Largest { receivers: 4, states: 3, cap: 3 })) {
+        let model = Arc::new(Model::new(scenario));
+        let solver = Solver::new(SolverOptions { max_memory: 1 << 20, ..uncached() });
+        let Ok(oracle) = solver.oracle(&model, &|_| true) else { return Err(TestCaseError::reject("too large")) };
+        let (mut pool, mut stream) = (Pool::new(model.clone(), 50, Episodes::default()), Stream::seeded(0));
+        pool.reset(Seeds::From(0), None)?;
+        for _ in 0..20 {
+            let actions: Vec<u16> = (0..50).map(|_| stream.below(model.actions()) as u16).collect();
+            let (q_values, regrets) = (oracle.q_values(&pool.observe()?)?, oracle.regrets(&pool, &actions)?);
+            for (row, &action, regret) in itertools::izip!(q_values.chunks(model.actions()), &actions, regrets) {
+                let least = row.iter().copied().fold(f64::INFINITY, f64::min);
+                prop_assert!((row[usize::from(action)] - least - f64::from(regret)).abs() < 1e-6);
+            }
+            pool.step(&actions, &mut Step::default())?;
+        }
     }
 
     #[test]

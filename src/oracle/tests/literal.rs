@@ -46,7 +46,8 @@ pub fn solve(model: &Model, most: usize) -> Option<Literal> {
         }
     }
 
-    // Damped value iteration. Once each state's gain has stopped changing, it is that state's optimal cost.
+    // Damped value iteration. A state's gain is its optimal cost once it has stopped changing and no
+    // action leads to lower gains. Without the second condition, a long plateau would pass for the end.
     let (mut values, mut gains) = (vec![0.0; states.len()], vec![0.0; states.len()]);
     let mut calm_sweeps = 0;
     loop {
@@ -63,7 +64,10 @@ pub fn solve(model: &Model, most: usize) -> Option<Literal> {
             gains[state] = gain;
             values[state] += 0.6 * gain;
         }
-        if calm_sweeps > 200 {
+        let improves = |(actions, gain): (&Vec<Choice>, &f64)| {
+            actions.iter().any(|choice| backup(choice, &gains) - choice.0 < gain - 1e-8)
+        };
+        if calm_sweeps > 200 && !choices.iter().zip(&gains).any(improves) {
             let starts = model.source.states();
             return Some(Literal {
                 cost: gains[..starts].iter().sum::<f64>() / starts as f64,
