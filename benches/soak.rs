@@ -1,7 +1,7 @@
-//! Many client processes against one server for a long time, with a solve in the second half.
+//! Many client processes against one server for a long time, with a solve after the first fifth.
 //!
 //! Each client checks every reply against a pool of its own. One in twenty never reads, and one is
-//! killed and replaced every second. Linux only: cargo bench --bench soak [-- SECONDS]
+//! killed and replaced every few seconds. Linux only: cargo bench --bench soak [-- SECONDS]
 
 use std::io::{BufRead, BufReader};
 use std::num::NonZeroU32;
@@ -48,22 +48,11 @@ async fn main() -> anyhow::Result<()> {
 
 async fn soak(seconds: u64) -> anyhow::Result<()> {
     let mut command = Command::new(env!("CARGO_BIN_EXE_aoii-gym"));
-    command.args([
-        "serve",
-        "--listen",
-        "127.0.0.1:0",
-        "--grace",
-        &format!("{}s", GRACE.as_secs()),
-        "--max-cache",
-        "0",
-    ]);
-    let cache = tempfile::tempdir()?;
+    command.args(["serve", "--listen", "127.0.0.1:0", "--grace", &format!("{}s", GRACE.as_secs())]);
+    let scratch = tempfile::tempdir()?;
+    let cache = std::env::var_os("AOII_GYM_CACHE").unwrap_or(scratch.path().into());
     let mut server = Process(
-        command
-            .env("AOII_GYM_CACHE", cache.path())
-            .env("RUST_LOG", "error")
-            .stdout(Stdio::piped())
-            .spawn()?,
+        command.env("AOII_GYM_CACHE", cache).env("RUST_LOG", "error").stdout(Stdio::piped()).spawn()?,
     );
     let line = BufReader::new(server.0.stdout.take().context("no output")?)
         .lines()
@@ -84,14 +73,18 @@ async fn soak(seconds: u64) -> anyhow::Result<()> {
     let spawn = |index: usize| {
         let role = if index.is_multiple_of(20) { "deaf" } else { "reading" };
         Command::new(std::env::current_exe()?)
-            .args([role, address, &(seconds + 60).to_string()])
+            .args([role, address, &(seconds + 600).to_string()])
             .spawn()
             .map(Process)
     };
     let mut clients = (0..CLIENTS).map(spawn).collect::<Result<Vec<_>, _>>()?;
-    sleep(GRACE).await;
-    for solving in [false, true] {
-        let probe = play(address, true, Duration::from_millis(10), Duration::from_secs(seconds / 2));
+    let usage =
+        async || anyhow::Ok(connection.status().get_status(GetStatusRequest::default()).await?.into_inner());
+    while usage().await?.usage.iter().any(|usage| usage.limit == "max-pools" && usage.used < CLIENTS as u64) {
+        sleep(GRACE).await;
+    }
+    for (solving, fifths) in [(false, 1), (true, 4)] {
+        let probe = play(address, true, Duration::from_millis(10), Duration::from_secs(seconds * fifths / 5));
         let mut latencies = tokio::select! {
             latencies = probe => latencies?,
             failure = churn(&mut clients, spawn) => return failure,
@@ -100,13 +93,17 @@ async fn soak(seconds: u64) -> anyhow::Result<()> {
         latencies.sort();
         let [median, slow] = [50, 99].map(|percent| latencies[latencies.len() * percent / 100]);
         let phase = if solving { "with a solve" } else { "without a solve" };
-        println!("{phase}: median {median:.0?}, 99th percentile {slow:.0?}, of {} steps", latencies.len());
+        println!("{phase}: median {median:.2?}, 99th percentile {slow:.2?}, of {} steps", latencies.len());
         memory(phase)?;
     }
     drop(clients);
     sleep(4 * GRACE).await;
-    let status = connection.status().get_status(GetStatusRequest::default()).await?.into_inner();
-    ensure!(status.usage.iter().all(|usage| usage.used == 0), "something is still held: {:?}", status.usage);
+    let status = usage().await?;
+    ensure!(
+        status.usage.iter().all(|usage| usage.used == 0 || usage.limit == "max-cache"),
+        "something is still held: {:?}",
+        status.usage
+    );
     println!("{} environment steps, no wrong reply, nothing left held", status.steps);
     memory("at the end")
 }
@@ -117,7 +114,7 @@ async fn churn(
     spawn: impl Fn(usize) -> std::io::Result<Process>,
 ) -> anyhow::Result<()> {
     loop {
-        sleep(Duration::from_secs(1)).await;
+        sleep(GRACE).await;
         for client in &mut *clients {
             ensure!(client.0.try_wait()?.is_none(), "a client has failed");
         }
@@ -128,7 +125,7 @@ async fn churn(
 
 /// Keeps one solve of over a million states running, each of another scenario.
 async fn solve(connection: &Connection) -> anyhow::Result<()> {
-    for weight in 0.. {
+    for weight in (0..).step_by(2) {
         let scenario = ScenarioSpec {
             base: Some(scenario_spec::Base::Preset("paper-risk".into())),
             overrides: vec![format!("cost.risk_weight={weight}")],

@@ -22,7 +22,17 @@ Seeds = int | Sequence[int | None] | Array | None
 
 _COST_PARTS = ("cost_aoii", "cost_risk", "cost_transmit")
 _STEP = pb.SessionResponse.STEP_FIELD_NUMBER
-_Fields = pb.StepResponse
+_STEP_FIELDS = [
+    pb.StepResponse.DESCRIPTOR.fields_by_name[name].number
+    for name in (
+        "observations",
+        "rewards",
+        "truncated",
+        "final_observations",
+        "regrets",
+        "cost_parts",
+    )
+]
 
 
 class Step(NamedTuple):
@@ -53,6 +63,7 @@ class Pool:
         self.close = weakref.finalize(self, _close, self._connection, self._session, self._id)
         # The actions of the latest numbered request, if that was a step.
         self._step_actions: bytes | None = None
+        self._reply_layout: tuple[int, tuple[Any, ...]] = 0, ()
         self.size = request.environments
         self.scenario: dict[str, Any] = tomllib.loads(created.scenario.toml)
         self.warnings = list(created.scenario.warnings)
@@ -130,10 +141,11 @@ class Pool:
         return _reopen, (self._request.SerializeToString(), self._connection.endpoint, snapshot)
 
     def _start_step(self, actions: bytes) -> None:
-        sequence = self._session.completed + 1
-        request = pb.StepRequest(pool_id=self._id, sequence=sequence, actions=actions)
+        request = pb.SessionRequest()
+        step = request.step  # Filling it in place is quicker than building one and copying it.
+        step.pool_id, step.sequence, step.actions = self._id, self._session.completed + 1, actions
         self._step_actions = actions
-        self._session.start(pb.SessionRequest(step=request).SerializeToString())
+        self._session.start(request.SerializeToString())
 
     def _settle(self) -> int:
         """Lets a pending request take effect, drops its reply, and gives the next number."""
@@ -163,20 +175,25 @@ class Pool:
         return array.tobytes()
 
     def _unpack_step(self, reply: bytes) -> Step:
-        fields = bytes_fields(bytes_fields(memoryview(reply))[_STEP])
+        # One pool's replies differ in layout only where they differ in length.
+        if len(reply) != self._reply_layout[0]:
+            fields = bytes_fields(reply, bytes_fields(reply)[_STEP])
+            self._reply_layout = len(reply), tuple(map(fields.get, _STEP_FIELDS))
+        observations, rewards, truncated, final, regrets, parts = self._reply_layout[1]
+        view = memoryview(reply)
         extras = {}
-        if regrets := fields.get(_Fields.REGRETS_FIELD_NUMBER):
-            extras["regret"] = np.frombuffer(regrets, FLOAT32).copy()
-        if parts := fields.get(_Fields.COST_PARTS_FIELD_NUMBER):
-            rows = np.frombuffer(parts, FLOAT32).reshape(len(_COST_PARTS), -1).copy()
+        if regrets:
+            extras["regret"] = np.frombuffer(view[regrets], FLOAT32).copy()
+        if parts:
+            rows = np.frombuffer(view[parts], FLOAT32).reshape(len(_COST_PARTS), -1).copy()
             extras.update(zip(_COST_PARTS, rows, strict=True))
-        truncated = fields.get(_Fields.TRUNCATED_FIELD_NUMBER)
-        final = fields.get(_Fields.FINAL_OBSERVATIONS_FIELD_NUMBER)
         return Step(
-            self.layout.unpack_observations(fields[_Fields.OBSERVATIONS_FIELD_NUMBER]),
-            np.frombuffer(fields[_Fields.REWARDS_FIELD_NUMBER], FLOAT32).copy(),
-            np.frombuffer(truncated, np.uint8) != 0 if truncated else np.zeros(self.size, np.bool_),
-            self.layout.unpack_observations(final) if final else None,
+            self.layout.unpack_observations(view[observations]),
+            np.frombuffer(view[rewards], FLOAT32).copy(),
+            np.frombuffer(view[truncated], np.uint8) != 0
+            if truncated
+            else np.zeros(self.size, bool),
+            self.layout.unpack_observations(view[final]) if final else None,
             extras,
         )
 

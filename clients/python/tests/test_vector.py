@@ -141,4 +141,7 @@ def test_a_grpcio_without_the_private_layer_gives_the_same_run(make, monkeypatch
 def test_fields_that_a_later_server_adds_are_skipped():
     fixed_width = b"\x51" + bytes(8) + b"\x5d" + bytes(4)
     known = CreatePoolResponse(pool_id="x" * 300, actions=70_000).SerializeToString()
-    assert bytes_fields(memoryview(fixed_width + known)) == {1: b"x" * 300}
+    message = fixed_width + known
+    assert {number: message[span] for number, span in bytes_fields(message).items()} == {
+        1: b"x" * 300
+    }
