@@ -90,7 +90,7 @@ impl Oracle {
     }
 
     /// The bytes that it keeps, about.
-    pub(super) fn footprint(&self) -> u64 {
+    pub(crate) fn footprint(&self) -> u64 {
         (48 * self.values.len() + 4 * self.regrets.len() + 5 * self.model().estimator.table.len()) as u64
     }
 

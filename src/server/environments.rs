@@ -175,15 +175,19 @@ fn create<T: Send>(
     }
 
     let (quotas, reply_bytes) = (&job.state.quotas, Hosted::reply_bytes(&scenario, &request));
-    let leases = [
-        quotas.pools.take(1)?,
-        quotas.environments.take(environments as u64)?,
-        quotas.memory.take(Pool::footprint(&scenario, environments) + REPLY_COPIES * reply_bytes)?,
-    ];
+    let mut leases = Vec::from(
+        [
+            quotas.pools.take(1)?,
+            quotas.environments.take(environments as u64)?,
+            quotas.memory.take(Pool::footprint(&scenario, environments) + REPLY_COPIES * reply_bytes)?,
+        ]
+        .map(Arc::new),
+    );
     job.state.limits.check_reply(reply_bytes)?;
 
     let model = Arc::new(Model::new(scenario));
     let oracle = request.regret.then(|| job.state.solver.oracle(&model, &|_| job.is_wanted())).transpose()?;
+    leases.extend(oracle.as_ref().map(|oracle| job.state.lease_oracle(oracle)).transpose()?);
     let observations = Observations::new(&model, observation);
     let response = CreatePoolResponse {
         pool_id: String::new(),

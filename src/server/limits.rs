@@ -17,7 +17,7 @@ pub struct Limits {
     /// Environments in all pools together
     #[arg(long, value_name = "N", default_value_t = 1 << 25)]
     pub max_environments: u64,
-    /// Memory of all pools, their replies and the stored agents
+    /// Memory of all pools, their replies and oracles, and the stored agents
     #[arg(long, value_name = "SIZE", default_value = "8GiB")]
     pub max_pool_memory: ByteSize,
     /// One request or reply

@@ -13,7 +13,7 @@ use super::state::State;
 pub struct Entry {
     hosted: tokio::sync::Mutex<Hosted>,
     holders: Mutex<Holders>,
-    _leases: [Lease; 3],
+    _leases: Vec<Arc<Lease>>,
 }
 
 struct Holders {
@@ -22,7 +22,7 @@ struct Holders {
 }
 
 impl Entry {
-    pub fn new(hosted: Hosted, creator: Peer, leases: [Lease; 3]) -> Self {
+    pub fn new(hosted: Hosted, creator: Peer, leases: Vec<Arc<Lease>>) -> Self {
         let holders = Mutex::new(Holders { peers: vec![creator], orphaned_at: None });
         Self { hosted: hosted.into(), holders, _leases: leases }
     }

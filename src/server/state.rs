@@ -1,19 +1,20 @@
 //! What the services share.
 
 use std::collections::HashMap;
-use std::sync::{Arc, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, PoisonError, RwLock, Weak};
 use std::time::Instant;
 
 use axum::http::HeaderMap;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio_util::sync::CancellationToken;
+use tonic::Status;
 
-use super::limits::Quota;
+use super::limits::{Lease, Quota};
 use super::pools::Entry;
 use super::trained::StoredAgent;
 use super::{Limits, Token};
-use crate::oracle::{Solver, SolverOptions};
+use crate::oracle::{Oracle, Solver, SolverOptions};
 
 /// Implements every gRPC service.
 #[derive(Clone)]
@@ -31,6 +32,7 @@ pub struct State {
     pub steps: Counter,
     pub step_seconds: Histogram,
     token: Option<Token>,
+    oracle_leases: Mutex<Vec<(Weak<Oracle>, Weak<Lease>)>>,
 }
 
 pub struct Quotas {
@@ -60,9 +62,23 @@ impl State {
             started: Instant::now(),
             steps: Counter::default(),
             step_seconds: Histogram::new(exponential_buckets(1e-6, 4.0, 11)),
+            oracle_leases: Mutex::default(),
             limits,
             token,
         }
+    }
+
+    /// Counts an oracle's memory once, however many pools hold it.
+    pub fn lease_oracle(&self, oracle: &Arc<Oracle>) -> Result<Arc<Lease>, Status> {
+        let mut leases = self.oracle_leases.lock().unwrap_or_else(PoisonError::into_inner);
+        leases.retain(|(_, lease)| lease.strong_count() > 0);
+        let held = leases.iter().find(|(other, _)| other.as_ptr() == Arc::as_ptr(oracle));
+        if let Some(lease) = held.and_then(|(_, lease)| lease.upgrade()) {
+            return Ok(lease);
+        }
+        let lease = Arc::new(self.quotas.memory.take(oracle.footprint())?);
+        leases.push((Arc::downgrade(oracle), Arc::downgrade(&lease)));
+        Ok(lease)
     }
 
     pub fn admits(&self, headers: &HeaderMap) -> bool {

@@ -68,6 +68,18 @@ async fn jobs_trainings_and_agents_are_counted() {
 }
 
 #[tokio::test]
+async fn an_oracle_counts_as_pool_memory_once() {
+    let (_server, connection) = start("").await;
+    let mut totals = Vec::new();
+    for regret in [false, true, true] {
+        started_pool(&connection, CreatePoolRequest { regret, ..pool_of(1) }).await;
+        totals.push(used(&connection, "max-pool-memory").await);
+    }
+    let (plain, first, second) = (totals[0], totals[1] - totals[0], totals[2] - totals[1]);
+    assert!(first > plain + 495 * 6 * 4 && second < plain + 100, "{totals:?}");
+}
+
+#[tokio::test]
 async fn a_client_that_never_reads_holds_up_only_itself() {
     let (server, connection) = start("").await;
     let (deaf, id) = (server.connect().await, started_pool(&connection, pool_of(100_000)).await);
