@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::effort::{Budget, Effort};
-use super::graph::{Chunk, Graph};
+use super::graph::{Branches, Graph};
 use super::receptions::{Cohort, FIRST_COHORT, OVERHEARD, Receptions};
 use super::reduction::{Class, Fingerprint, Reduction, Sum, term};
 use super::{SolveError, SolveProgress, size};
@@ -32,8 +32,14 @@ pub fn explore<'a>(reduction: &'a Reduction, effort: &Effort) -> Result<Graph<'a
     }
     let model = &reduction.model;
     let source_moves = model.source.all().map(|source| model.source.successors(source).collect()).collect();
-    let mut graph =
-        Graph { reduction, states: Vec::new(), starts: Vec::new(), source_moves, chunks: Vec::new() };
+    let mut graph = Graph {
+        reduction,
+        states: Vec::new(),
+        starts: Vec::new(),
+        source_moves,
+        chunks: Vec::new(),
+        branches: Branches::default(),
+    };
     let (budget, laws, mut index) = (Budget::new(effort.memory), Mutex::default(), Index::default());
     let mut start = vec![0; model.state_length()];
     for source_state in 0..model.source.states() {
@@ -64,10 +70,10 @@ pub fn explore<'a>(reduction: &'a Reduction, effort: &Effort) -> Result<Graph<'a
             if index.len() >= NEW as usize {
                 return Err(SolveError::TooLarge(effort.memory));
             }
-            for successor in expansion.chunk.successors.iter_mut().filter(|successor| **successor >= NEW) {
+            for successor in expansion.branches.successors.iter_mut().filter(|successor| **successor >= NEW) {
                 *successor = numbers[(*successor - NEW) as usize];
             }
-            graph.chunks.push(expansion.chunk);
+            graph.add_chunk(expansion.states, expansion.laws, &expansion.branches);
         }
         expanded = end;
     }
@@ -100,7 +106,9 @@ struct Fate {
 
 #[derive(Default)]
 struct Expansion {
-    chunk: Chunk,
+    states: Range<usize>,
+    laws: Vec<Arc<Receptions>>,
+    branches: Branches,
     law_numbers: Laws<u16>,
     new_numbers: Index,
     new_fingerprints: Vec<Fingerprint>,
@@ -126,10 +134,7 @@ impl Expansion {
                 expansion.add_branch(shared, next)?;
             }
         }
-        expansion.chunk.states = states;
-        expansion.chunk.successors.shrink_to_fit();
-        expansion.chunk.rows.shrink_to_fit();
-        Ok(expansion)
+        Ok(Self { states, ..expansion })
     }
 
     fn form_cohorts(
@@ -166,26 +171,26 @@ impl Expansion {
 
     fn add_branch(&mut self, shared: &Shared, next: SourceState) -> Result<(), SolveError> {
         let law_number = self.law_number(shared)?;
-        let outcomes = self.chunk.laws[usize::from(law_number)].outcomes.len();
+        let outcomes = self.laws[usize::from(law_number)].outcomes.len();
         shared.budget.take(size::per_branch(self.missed.len(), outcomes))?;
-        self.chunk.law_of_branch.push(law_number);
-        let first_row = self.chunk.rows.len();
-        self.chunk.rows.resize(first_row + self.missed.len(), OVERHEARD);
+        self.branches.laws.push(law_number);
+        let first_row = self.branches.rows.len();
+        self.branches.rows.resize(first_row + self.missed.len(), OVERHEARD);
         for (&(cohort, first), row) in self.cohorts.iter().zip(FIRST_COHORT..) {
             for fate in &self.fates[first..][..cohort.size.into()] {
-                self.chunk.rows[first_row + fate.index] = row;
+                self.branches.rows[first_row + fate.index] = row;
             }
         }
 
         self.sum_outcomes(shared.graph.reduction, next);
         for position in 0..outcomes {
-            let outcome = self.chunk.laws[usize::from(law_number)].outcomes[position];
+            let outcome = self.laws[usize::from(law_number)].outcomes[position];
             let fingerprint = self.least_sums[outcome].into();
             let successor = match shared.index.get(&fingerprint) {
                 Some(&known) => known,
                 None => NEW + self.new_number(shared, fingerprint, next, outcome)?,
             };
-            self.chunk.successors.push(successor);
+            self.branches.successors.push(successor);
         }
         Ok(())
     }
@@ -206,8 +211,8 @@ impl Expansion {
                     .clone()
             }
         };
-        let number = self.chunk.laws.len() as u16;
-        self.chunk.laws.push(law);
+        let number = self.laws.len() as u16;
+        self.laws.push(law);
         self.law_numbers.insert(self.law_key.clone(), number);
         Ok(number)
     }

@@ -18,19 +18,29 @@ pub struct Graph<'a> {
     /// Where the source can go and how likely, by `SourceChain::index`.
     pub source_moves: Vec<Vec<(SourceState, f64)>>,
     pub chunks: Vec<Chunk>,
+    pub branches: Branches,
 }
 
-/// The branches of some consecutive states: one for each state and move of the source.
+/// One entry for each state and move of the source, in order.
+///
+/// A few huge arrays go back to the system when they are freed. Many smaller ones would stay in the
+/// allocator, and a server would keep gigabytes after a solve.
 #[derive(Default)]
+pub struct Branches {
+    /// An index into the `laws` of the branch's chunk.
+    pub laws: Vec<u16>,
+    /// For each receiver, the row of that law for sending to it.
+    pub rows: Vec<u8>,
+    /// For each outcome of that law, the next state.
+    pub successors: Vec<u32>,
+}
+
+/// Consecutive states, which one thread works on.
 pub struct Chunk {
     pub states: Range<usize>,
-    pub laws: Vec<Arc<Receptions>>,
-    /// For each branch, an index into `laws`.
-    pub law_of_branch: Vec<u16>,
-    /// For each branch and receiver, the row of its law for sending to that receiver.
-    pub rows: Vec<u8>,
-    /// For each branch and outcome of its law, the next state.
-    pub successors: Vec<u32>,
+    laws: Vec<Arc<Receptions>>,
+    first_branch: usize,
+    first_successor: usize,
 }
 
 pub struct Branch<'a> {
@@ -59,7 +69,24 @@ impl Graph<'_> {
     }
 
     pub fn successor_count(&self) -> u64 {
-        self.chunks.iter().map(|chunk| chunk.successors.len() as u64).sum()
+        self.branches.successors.len() as u64
+    }
+
+    pub fn add_chunk(&mut self, states: Range<usize>, laws: Vec<Arc<Receptions>>, branches: &Branches) {
+        let all = &mut self.branches;
+        self.chunks.push(Chunk {
+            states,
+            laws,
+            first_branch: all.laws.len(),
+            first_successor: all.successors.len(),
+        });
+        all.laws.extend_from_slice(&branches.laws);
+        all.rows.extend_from_slice(&branches.rows);
+        // Doubling the largest array would reserve far more than the budget.
+        if all.successors.spare_capacity_mut().len() < branches.successors.len() {
+            all.successors.reserve_exact(branches.successors.len() + all.successors.len() / 16);
+        }
+        all.successors.extend_from_slice(&branches.successors);
     }
 
     pub fn state(&self, state: usize) -> (SourceState, &[Receiver]) {
@@ -74,9 +101,12 @@ impl Graph<'_> {
     /// Calls `visit` with each state of `chunk` and its branches.
     #[inline]
     pub fn walk(&self, chunk: &Chunk, mut visit: impl FnMut(usize, &[Branch])) {
-        let mut stored =
-            chunk.law_of_branch.iter().zip(chunk.rows.chunks_exact(self.reduction.model.receivers()));
-        let mut rest = &chunk.successors[..];
+        let (Branches { laws, rows, successors }, receivers) =
+            (&self.branches, self.reduction.model.receivers());
+        let mut stored = laws[chunk.first_branch..]
+            .iter()
+            .zip(rows[chunk.first_branch * receivers..].chunks_exact(receivers));
+        let mut rest = &successors[chunk.first_successor..];
         let mut branches = Vec::new();
         for state in chunk.states.clone() {
             branches.clear();
