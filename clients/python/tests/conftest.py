@@ -1,4 +1,5 @@
 import os
+import signal
 
 import gymnasium as gym
 import pytest
@@ -17,6 +18,12 @@ def clean_environment(tmp_path_factory):
         patch.setenv("RUST_LOG", os.environ.get("RUST_LOG", "warn"))
         patch.setenv("OMP_NUM_THREADS", "1")
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def interruptible():
+    """A shell starts background jobs with SIGINT ignored, and the tests of Ctrl-C need it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
