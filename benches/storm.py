@@ -59,7 +59,7 @@ def solve_with_storm(scenario: dict) -> float:
         program = stormpy.parse_prism_program(file.name)
     properties = stormpy.parse_properties("Rmin=? [LRA]", program)
     model = stormpy.build_model(program, properties)
-    return stormpy.model_checking(model, properties[0])[model.initial_states[0]]
+    return float(stormpy.model_checking(model, properties[0])[model.initial_states[0]])
 
 
 def main() -> None:
