@@ -9,7 +9,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let descriptors = protox::compile(PROTOS, ["proto"])?;
     let out_dir = PathBuf::from(std::env::var("OUT_DIR")?);
     std::fs::write(out_dir.join("descriptors.bin"), descriptors.encode_to_vec())?;
-    tonic_prost_build::configure().bytes(".").compile_fds(descriptors)?;
+    // Lets a later version add an enum value or a call without breaking anybody's `match`.
+    tonic_prost_build::configure()
+        .bytes(".")
+        .enum_attribute(".", "#[non_exhaustive]")
+        .compile_fds(descriptors)?;
 
     // Lets the binary find libtorch without LD_LIBRARY_PATH.
     if let Ok(libtorch) = std::env::var("DEP_TCH_LIBTORCH_LIB") {

@@ -7,7 +7,7 @@ import time
 
 import gymnasium as gym
 import numpy as np
-from measuring import ENV_ID, binary
+from measuring import ENV_ID, binary, heading, row
 
 SLOTS = 20_000
 ROUNDS = 3
@@ -77,5 +77,5 @@ def main() -> None:
         ((ours(), stable_baselines()) for _ in range(ROUNDS)), key=lambda r: r[0] / r[1]
     )
     our_rate, their_rate = rounds[ROUNDS // 2]
-    print("| Slots/s, `paper` | Stable-Baselines3 | Ratio | Target |\n|---|---|---|---|")
-    print(f"| {our_rate:,.0f} | {their_rate:,.0f} | {our_rate / their_rate:.2f} | ≥ 2 |")
+    heading("Slots/s, `paper`", "Stable-Baselines3", "Ratio", "Target")
+    row(f"{our_rate:,.0f}", f"{their_rate:,.0f}", f"{our_rate / their_rate:.2f}", "≥ 2")

@@ -4,11 +4,13 @@ use std::hint::black_box;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use aoii_gym::{Environment, Episodes, Features, Instructions, Model, Pool, Scenario, Seeds, Step};
+use aoii_gym::internals::{Environment, Instructions};
+use aoii_gym::{Episodes, Features, Model, Pool, Scenario, Seeds, Step};
+use itertools::Itertools;
 use rand::{RngExt, SeedableRng};
 
-const ROUNDS: usize = 15;
-const ROUND: Duration = Duration::from_millis(60);
+const ROUNDS: usize = 41;
+const ROUND: Duration = Duration::from_millis(30);
 const USUAL: usize = 4096;
 const LARGE: usize = 1 << 18;
 const PREDICTING: &str = "source.dwell={law='table', pmf=[0.1, 0.1, 0.5, 0.3]}";
@@ -94,10 +96,35 @@ impl From<Kernel> for Contender {
 
 fn compare(what: &str, target: &str, subject: impl Into<Contender>, peer: impl Into<Contender>) {
     let (mut subject, mut peer) = (subject.into(), peer.into());
-    let mut rounds: Vec<(f64, f64)> = (0..ROUNDS).map(|_| (subject.rate(), peer.rate())).collect();
-    rounds.sort_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)));
-    let (subject, peer) = rounds[ROUNDS / 2];
-    println!("| {what} | {:.1} | {:.1} | {:.2} | {target} |", subject / 1e6, peer / 1e6, subject / peer);
+    compare_rates(what, target, || (subject.rate(), peer.rate()));
+}
+
+/// Prints the median rates, and the median ratio with its quartiles.
+fn compare_rates(what: &str, target: &str, round: impl FnMut() -> (f64, f64)) {
+    let rounds: Vec<(f64, f64)> = std::iter::repeat_with(round).take(ROUNDS).collect();
+    let quartiles = |figure: fn(&(f64, f64)) -> f64| {
+        let sorted = rounds.iter().map(figure).sorted_by(f64::total_cmp).collect_vec();
+        [1, 2, 3].map(|quarter| sorted[quarter * ROUNDS / 4])
+    };
+    let (subject, peer) = (quartiles(|round| round.0)[1] / 1e6, quartiles(|round| round.1)[1] / 1e6);
+    let [low, ratio, high] = quartiles(|round| round.0 / round.1);
+    println!("| {what} | {subject:.1} | {peer:.1} | {ratio:.2} ({low:.2} to {high:.2}) | {target} |");
+}
+
+/// Two pools that never wait for each other show what the machine's two cores can give at all.
+fn compare_threads(large: Kernel) {
+    let mut shared = Contender::from(Kernel { threads: 2, ..large });
+    let [mut first, mut second] = [large; 2].map(Contender::from);
+    compare_rates("two threads, against one (262,144 environments)", "≥ 1.7", || {
+        (shared.rate(), first.rate())
+    });
+    compare_rates("two threads, against two pools with a thread each", "", || {
+        let apart = std::thread::scope(|scope| {
+            let other = scope.spawn(|| second.rate());
+            first.rate() + other.join().expect("a round ends")
+        });
+        (shared.rate(), apart)
+    });
 }
 
 fn main() {
@@ -108,7 +135,6 @@ fn main() {
         instructions: Instructions::widest(),
         features: false,
     };
-    let large = Kernel { environments: LARGE, ..usual };
     println!("| Work, against its peer | M steps/s | Peer | Ratio | Target |\n|---|---|---|---|---|");
     for instructions in Instructions::available() {
         let target = match instructions.name() {
@@ -130,12 +156,7 @@ fn main() {
         usual,
     );
     compare("`features`, against `state`", "", Kernel { features: true, ..usual }, usual);
-    compare(
-        "two threads, against one (262,144 environments)",
-        "≥ 1.7",
-        Kernel { threads: 2, ..large },
-        large,
-    );
+    compare_threads(Kernel { environments: LARGE, ..usual });
     compare("40 receivers, against 4", "≥ 0.083", Kernel { overrides: &["receivers=40"], ..usual }, usual);
     compare(
         "40,960 environments, against 4,096",

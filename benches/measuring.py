@@ -7,9 +7,11 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 ENV_ID = "aoii_gym/AoII-v0"
-ROUNDS = 9
-ROUND_SECONDS = 0.15
+ROUNDS = 31
+ROUND_SECONDS = 0.04
 
 
 class Work(NamedTuple):
@@ -27,20 +29,24 @@ class Work(NamedTuple):
         return calls * self.size / elapsed
 
 
-def heading() -> None:
-    print("| Work, against its peer | M steps/s | Peer | Ratio | Target |\n|---|---|---|---|---|")
+def interleaved(*works: Work, rounds: int = ROUNDS) -> np.ndarray:
+    """Each work's steps a second in each round. Short turns cancel a machine's drift."""
+    return np.array([[work.rate() for work in works] for _ in range(rounds)]).T
 
 
-def compare(what: str, target: str, subject: Work, peer: Work) -> None:
-    """Prints the round with the median ratio. Alternating cancels a machine's drift."""
-    rounds = sorted(
-        ((subject.rate(), peer.rate()) for _ in range(ROUNDS)), key=lambda r: r[0] / r[1]
-    )
-    ours, theirs = rounds[ROUNDS // 2]
-    print(
-        f"| {what} | {ours / 1e6:.3g} | {theirs / 1e6:.3g} | {ours / theirs:.2f} | {target} |",
-        flush=True,
-    )
+def ratio(ours: np.ndarray, theirs: np.ndarray) -> str:
+    """The median over the rounds, and the quartiles."""
+    low, median, high = np.percentile(ours / theirs, [25, 50, 75])
+    return f"{median:.2f} ({low:.2f} to {high:.2f})"
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def heading(*names: str) -> None:
+    row(*names)
+    print("|---" * len(names) + "|")
 
 
 def binary() -> str:

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 import numpy as np
-from measuring import server
-from served import make
+from measuring import heading, row, server
+from stepping import make
 
 
 def peak_megabytes(process_id: int) -> float:
@@ -25,12 +25,12 @@ def pool_megabytes(environments: int, receivers: int) -> float:
 
 def main() -> None:
     usual = pool_megabytes(100_000, 4)
-    print("| Pool | MB over an idle server | Ratio | Target |\n|---|---|---|---|")
-    print(f"| 100,000 environments, 4 receivers | {usual:.0f} | | |")
+    heading("Pool", "MB over an idle server", "Ratio", "Target")
+    row("100,000 environments, 4 receivers", f"{usual:.0f}", "", "")
     for environments, receivers, target in (
         (1_000_000, 4, "≤ 12, and < 200 MB"),
         (100_000, 40, "≤ 12"),
     ):
         taken = pool_megabytes(environments, receivers)
         pool = f"{environments:,} environments, {receivers} receivers"
-        print(f"| {pool} | {taken:.0f} | {taken / usual:.1f} | {target} |")
+        row(pool, f"{taken:.0f}", f"{taken / usual:.1f}", target)

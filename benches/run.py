@@ -7,14 +7,21 @@ from collections.abc import Callable
 
 import dqn
 import memory
+import peers
 import served
 import storm
 from measuring import cargo_bench
 
+
+def kernel() -> None:
+    if status := cargo_bench("kernel").wait():
+        raise SystemExit(status)
+
+
 SECTIONS: dict[str, Callable[[], object]] = {
-    "kernel": lambda: cargo_bench("kernel").wait(),
-    "served": served.against_echo,
-    "peers": served.against_peers,
+    "kernel": kernel,
+    "served": served.main,
+    "peers": peers.main,
     "memory": memory.main,
     "dqn": dqn.main,
     "storm": storm.main,

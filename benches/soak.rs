@@ -179,7 +179,7 @@ async fn play(
                 sequence,
                 actions: bytemuck::cast_slice(&actions).to_vec().into(),
             };
-            requests.send(SessionRequest { call: Some(Call::Step(step)) })?;
+            requests.send(SessionRequest { call: Some(Call::Step(step)), part_size: 0 })?;
         }
         if reads {
             let Some(Reply::Step(reply)) = replies.message().await?.and_then(|response| response.reply)

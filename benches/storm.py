@@ -5,6 +5,8 @@ import math
 import tempfile
 import time
 
+from measuring import heading, row
+
 import aoii_gym
 
 RECEIVERS = 5
@@ -70,6 +72,6 @@ def main() -> None:
         middle = time.perf_counter()
     theirs = solve_with_storm(scenario)
     our_time, their_time = middle - start, time.perf_counter() - middle
-    print("| Solver | Cost | Seconds | Ratio | Target |\n|---|---|---|---|---|")
-    print(f"| Storm | {theirs:.6f} | {their_time:.1f} | | |")
-    print(f"| Solve RPC | {ours:.6f} | {our_time:.3f} | {their_time / our_time:,.0f} | ≥ 200 |")
+    heading("Solver", "Cost", "Seconds", "Ratio", "Target")
+    row("Storm", f"{theirs:.6f}", f"{their_time:.1f}", "", "")
+    row("Solve RPC", f"{ours:.6f}", f"{our_time:.3f}", f"{their_time / our_time:,.0f}", "≥ 200")

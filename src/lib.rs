@@ -21,15 +21,24 @@ mod score;
 mod server;
 mod sim;
 mod store;
+#[cfg(test)]
+mod testing;
 mod train;
 
 pub use agent::{Agent, AgentError, Baseline};
-pub use cli::run_command_line;
-pub use model::{Environment, Model, StateError};
+pub use model::{Model, StateError};
 pub use oracle::{
     Averages, Oracle, Solution, SolveError, SolveProgress, Solver, SolverOptions, Watch, Yardstick,
 };
 pub use scenario::{Scenario, ScenarioError};
 pub use score::{EvaluationError, Score, evaluate};
 pub use server::{ConnectError, Connection, Credentials, proto};
-pub use sim::{Autoreset, Episodes, Features, Instructions, Pool, PoolError, Seeds, Step};
+pub use sim::{Autoreset, Episodes, Features, Pool, PoolError, Seeds, Step};
+
+/// For this package's own binary and benchmarks. Unlike the names above, these may change.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::cli::run_command_line;
+    pub use crate::model::Environment;
+    pub use crate::sim::Instructions;
+}

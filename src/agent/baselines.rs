@@ -70,11 +70,11 @@ impl Agent for Baseline {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scenario::Scenario;
+    use crate::testing::model;
 
     #[test]
     fn baselines_follow_their_rules() {
-        let model = Arc::new(Model::new(Scenario::preset("paper-receivers", &["receivers=3"]).unwrap()));
+        let model = model(&["receivers=3"]);
         let state =
             |aoii: [u8; 3]| [vec![0, 0], aoii.iter().flat_map(|&aoii| [1, 0, 8, aoii]).collect()].concat();
         let states = [[0, 0, 0], [1, 2, 2], [2, 0, 3], [3, 4, 0]].map(state).concat();

@@ -49,8 +49,7 @@ enum Command {
     Report(report::Report),
 }
 
-/// The whole of the `aoii-gym` binary. It is not part of the library's interface.
-#[doc(hidden)]
+/// The whole of the `aoii-gym` binary.
 pub fn run_command_line() -> ExitCode {
     let Cli { command } = Cli::parse();
     start_logging(&command);

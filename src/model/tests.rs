@@ -4,10 +4,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::scenario::arbitrary::{Largest, scenarios, seeded};
-
-fn model(overrides: &[&str]) -> Model {
-    Model::new(Scenario::preset("paper-receivers", overrides).unwrap())
-}
+use crate::testing::model;
 
 fn estimates(model: &Model, state: u8, age: u8) -> Vec<u8> {
     let knowledge = |update_age| Knowledge { decoded: SourceState { state, age }, update_age };

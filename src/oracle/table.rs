@@ -115,7 +115,7 @@ impl Oracle {
     /// The regret that each environment would have in a step with `actions`.
     pub fn regrets(&self, pool: &Pool, actions: &[u16]) -> Result<Vec<f32>, PoolError> {
         if !pool.model().scenario().behaves_like(self.model().scenario()) {
-            return Err(StateError::Unreachable { row: 0 }.into());
+            return Err(PoolError::OtherScenario);
         }
         let find = |state: &[u8], action| Some(self.find(state)?.regret(self.model().action(action)));
         match self.memo.get_or_init(|| Memo::new(&self.reduction)) {

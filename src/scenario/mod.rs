@@ -10,7 +10,7 @@ mod validate;
 
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 pub(crate) use description::{AoiiRule, Caps, Channel, Description, Source};
 pub(crate) use dwell::Dwell;
@@ -35,8 +35,7 @@ const PRESETS: [(&str, &str); 4] = [
 /// assert_eq!(scenario.actions(), 8);
 /// # Ok::<(), aoii_gym::ScenarioError>(())
 /// ```
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "toml::Table")]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Scenario(Description);
 
 impl Scenario {
@@ -116,7 +115,12 @@ impl Scenario {
 
     /// Equal but for the labels.
     pub(crate) fn behaves_like(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other) || self.unlabelled() == other.unlabelled()
+        fn behaviour(Scenario(description): &Scenario) -> impl PartialEq {
+            let Description { receivers, aoii_rule, source, channel, cost, caps } = description;
+            let Source { states, dwell, transitions, labels: _ } = source;
+            (receivers, aoii_rule, states, dwell, transitions, channel, cost, caps)
+        }
+        std::ptr::eq(self, other) || behaviour(self) == behaviour(other)
     }
 
     /// The scenario of some of the receivers alone. `members` must not be empty.
@@ -129,11 +133,9 @@ impl Scenario {
     }
 }
 
-impl TryFrom<toml::Table> for Scenario {
-    type Error = ScenarioError;
-
-    fn try_from(table: toml::Table) -> Result<Self, ScenarioError> {
-        parse::from_table(table)
+impl<'de> Deserialize<'de> for Scenario {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        parse::from_table(Deserialize::deserialize(deserializer)?).map_err(serde::de::Error::custom)
     }
 }
 

@@ -6,15 +6,12 @@ use super::suite::suite;
 use super::*;
 use crate::agent::{Agent, AgentError, Baseline};
 use crate::model::Model;
-use crate::oracle::{Oracle, Solver, SolverOptions, Yardstick};
+use crate::oracle::{Oracle, Solver, Yardstick};
 use crate::scenario::Scenario;
-
-fn model(overrides: &[&str]) -> Arc<Model> {
-    Model::new(Scenario::preset("paper-receivers", overrides).unwrap()).into()
-}
+use crate::testing::{model, uncached};
 
 fn oracle(model: &Arc<Model>) -> Arc<Oracle> {
-    Solver::new(SolverOptions { cache: None, ..SolverOptions::default() }).oracle(model, &|_| true).unwrap()
+    Solver::new(uncached()).oracle(model, &|_| true).unwrap()
 }
 
 fn baseline(name: &str, model: &Arc<Model>, yardstick: Yardstick, steps: u64) -> Score {

@@ -8,7 +8,7 @@ use super::proto::*;
 use super::state::Service;
 use super::wire::{self, Observations};
 use super::{evaluations, trained};
-use crate::oracle::TOLERANCE;
+use crate::oracle::{self, TOLERANCE};
 use crate::score::suite::suite;
 
 #[tonic::async_trait]
@@ -22,7 +22,7 @@ impl AgentService for Service {
         let SolveRequest { scenario, tolerance } = request.into_inner();
         self.stream(move |job| {
             let reply = |event| SolveResponse { event: Some(event) };
-            let watch = |progress: crate::SolveProgress| {
+            let watch = |progress: oracle::SolveProgress| {
                 job.progress(reply(solve_response::Event::Progress(progress.into())))
             };
             let solution =

@@ -9,10 +9,11 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 use tonic::{Request, Status};
 
+use super::Address;
 use super::proto::agent_service_client::AgentServiceClient;
 use super::proto::environment_service_client::EnvironmentServiceClient;
 use super::proto::status_service_client::StatusServiceClient;
-use super::{Address, FRAME_BYTES, WINDOW_BYTES};
+use super::transport::{FRAME_BYTES, WINDOW_BYTES};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 

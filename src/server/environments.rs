@@ -2,26 +2,25 @@
 
 use std::num::NonZeroU32;
 use std::sync::Arc;
-use std::time::Instant;
 
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::hosted::Hosted;
-use super::jobs::{Job, shutting_down};
+use super::jobs::Job;
 use super::listener::Peer;
 use super::pools::{Entry, unknown_pool};
 use super::proto::environment_service_server::EnvironmentService;
-use super::proto::session_request::Call;
-use super::proto::session_response::Reply;
 use super::proto::*;
+use super::session;
 use super::state::Service;
+use super::steps::Parts;
 use super::wire::{self, Observations};
 use crate::model::Model;
 use crate::sim::{self, Episodes, Pool};
 
-/// A reply exists three times: as the last one, which is kept, as the new one, and encoded.
+/// A reply exists three times: as the step, which is kept, as a message, and encoded.
 const REPLY_COPIES: u64 = 3;
 
 /// Answers a unary call with the method that also answers it within a session.
@@ -58,7 +57,8 @@ impl EnvironmentService for Service {
     }
 
     async fn step(&self, request: Request<StepRequest>) -> Result<Response<StepResponse>, Status> {
-        unary!(self.on_step(request))
+        let (whole, _) = Parts::begin(&self.0, &Peer::of(&request), request.into_inner(), 0).await?;
+        Ok(Response::new(whole))
     }
 
     async fn observe(&self, request: Request<ObserveRequest>) -> Result<Response<ObserveResponse>, Status> {
@@ -83,76 +83,49 @@ impl EnvironmentService for Service {
         self.on_close(request.into_inner()).map(Response::new)
     }
 
-    /// A request is read only when the last reply has been taken, so a client that never reads
-    /// stalls itself and queues nothing.
     async fn session(
         &self,
         request: Request<Streaming<SessionRequest>>,
     ) -> Result<Response<Self::SessionStream>, Status> {
-        let session = (self.clone(), Peer::of(&request), request.into_inner());
-        let replies = futures_util::stream::try_unfold(session, |(service, peer, mut requests)| async move {
-            let next =
-                service.0.closing.run_until_cancelled(requests.message()).await.ok_or_else(shutting_down)?;
-            let Some(request) = next.map_err(|status| service.0.limits.name_oversize(status))? else {
-                return Ok(None);
-            };
-            let reply = Some(service.on_call(&peer, request.call).await?);
-            Ok(Some((SessionResponse { reply }, (service, peer, requests))))
-        });
-        Ok(Response::new(replies.boxed()))
+        Ok(Response::new(session::replies(self.clone(), request).boxed()))
     }
 }
 
 impl Service {
-    async fn on_call(&self, peer: &Peer, call: Option<Call>) -> Result<Reply, Status> {
-        match call.ok_or_else(|| Status::invalid_argument("the session request holds no call"))? {
-            Call::Step(request) => self.on_step(peer, request).await.map(Reply::Step),
-            Call::Reset(request) => self.on_reset(peer, request).await.map(Reply::Reset),
-            Call::Observe(request) => self.on_observe(peer, request).await.map(Reply::Observe),
-            Call::Snapshot(request) => self.on_snapshot(peer, request).await.map(Reply::Snapshot),
-            Call::Restore(request) => self.on_restore(peer, request).await.map(Reply::Restore),
-            Call::CreatePool(request) => self.on_create(peer, request).await.map(Reply::CreatePool),
-            Call::ClosePool(request) => self.on_close(request).map(Reply::ClosePool),
-        }
-    }
-
-    async fn on_create(&self, peer: &Peer, request: CreatePoolRequest) -> Result<CreatePoolResponse, Status> {
+    pub async fn on_create(
+        &self,
+        peer: &Peer,
+        request: CreatePoolRequest,
+    ) -> Result<CreatePoolResponse, Status> {
         let peer = peer.clone();
         // Registering after the wait leaves no pool behind if the client has given up.
         let (entry, response) = self.compute(|job| create(job, peer, request)).await?.into_inner();
         Ok(CreatePoolResponse { pool_id: self.0.pools.insert("pool-", entry), ..response })
     }
 
-    async fn on_reset(&self, peer: &Peer, request: ResetRequest) -> Result<ResetResponse, Status> {
+    pub async fn on_reset(&self, peer: &Peer, request: ResetRequest) -> Result<ResetResponse, Status> {
         self.0.with_pool(&request.pool_id, peer, |pool| pool.reset(&request)).await
     }
 
-    async fn on_step(&self, peer: &Peer, request: StepRequest) -> Result<StepResponse, Status> {
-        let step = |pool: &mut Hosted| {
-            let start = Instant::now();
-            let response = pool.step(&request)?;
-            self.0.steps.inc_by(pool.environments() as u64);
-            self.0.step_seconds.observe(start.elapsed().as_secs_f64());
-            Ok(response)
-        };
-        self.0.with_pool(&request.pool_id, peer, step).await
-    }
-
-    async fn on_observe(&self, peer: &Peer, request: ObserveRequest) -> Result<ObserveResponse, Status> {
+    pub async fn on_observe(&self, peer: &Peer, request: ObserveRequest) -> Result<ObserveResponse, Status> {
         self.0.with_pool(&request.pool_id, peer, |pool| pool.observe(&request, &self.0.limits)).await
     }
 
-    async fn on_snapshot(&self, peer: &Peer, request: SnapshotRequest) -> Result<SnapshotResponse, Status> {
+    pub async fn on_snapshot(
+        &self,
+        peer: &Peer,
+        request: SnapshotRequest,
+    ) -> Result<SnapshotResponse, Status> {
         self.0.with_pool(&request.pool_id, peer, |pool| pool.snapshot(&self.0.limits)).await
     }
 
-    async fn on_restore(&self, peer: &Peer, request: RestoreRequest) -> Result<RestoreResponse, Status> {
+    pub async fn on_restore(&self, peer: &Peer, request: RestoreRequest) -> Result<RestoreResponse, Status> {
         // However small the pool, the snapshot may be large.
         let restore = |pool: &mut Hosted| tokio::task::block_in_place(|| pool.restore(&request));
         self.0.with_pool(&request.pool_id, peer, restore).await
     }
 
-    fn on_close(&self, request: ClosePoolRequest) -> Result<ClosePoolResponse, Status> {
+    pub fn on_close(&self, request: ClosePoolRequest) -> Result<ClosePoolResponse, Status> {
         self.0.pools.remove(&request.pool_id).map(|_| ClosePoolResponse {}).ok_or_else(unknown_pool)
     }
 }

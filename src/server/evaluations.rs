@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::runtime::Handle;
 use tonic::{Status, Streaming};
 
-use super::jobs::{Job, shutting_down};
+use super::jobs::Job;
 use super::proto::evaluate_policy_request::Call;
 use super::proto::evaluate_policy_response::Reply;
 use super::proto::evaluate_response::Event;
@@ -75,14 +75,7 @@ pub fn of_client(
     runtime: Handle,
     mut requests: Streaming<EvaluatePolicyRequest>,
 ) -> Result<EvaluatePolicyResponse, Status> {
-    let mut receive = || {
-        let next = runtime
-            .block_on(job.state.closing.run_until_cancelled(requests.message()))
-            .ok_or_else(shutting_down)?;
-        Ok::<_, Status>(
-            next.map_err(|status| job.state.limits.name_oversize(status))?.and_then(|request| request.call),
-        )
-    };
+    let mut receive = || runtime.block_on(job.state.receive(&mut requests)).map(|request| request?.call);
     let Some(Call::Start(start)) = receive()? else {
         return Err(Status::invalid_argument("expected `start` as the first request"));
     };
@@ -97,7 +90,7 @@ pub fn of_client(
         Evaluation::new(model.clone(), job.yardstick(&options, &model)?, steps, options.seed)?;
     while let Some(states) = evaluation.states() {
         job.send(EvaluatePolicyResponse {
-            reply: Some(Reply::Observations(observations.encode(states.to_vec()))),
+            reply: Some(Reply::Observations(observations.encode(wire::copied(states)))),
         })?;
         let Some(Call::Actions(actions)) = receive()? else {
             return Err(Status::invalid_argument("expected `actions` in answer to `observations`"));

@@ -1,28 +1,37 @@
 //! A pool as a client sees it: packed arrays, and numbered calls that happen exactly once.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use tonic::Status;
 
+use super::Limits;
 use super::proto::{self, reset_request::Seeding};
 use super::wire::{self, Observations};
 use crate::oracle::Oracle;
 use crate::scenario::Scenario;
-use crate::sim::{Pool, Seeds, Step, rows_per_task};
+use crate::sim::{self, Piecewise, Pool, Seeds};
+
+/// Counts the steps that a pool has taken.
+pub type StepNumber = u64;
 
 pub struct Hosted {
-    pool: Pool,
+    pool: Piecewise,
     observations: Observations,
     oracle: Option<Arc<Oracle>>,
-    cost_parts: bool,
+    wants_cost_parts: bool,
+    latest_step: StepNumber,
+    /// Of the latest step, where they are wanted.
+    regrets: Vec<f32>,
+    cost_parts: Vec<[f32; 3]>,
     /// The last numbered call that succeeded.
     last: Option<(u64, Reply)>,
 }
 
 #[derive(Clone)]
 enum Reply {
-    Step(proto::StepResponse),
+    Step(StepNumber),
     Reset(Bytes),
     Restore(Bytes),
 }
@@ -32,9 +41,18 @@ impl Hosted {
         pool: Pool,
         observations: Observations,
         oracle: Option<Arc<Oracle>>,
-        cost_parts: bool,
+        wants_cost_parts: bool,
     ) -> Self {
-        Self { pool, observations, oracle, cost_parts, last: None }
+        Self {
+            pool: Piecewise::new(pool),
+            observations,
+            oracle,
+            wants_cost_parts,
+            latest_step: 0,
+            regrets: Vec::new(),
+            cost_parts: Vec::new(),
+            last: None,
+        }
     }
 
     /// The bytes in the largest reply to a step.
@@ -45,16 +63,24 @@ impl Hosted {
             * (copies * Observations::row_bytes(scenario, request.observation()) + 4 * floats + 1)
     }
 
-    /// Whether a step takes only tens of microseconds, and no other thread.
-    pub fn is_light(&self) -> bool {
-        let plain =
-            self.oracle.is_none() && !self.cost_parts && matches!(self.observations, Observations::State(_));
-        self.pool.environments()
-            <= rows_per_task(self.pool.model().state_length() * if plain { 1 } else { 4 })
-    }
-
     pub fn environments(&self) -> usize {
         self.pool.environments()
+    }
+
+    pub fn latest_step(&self) -> StepNumber {
+        self.latest_step
+    }
+
+    /// Whether stepping and encoding this many environments is light work.
+    pub fn is_light(&self, rows: usize) -> bool {
+        sim::is_light(rows, self.observations.length())
+    }
+
+    /// Beginning a step finishes the last one, reads the actions, and appraises each state if asked to.
+    pub fn begins_lightly(&self) -> bool {
+        let appraisals = usize::from(self.oracle.is_some()) + usize::from(self.wants_cost_parts);
+        let passes = usize::from(!self.pool.is_finished()) + Pool::APPRAISAL_WEIGHT * appraisals;
+        sim::is_light(self.environments(), size_of::<u16>() + passes * self.pool.model().state_length())
     }
 
     pub fn reset(&mut self, request: &proto::ResetRequest) -> Result<proto::ResetResponse, Status> {
@@ -69,33 +95,70 @@ impl Hosted {
                 }
             };
             let mask: Vec<bool> = request.mask.iter().map(|&flag| flag != 0).collect();
-            let states = hosted.pool.reset(seeds, Some(&mask[..]).filter(|mask| !mask.is_empty()))?;
-            Ok(Reply::Reset(hosted.observations.encode(states)))
+            let states = hosted.pool.pool().reset(seeds, Some(&mask[..]).filter(|mask| !mask.is_empty()))?;
+            Ok(Reply::Reset(hosted.observations.encode(states.into())))
         })?;
         let Reply::Reset(observations) = reply else { return Err(reused(request.sequence)) };
         Ok(proto::ResetResponse { observations })
     }
 
-    pub fn step(&mut self, request: &proto::StepRequest) -> Result<proto::StepResponse, Status> {
-        match self.once(request.sequence, |hosted| hosted.play(&request.actions).map(Reply::Step))? {
-            Reply::Step(response) => Ok(response),
-            _ => Err(reused(request.sequence)),
+    /// The step is taken once this succeeds, though most of its work is left to [`Self::part`].
+    pub fn begin_step(&mut self, request: &proto::StepRequest) -> Result<StepNumber, Status> {
+        let reply = self.once(request.sequence, |hosted| {
+            let actions = wire::actions(&request.actions, hosted.environments())?;
+            let pool = hosted.pool.pool();
+            let regrets = hosted.oracle.as_ref().map(|oracle| oracle.regrets(pool, &actions)).transpose()?;
+            let cost_parts = hosted.wants_cost_parts.then(|| pool.cost_parts(&actions)).transpose()?;
+            hosted.pool.begin(actions)?;
+            (hosted.regrets, hosted.cost_parts) =
+                (regrets.unwrap_or_default(), cost_parts.unwrap_or_default());
+            hosted.latest_step += 1;
+            Ok(Reply::Step(hosted.latest_step))
+        })?;
+        let Reply::Step(number) = reply else { return Err(reused(request.sequence)) };
+        Ok(number)
+    }
+
+    /// The reply to a step, as if the pool held only `rows`.
+    pub fn part(&mut self, number: StepNumber, rows: Range<usize>) -> Result<proto::StepResponse, Status> {
+        if number != self.latest_step {
+            return Err(Status::failed_precondition(
+                "a later step has replaced the reply to this one; is another client using this pool?",
+            ));
         }
+        let length = self.pool.model().state_length();
+        let step = self.pool.played_to(rows.end);
+        let ended = step.truncations_within(&rows);
+        let mut truncated = vec![0; if ended.is_empty() { 0 } else { rows.len() }];
+        step.truncated[ended.clone()].iter().for_each(|&environment| truncated[environment - rows.start] = 1);
+        let states = wire::shared(step, |step| &step.states, rows.start * length..rows.end * length);
+        let final_states =
+            step.final_states.get(ended.start * length..ended.end * length).unwrap_or_default();
+        let cost_parts = self.cost_parts.get(rows.clone()).unwrap_or_default();
+        Ok(proto::StepResponse {
+            observations: self.observations.encode(states),
+            rewards: wire::shared(step, |step| &step.rewards, rows.clone()),
+            truncated: truncated.into(),
+            final_observations: self.observations.encode(wire::copied(final_states)),
+            regrets: wire::copied(self.regrets.get(rows).unwrap_or_default()),
+            cost_parts: wire::copied(cost_parts),
+        })
     }
 
     pub fn restore(&mut self, request: &proto::RestoreRequest) -> Result<proto::RestoreResponse, Status> {
         let reply = self.once(request.sequence, |hosted| {
-            hosted.pool.restore(&request.snapshot)?;
-            Ok(Reply::Restore(hosted.observations.encode(hosted.pool.observe().unwrap_or_default())))
+            let pool = hosted.pool.pool();
+            pool.restore(&request.snapshot)?;
+            Ok(Reply::Restore(hosted.observations.encode(pool.observe().unwrap_or_default().into())))
         })?;
         let Reply::Restore(observations) = reply else { return Err(reused(request.sequence)) };
         Ok(proto::RestoreResponse { observations })
     }
 
     pub fn observe(
-        &self,
+        &mut self,
         request: &proto::ObserveRequest,
-        limits: &super::Limits,
+        limits: &Limits,
     ) -> Result<proto::ObserveResponse, Status> {
         let other;
         let observations = match wire::known(request.observation, "observation")? {
@@ -108,33 +171,13 @@ impl Hosted {
                 &other
             }
         };
-        Ok(proto::ObserveResponse { observations: observations.encode(self.pool.observe()?) })
+        Ok(proto::ObserveResponse { observations: observations.encode(self.pool.pool().observe()?.into()) })
     }
 
-    pub fn snapshot(&self, limits: &super::Limits) -> Result<proto::SnapshotResponse, Status> {
-        limits.check_reply(self.pool.snapshot_payload_bytes() as u64)?;
-        Ok(proto::SnapshotResponse { snapshot: self.pool.snapshot().into() })
-    }
-
-    fn play(&mut self, actions: &[u8]) -> Result<proto::StepResponse, Status> {
-        let actions = wire::actions(actions, self.environments())?;
-        let regrets = self.oracle.as_ref().map(|oracle| oracle.regrets(&self.pool, &actions)).transpose()?;
-        let cost_parts =
-            self.cost_parts.then(|| self.pool.cost_parts(&actions)).transpose()?.unwrap_or_default();
-        let mut step = Step::default();
-        self.pool.step(&actions, &mut step)?;
-        let mut truncated = vec![0; if step.truncated.is_empty() { 0 } else { self.environments() }];
-        step.truncated.iter().for_each(|&environment| truncated[environment] = 1);
-        Ok(proto::StepResponse {
-            observations: self.observations.encode(step.states),
-            rewards: wire::packed(step.rewards),
-            truncated: truncated.into(),
-            final_observations: self.observations.encode(step.final_states),
-            regrets: regrets.map(wire::packed).unwrap_or_default(),
-            cost_parts: wire::packed(
-                (0..3).flat_map(|part| cost_parts.iter().map(move |parts| parts[part])).collect(),
-            ),
-        })
+    pub fn snapshot(&mut self, limits: &Limits) -> Result<proto::SnapshotResponse, Status> {
+        let pool = self.pool.pool();
+        limits.check_reply(pool.snapshot_payload_bytes() as u64)?;
+        Ok(proto::SnapshotResponse { snapshot: pool.snapshot().into() })
     }
 
     /// Makes the call if its number is the next, and repeats the last reply if its number is the last.

@@ -9,13 +9,13 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use anyhow::{Context as _, ensure};
-use futures_util::{Stream, StreamExt};
+use futures_util::{Stream, StreamExt, TryStreamExt};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::{TcpListener, UnixListener, UnixStream};
 use tokio_stream::wrappers::UnixListenerStream;
 use tonic::transport::server::{Connected, TcpIncoming, TlsConnectInfo};
 
-use super::Address;
+use super::{Address, transport};
 
 /// A silent peer is probed after this long, and given up after the retries. These are TCP's probes and
 /// not HTTP/2's pings, because the kernel answers them even for a client that a debugger has stopped.
@@ -47,7 +47,7 @@ impl Listener {
             Address::Unix(path) => {
                 let listener =
                     bind_unix(path).await.with_context(|| format!("cannot listen on {address}"))?;
-                Ok(Self::new(address.clone(), UnixListenerStream::new(listener)))
+                Ok(Self::new(address.clone(), UnixListenerStream::new(listener).map_ok(transport::widen)))
             }
         }
     }

@@ -11,18 +11,14 @@ mod jobs;
 mod limits;
 mod listener;
 mod pools;
+pub mod proto;
+mod session;
 mod state;
 mod status;
+mod steps;
 mod trained;
+mod transport;
 mod wire;
-
-/// The messages and clients generated from `proto/aoii/v1`.
-///
-/// Later versions add fields, so end each message's literal with `..Default::default()`.
-#[allow(clippy::all)]
-pub mod proto {
-    tonic::include_proto!("aoii.v1");
-}
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -43,11 +39,9 @@ use proto::status_service_server::{self, StatusServiceServer};
 use state::{Service, State};
 
 use crate::oracle::SolverOptions;
+use crate::sim::Instructions;
 
 const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
-/// Large frames and windows make large arrays several times faster.
-const FRAME_BYTES: u32 = 1 << 20;
-const WINDOW_BYTES: u32 = 8 << 20;
 /// How long calls may take to finish at shutdown. A client that never reads would take for ever.
 const CLOSING_TIME: Duration = Duration::from_secs(2);
 
@@ -74,10 +68,7 @@ pub(crate) async fn serve(
     let Options { listen, token, allow_anonymous, tls, metrics_listen, grace, drain, limits, solver } =
         options;
     let may_be_public = token.is_some() || allow_anonymous;
-    let mut server = tonic::transport::Server::builder()
-        .max_frame_size(FRAME_BYTES)
-        .initial_stream_window_size(WINDOW_BYTES)
-        .initial_connection_window_size(WINDOW_BYTES);
+    let mut server = transport::server();
     if let Some(identity) = tls {
         server = server
             .tls_config(ServerTlsConfig::new().identity(identity))
@@ -107,7 +98,7 @@ pub(crate) async fn serve(
     };
     report(ServingStatus::Serving).await;
     let routes = guard::protect(routes(&state)?.add_service(health_service), state.clone());
-    tracing::info!(address = %listener.address, kernel = crate::Instructions::widest().name(), threads, "serving");
+    tracing::info!(address = %listener.address, kernel = Instructions::widest().name(), threads, "serving");
     ready(&listener.address);
 
     let serving = server.add_routes(routes).serve_with_incoming_shutdown(listener, state.closing.cancelled());

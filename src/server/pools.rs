@@ -11,7 +11,7 @@ use super::listener::Peer;
 use super::state::State;
 
 pub struct Entry {
-    hosted: tokio::sync::Mutex<Hosted>,
+    pub hosted: tokio::sync::Mutex<Hosted>,
     holders: Mutex<Holders>,
     _leases: Vec<Arc<Lease>>,
 }
@@ -47,19 +47,29 @@ impl Entry {
 }
 
 impl State {
-    /// Runs one call on a pool, after those that came before it.
+    /// From now on, `peer` keeps the pool alive.
+    pub fn pool(&self, id: &str, peer: &Peer) -> Result<Arc<Entry>, Status> {
+        let entry = self.pools.get(id).ok_or_else(unknown_pool)?;
+        entry.hold(peer);
+        Ok(entry)
+    }
+
+    /// Runs one call on a whole pool, after those that came before it.
     pub async fn with_pool<T>(
         &self,
         id: &str,
         peer: &Peer,
         call: impl FnOnce(&mut Hosted) -> Result<T, Status>,
     ) -> Result<T, Status> {
-        let entry = self.pools.get(id).ok_or_else(unknown_pool)?;
-        entry.hold(peer);
+        let entry = self.pool(id, peer)?;
         let mut hosted = entry.hosted.lock().await;
-        // Handing the other tasks to another thread takes longer than a light call does.
-        if hosted.is_light() { call(&mut hosted) } else { tokio::task::block_in_place(|| call(&mut hosted)) }
+        weighed(hosted.is_light(hosted.environments()), || call(&mut hosted))
     }
+}
+
+/// Heavy work first hands this thread's other tasks to another, which takes longer than light work does.
+pub fn weighed<T>(is_light: bool, work: impl FnOnce() -> T) -> T {
+    if is_light { work() } else { tokio::task::block_in_place(work) }
 }
 
 pub fn unknown_pool() -> Status {

@@ -8,8 +8,9 @@ use axum::http::HeaderMap;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
+use tonic::{Status, Streaming};
 
+use super::jobs::shutting_down;
 use super::limits::{Lease, Quota};
 use super::pools::Entry;
 use super::trained::StoredAgent;
@@ -79,6 +80,12 @@ impl State {
         let lease = Arc::new(self.quotas.memory.take(oracle.footprint())?);
         leases.push((Arc::downgrade(oracle), Arc::downgrade(&lease)));
         Ok(lease)
+    }
+
+    /// A stream's next request, unless the server is closing.
+    pub async fn receive<T>(&self, requests: &mut Streaming<T>) -> Result<Option<T>, Status> {
+        let next = self.closing.run_until_cancelled(requests.message()).await.ok_or_else(shutting_down)?;
+        next.map_err(|status| self.limits.name_oversize(status))
     }
 
     pub fn admits(&self, headers: &HeaderMap) -> bool {

@@ -4,12 +4,18 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::rows_per_task;
+use super::tasks::rows_per_task;
 use crate::model::{Knowledge, Model, Receiver, SourceState, StateError, split, split_mut};
 use crate::scenario::Scenario;
 
 /// The numbers in a receiver's block before its one-hot state.
 const RECEIVER_SCALARS: usize = 5;
+/// A comparison would compile to a branch, and whether an estimate is right is hard to predict.
+const IS_ZERO: [f32; 256] = {
+    let mut flags = [0.0; 256];
+    flags[0] = 1.0;
+    flags
+};
 
 /// The `features` observation: a source block, then one equal block for each receiver.
 ///
@@ -21,14 +27,16 @@ pub struct Features {
     /// Each possible byte over its cap, since a look-up is faster than a division.
     source_ages: [f32; 256],
     update_ages: [f32; 256],
-    aoii: [f32; 256],
+    aoii_and_risk: [[f32; 2]; 256],
 }
 
 impl Features {
     pub fn new(model: Arc<Model>) -> Self {
         let over = |cap: u8| std::array::from_fn(|age| age as f32 / f32::from(cap));
         let (source_ages, update_ages) = (over(model.source.age_cap), over(model.update_age_cap));
-        Self { source_ages, update_ages, aoii: over(model.aoii_cap), model }
+        let aoii: [f32; 256] = over(model.aoii_cap);
+        let aoii_and_risk = std::array::from_fn(|age| [aoii[age], model.prices.at_risk(age as u8).into()]);
+        Self { source_ages, update_ages, aoii_and_risk, model }
     }
 
     /// The floats in the source's block and in one receiver's.
@@ -55,7 +63,7 @@ impl Features {
     pub(crate) fn encode_valid(&self, states: &[u8]) -> Vec<f32> {
         let (state_length, length) = (self.model.state_length(), self.length());
         let mut features = vec![0.0; states.len() / state_length * length];
-        let rows = rows_per_task(4 * state_length);
+        let rows = rows_per_task(states.len() / state_length, length);
         features
             .par_chunks_mut(rows * length)
             .zip(states.par_chunks(rows * state_length))
@@ -65,30 +73,26 @@ impl Features {
 
     /// Uses the calling thread alone. `features` must start as zeros.
     pub(crate) fn encode_into(&self, states: &[u8], features: &mut [f32]) {
+        let Self { model, source_ages, update_ages, aoii_and_risk } = self;
+        let estimator = model.estimator.predicts.then_some(&model.estimator);
+        let (source_length, receiver_length) = Self::block_lengths(model.source.states());
         for (features, state) in
-            features.chunks_exact_mut(self.length()).zip(states.chunks_exact(self.model.state_length()))
+            features.chunks_exact_mut(self.length()).zip(states.chunks_exact(model.state_length()))
         {
-            self.encode_one(state, features);
-        }
-    }
-
-    fn encode_one(&self, state: &[u8], features: &mut [f32]) {
-        let (source, receivers) = split(state);
-        let (source_length, receiver_length) = Self::block_lengths(self.model.source.states());
-        let (source_block, mut rest) = features.split_at_mut(source_length);
-        source_block[0] = self.source_ages[usize::from(source.age)];
-        source_block[1 + usize::from(source.state)] = 1.0;
-        for &Receiver { knowledge, aoii } in receivers {
-            let block;
-            (block, rest) = rest.split_at_mut(receiver_length);
-            block[..RECEIVER_SCALARS].copy_from_slice(&[
-                self.aoii[usize::from(aoii)],
-                f32::from(self.model.prices.at_risk(aoii)),
-                f32::from(self.model.estimator.estimate(knowledge) == source.state),
-                self.update_ages[usize::from(knowledge.update_age)],
-                self.source_ages[usize::from(knowledge.decoded.age)],
-            ]);
-            block[RECEIVER_SCALARS + usize::from(knowledge.decoded.state)] = 1.0;
+            let (source, receivers) = split(state);
+            let (source_block, mut rest) = features.split_at_mut(source_length);
+            source_block[0] = source_ages[usize::from(source.age)];
+            source_block[1 + usize::from(source.state)] = 1.0;
+            for &Receiver { knowledge, aoii } in receivers {
+                let block;
+                (block, rest) = rest.split_at_mut(receiver_length);
+                let estimate = estimator.map_or(knowledge.decoded.state, |table| table.estimate(knowledge));
+                block[..2].copy_from_slice(&aoii_and_risk[usize::from(aoii)]);
+                block[2] = IS_ZERO[usize::from(estimate ^ source.state)];
+                block[3] = update_ages[usize::from(knowledge.update_age)];
+                block[4] = source_ages[usize::from(knowledge.decoded.age)];
+                block[RECEIVER_SCALARS + usize::from(knowledge.decoded.state)] = 1.0;
+            }
         }
     }
 

@@ -3,22 +3,18 @@
 mod episodes;
 mod features;
 mod kernel;
+mod piecewise;
 mod pool;
 mod snapshot;
+mod tasks;
 
 pub use episodes::{Autoreset, Episodes};
 pub use features::Features;
 pub(crate) use kernel::Batch;
 pub use kernel::Instructions;
+pub(crate) use piecewise::Piecewise;
 pub use pool::{Pool, PoolError, Seeds, Step};
-
-/// The bytes of state that one thread takes at a time. Less would not repay waking it.
-const BYTES_PER_TASK: usize = 128 << 10;
-
-/// How many states of `state_length` bytes make one task.
-pub(crate) fn rows_per_task(state_length: usize) -> usize {
-    (BYTES_PER_TASK / state_length).next_multiple_of(kernel::LANES)
-}
+pub(crate) use tasks::is_light;
 
 #[cfg(test)]
 mod tests;

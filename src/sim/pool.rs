@@ -1,13 +1,16 @@
 //! A batch with seeds, episodes and checked input.
 
 use std::num::NonZeroU32;
+use std::ops::Range;
 use std::sync::Arc;
 
+use itertools::izip;
 use rayon::prelude::*;
 
 use super::episodes::Clock;
 use super::kernel::LANES;
-use super::{Autoreset, Batch, Episodes, Instructions, rows_per_task};
+use super::tasks::rows_per_task;
+use super::{Autoreset, Batch, Episodes, Instructions};
 use crate::model::{Model, StateError, Stream, split};
 use crate::scenario::Scenario;
 
@@ -35,6 +38,7 @@ pub struct Pool {
 
 /// An environment without a seed goes on with its stream, which starts from fresh entropy.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub enum Seeds<'a> {
     None,
     /// Environment i gets this seed plus i.
@@ -55,6 +59,13 @@ pub struct Step {
     pub final_states: Vec<u8>,
 }
 
+impl Step {
+    /// The places in `truncated` of the environments among `rows`.
+    pub(crate) fn truncations_within(&self, rows: &Range<usize>) -> Range<usize> {
+        places_within(&self.truncated, rows)
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum PoolError {
@@ -66,6 +77,8 @@ pub enum PoolError {
     EpisodeOver(usize),
     #[error("expected {expected} {what}, one for each environment, but got {got}")]
     Count { what: &'static str, expected: usize, got: usize },
+    #[error("the oracle is of another scenario than this pool")]
+    OtherScenario,
     #[error("the snapshot {0}")]
     Snapshot(String),
     #[error(transparent)]
@@ -73,6 +86,9 @@ pub enum PoolError {
 }
 
 impl Pool {
+    /// Measuring a state takes about this many times as long as stepping it.
+    pub(crate) const APPRAISAL_WEIGHT: usize = 3;
+
     pub fn new(model: Arc<Model>, environments: usize, episodes: Episodes) -> Self {
         let batch = Batch::new(model, environments);
         Self { batch, episodes, clock: Clock::new(environments), ended: Vec::new(), started: false }
@@ -83,11 +99,13 @@ impl Pool {
         let caps = scenario.description().caps;
         let table_entries =
             scenario.states() as u64 * u64::from((caps.source_age + 1) * (caps.update_age + 1));
-        let per_environment = 4 * (5 + scenario.receivers() as u64) + 16;
+        // Its words in the kernel, its deadline, its action, and its place in two lists of ended episodes.
+        let per_environment = 4 * (5 + scenario.receivers() as u64) + 8 + 2 + 16;
         5 * table_entries + per_environment * (environments as u64).next_multiple_of(LANES as u64)
     }
 
-    /// Chooses other instructions than the widest, which changes only the speed.
+    /// Chooses other instructions than the widest, which changes only the speed. For benchmarks.
+    #[doc(hidden)]
     pub fn use_instructions(&mut self, instructions: Instructions) {
         self.batch.instructions = instructions;
     }
@@ -138,27 +156,37 @@ impl Pool {
 
     /// Plays one slot in every environment.
     pub fn step(&mut self, actions: &[u16], step: &mut Step) -> Result<(), PoolError> {
+        let due = self.begin_step(actions, step)?;
+        self.play(0..self.environments(), actions, &due, step);
+        Ok(())
+    }
+
+    /// Moves the clocks, and returns the environments that this step only resets.
+    pub(super) fn begin_step(&mut self, actions: &[u16], step: &mut Step) -> Result<Vec<usize>, PoolError> {
         self.check_step(actions)?;
-        // The kernel steps every lane, so those due for a reset get their streams back afterwards.
-        let due: Vec<(usize, Stream)> =
-            self.ended.drain(..).map(|index| (index, self.batch.stream(index))).collect();
-        self.batch.step(actions, &mut step.states, &mut step.rewards);
         step.truncated = self.clock.tick();
-        for (environment, stream) in due {
+        step.final_states.clear();
+        let waiting = if self.episodes.autoreset == Autoreset::SameStep { &[] } else { &step.truncated[..] };
+        Ok(std::mem::replace(&mut self.ended, waiting.to_vec()))
+    }
+
+    /// Moves the environments of a step that has begun. They must be played in order.
+    pub(super) fn play(&mut self, rows: Range<usize>, actions: &[u16], due: &[usize], step: &mut Step) {
+        // The kernel steps every lane, so those due for a reset get their streams back afterwards.
+        let due = &due[places_within(due, &rows)];
+        let streams: Vec<Stream> = due.iter().map(|&environment| self.batch.stream(environment)).collect();
+        self.batch.step_rows(rows.clone(), actions, &mut step.states, &mut step.rewards);
+        for (&environment, stream) in due.iter().zip(streams) {
             self.restart(environment, stream, &mut step.states);
             step.rewards[environment] = 0.0;
         }
-        step.final_states.clear();
         if self.episodes.autoreset == Autoreset::SameStep {
             let length = self.model().state_length();
-            for &environment in &step.truncated {
+            for &environment in &step.truncated[step.truncations_within(&rows)] {
                 step.final_states.extend_from_slice(&step.states[environment * length..][..length]);
                 self.restart(environment, self.batch.stream(environment), &mut step.states);
             }
-        } else {
-            self.ended.clone_from(&step.truncated);
         }
-        Ok(())
     }
 
     /// The AoII, risk and transmission terms of the cost that a step with `actions` would have.
@@ -175,13 +203,13 @@ impl Pool {
         measure: impl Fn(&[u8], u16) -> Option<T> + Sync,
     ) -> Result<Vec<T>, PoolError> {
         self.check_step(actions)?;
-        let (length, states) = (self.model().state_length(), self.batch.states());
+        let length = self.model().state_length();
         let mut measures = vec![T::default(); actions.len()];
-        // Measuring a state takes several times as long as stepping it.
-        let rows = rows_per_task(4 * length);
-        measures.par_chunks_mut(rows).enumerate().try_for_each(|(task, measures)| {
-            measures.iter_mut().zip(task * rows..).try_for_each(|(slot, row)| {
-                let state = &states[row * length..][..length];
+        let size = rows_per_task(actions.len(), Self::APPRAISAL_WEIGHT * length);
+        measures.par_chunks_mut(size).enumerate().try_for_each(|(task, measures)| {
+            let rows = task * size..task * size + measures.len();
+            let states = self.batch.states_of(rows.clone());
+            izip!(rows, states.chunks_exact(length), measures).try_for_each(|(row, state, slot)| {
                 *slot = measure(state, actions[row]).ok_or(StateError::Unreachable { row })?;
                 Ok::<(), StateError>(())
             })
@@ -213,4 +241,10 @@ impl Pool {
             expected => Err(PoolError::Count { what, expected, got }),
         }
     }
+}
+
+/// The places in a sorted list of the environments that are among `rows`.
+fn places_within(environments: &[usize], rows: &Range<usize>) -> Range<usize> {
+    let place = |row: usize| environments.partition_point(|&environment| environment < row);
+    place(rows.start)..place(rows.end)
 }

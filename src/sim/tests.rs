@@ -5,14 +5,10 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::model::{Environment, Model, StateError, Stream};
-use crate::scenario::Scenario;
 use crate::scenario::arbitrary::{Largest, scenarios, seeded};
+use crate::testing::model;
 
 const SMALL: Largest = Largest { receivers: 6, states: 9, cap: 12 };
-
-fn model(overrides: &[&str]) -> Arc<Model> {
-    Model::new(Scenario::preset("paper-receivers", overrides).unwrap()).into()
-}
 
 fn episodes(steps: u32, autoreset: Autoreset) -> Episodes {
     Episodes { steps: NonZeroU32::new(steps), autoreset }
@@ -77,7 +73,8 @@ fn a_run_depends_on_neither_pool_size_nor_thread_count() {
             (0..20).map(|time| step(&mut pool, first, time).states).collect::<Vec<_>>()
         })
     };
-    let size = 3 * rows_per_task(18) + 5;
+    let size = 50_005;
+    assert!(tasks::rows_per_task(size, 18) < size / 3);
     let large = run(0, size, 3);
     assert!(large == run(0, size, 1));
     for index in [0, 17, size / 2, size - 1] {
@@ -185,6 +182,39 @@ proptest! {
         for time in 0..15 {
             prop_assert_eq!(step(&mut pool, 0, time), step(&mut copy, 0, time));
         }
+    }
+
+    #[test]
+    fn a_step_in_pieces_equals_the_whole(
+        scenario in scenarios(SMALL),
+        same_step: bool,
+        mask in prop::collection::vec(any::<bool>(), 1..90),
+        pieces in prop::collection::vec(prop::collection::vec(any::<prop::sample::Index>(), 0..4), 12),
+    ) {
+        let episodes = episodes(3, if same_step { Autoreset::SameStep } else { Autoreset::NextStep });
+        let (model, size) = (Arc::new(Model::new(scenario)), mask.len());
+        let [mut whole, twin] = [(); 2].map(|()| {
+            let mut pool = Pool::new(model.clone(), size, episodes);
+            pool.reset(Seeds::From(0), None).unwrap();
+            step(&mut pool, 0, 0);
+            // From here on the episodes end at different steps.
+            pool.reset(Seeds::None, Some(&mask)).unwrap();
+            pool
+        });
+        let mut piecewise = Piecewise::new(twin);
+        for (time, ends) in pieces.into_iter().enumerate() {
+            let expected = step(&mut whole, 0, time);
+            piecewise.begin((0..size).map(|index| action(&model, index, time)).collect())?;
+            // Most steps are left unfinished.
+            for end in ends.iter().map(|end| 1 + end.index(size)) {
+                let (got, length) = (piecewise.played_to(end), model.state_length());
+                let finals = ..length * if same_step { got.truncations_within(&(0..end)).end } else { 0 };
+                prop_assert_eq!(&got.states[..end * length], &expected.states[..end * length]);
+                prop_assert_eq!((&got.rewards[..end], &got.truncated), (&expected.rewards[..end], &expected.truncated));
+                prop_assert_eq!(&got.final_states[finals], &expected.final_states[finals]);
+            }
+        }
+        prop_assert_eq!(piecewise.pool().snapshot(), whole.snapshot());
     }
 
     #[test]

@@ -1,11 +1,11 @@
 use std::fs;
 use std::path::Path;
-use std::sync::Arc;
 
 use super::curve::Point;
 use super::*;
 use crate::agent::dqn::{Device, Recipe};
-use crate::{Model, Scenario, Solver, SolverOptions, Yardstick};
+use crate::oracle::{Solver, Yardstick};
+use crate::testing::{model, uncached};
 
 const TINY: [&str; 7] = [
     "slots=1200",
@@ -16,10 +16,6 @@ const TINY: [&str; 7] = [
     "batch=16",
     "checkpoints=2",
 ];
-
-fn model(overrides: &[&str]) -> Arc<Model> {
-    Model::new(Scenario::preset("paper-receivers", overrides).unwrap()).into()
-}
 
 fn plan(recipe: &str, more: &[&str], seed: u64) -> Plan {
     Plan::new(
@@ -40,9 +36,7 @@ fn weights(path: &Path) -> Vec<u8> {
 #[test]
 fn a_short_training_comes_near_the_optimum() {
     let model = model(&["receivers=2", "channel.unicast=[0.9, 0.6]"]);
-    let yardstick = Solver::new(SolverOptions { cache: None, ..SolverOptions::default() })
-        .yardstick(&model, &|_| true)
-        .unwrap();
+    let yardstick = Solver::new(uncached()).yardstick(&model, &|_| true).unwrap();
     let recipe = Recipe::named("tuned", &["slots=200000", "epsilon_slots=40000", "checkpoints=1"]).unwrap();
     let mut training = Training::start(Plan::new(model.scenario().clone(), recipe, 0), Device::Cpu).unwrap();
     let [untrained, trained] =

@@ -62,6 +62,7 @@ async fn a_clients_policy_scores_exactly_as_the_built_in_one() {
         match replies.message().await.unwrap().unwrap().reply.unwrap() {
             Reply::Observations(states) => send(Call::Actions(vec![5; states.len() / 18].into())),
             Reply::Score(score) => break score,
+            other => panic!("unexpected {other:?}"),
         }
     };
     assert!(score.regret.is_some());

@@ -28,7 +28,7 @@ async fn each_limit_refuses_by_name_and_is_freed_again() {
 
     let oversized = step_of(&first, 0, &vec![0; 2 << 20]);
     assert_refused(client.step(oversized.clone()).await, ResourceExhausted, "max-message");
-    let session = tokio_stream::once(SessionRequest { call: Some(Call::Step(oversized)) });
+    let session = tokio_stream::once(in_session(Call::Step(oversized), 0));
     assert_refused(collect(client.session(session).await).await, ResourceExhausted, "max-message");
 
     let evaluate = EvaluateRequest { agents: vec!["idle".into()], ..Default::default() };
@@ -83,7 +83,7 @@ async fn an_oracle_counts_as_pool_memory_once() {
 async fn a_client_that_never_reads_holds_up_only_itself() {
     let (server, connection) = start("").await;
     let (deaf, id) = (server.connect().await, started_pool(&connection, pool_of(100_000)).await);
-    let request = SessionRequest { call: Some(Call::Step(step_of(&id, 0, &[0; 100_000]))) };
+    let request = in_session(Call::Step(step_of(&id, 0, &[0; 100_000])), 0);
     let _unread =
         deaf.environments().session(tokio_stream::iter(std::iter::repeat_n(request, 1000))).await.unwrap();
     for _ in 0..50 {

@@ -5,6 +5,7 @@ mod agents;
 mod commands;
 mod lifecycle;
 mod limits;
+mod parts;
 mod pools;
 mod requests;
 mod stored;

@@ -38,9 +38,8 @@ async fn compare(server: &Server, environments: usize) {
 
     let actions =
         |time: usize| (0..environments).map(|index| ((index + time) % 6) as u16).collect::<Vec<_>>();
-    let calls = (0..5).map(|time| SessionRequest {
-        call: Some(Call::Step(step_of(&id, 0, bytemuck::cast_slice(&actions(time))))),
-    });
+    let calls =
+        (0..5).map(|time| in_session(Call::Step(step_of(&id, 0, bytemuck::cast_slice(&actions(time)))), 0));
     let replies =
         collect(connection.environments().session(tokio_stream::iter(calls.collect::<Vec<_>>())).await)
             .await
@@ -53,11 +52,7 @@ async fn compare(server: &Server, environments: usize) {
         assert!(floats(&reply.observations) == features.encode(&step.states).unwrap());
         assert!(floats(&reply.final_observations) == features.encode(&step.final_states).unwrap());
         assert!(floats(&reply.rewards) == step.rewards && reply.regrets.is_empty());
-        assert!(
-            floats(&reply.cost_parts)[environments..2 * environments]
-                .iter()
-                .eq(parts.iter().map(|parts| &parts[1]))
-        );
+        assert!(floats(&reply.cost_parts) == parts.as_flattened());
         assert!(reply.truncated == vec![1; if time == 2 { environments } else { 0 }]);
     }
     let observe = ObserveRequest { pool_id: id, observation: Observation::State.into() };

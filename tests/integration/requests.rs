@@ -86,7 +86,7 @@ fn mutated_requests_are_served_or_refused_without_a_trace() {
             let outcome = connection.agents().act(act).await;
             prop_assert!(has_a_reason(&outcome), "{outcome:?}");
         }
-        let Some(request) = mutated(&SessionRequest { call: Some(call) }, &edits)
+        let Some(request) = mutated(&in_session(call, 7), &edits)
             .filter(|request| !matches!(request.call, Some(Call::ClosePool(_))))
         else {
             return Ok(());

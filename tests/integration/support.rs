@@ -146,6 +146,10 @@ pub fn step_of(pool_id: &str, sequence: u64, actions: &[u8]) -> StepRequest {
     StepRequest { pool_id: pool_id.into(), sequence, actions: actions.to_vec().into() }
 }
 
+pub fn in_session(call: session_request::Call, part_size: u32) -> SessionRequest {
+    SessionRequest { call: Some(call), part_size }
+}
+
 /// Creates a pool, and resets it with seed 0.
 pub async fn started_pool(connection: &Connection, request: CreatePoolRequest) -> String {
     let id = connection.environments().create_pool(request).await.unwrap().into_inner().pool_id;

@@ -16,6 +16,8 @@ Observation = Literal["state", "features"]
 FLOAT32 = np.dtype("<f4")
 _UINT8 = np.dtype("u1")
 _UINT16 = np.dtype("<u2")
+_FEW_ACTIONS = 512
+"""Up to this many, Python narrows and checks actions faster than NumPy can be called."""
 
 
 def observation_code(observation: Observation) -> pb.Observation:
@@ -45,8 +47,9 @@ class Layout:
         receivers, states, caps = scenario.receivers, scenario.source.states, scenario.caps
         self.code = observation_code(observation)
         self.actions = receivers + 2
-        self._action_dtype = _UINT8 if self.actions <= 256 else _UINT16
-        self._wire_dtype: np.dtype[Any]
+        self.action_dtype = _UINT8 if self.actions <= 256 else _UINT16
+        self._action_bytes = bytes(range(min(self.actions, 256)))
+        self.wire_dtype: np.dtype[Any]
         self.space: spaces.Space[Array]
         if observation == "state":
             source = [states, caps.source_age + 1]
@@ -54,26 +57,27 @@ class Layout:
             self.space = spaces.MultiDiscrete(sizes, np.uint8 if max(sizes) < 256 else np.int16)
             # Stable-Baselines3 adds these up in their own type, where uint8 would overflow.
             self.space.nvec = np.array(sizes, np.int64)
-            self._length, self._wire_dtype = len(sizes), _UINT8
+            self.length, self.wire_dtype = len(sizes), _UINT8
         else:
-            self._length, self._wire_dtype = 1 + states + receivers * (5 + states), FLOAT32
-            self.space = spaces.Box(0.0, 1.0, (self._length,), np.float32)
-        self._dtype = self.space.dtype
+            self.length, self.wire_dtype = 1 + states + receivers * (5 + states), FLOAT32
+            self.space = spaces.Box(0.0, 1.0, (self.length,), np.float32)
+        self.dtype = np.dtype(self.space.dtype)
+        self.row_bytes = self.length * self.wire_dtype.itemsize
 
-    def unpack_observations(self, packed: bytes | memoryview) -> Array:
+    def unpack_observations(self, packed: bytes | bytearray) -> Array:
         """A new array, aligned and writable, with a row an environment."""
-        return np.frombuffer(packed, self._wire_dtype).reshape(-1, self._length).astype(self._dtype)
+        return np.frombuffer(packed, self.wire_dtype).reshape(-1, self.length).astype(self.dtype)
 
     def pack_observations(self, observations: ArrayLike) -> bytes:
         array = np.asarray(observations)
-        if array.ndim == 0 or array.shape[-1] != self._length:
+        if array.ndim == 0 or array.shape[-1] != self.length:
             raise ValueError(
-                f"expected observations of length {self._length}, got shape {array.shape}\n"
+                f"expected observations of length {self.length}, got shape {array.shape}\n"
                 "  check the scenario, and whether these are 'state' or 'features' observations"
             )
         with np.errstate(invalid="ignore"):
-            packed = array.astype(self._wire_dtype, copy=False)
-        if self._wire_dtype is _UINT8 and not np.array_equal(packed, array):
+            packed = array.astype(self.wire_dtype, copy=False)
+        if self.wire_dtype is _UINT8 and not np.array_equal(packed, array):
             raise ValueError("'state' observations must be whole numbers from 0 to 255")
         return packed.tobytes()
 
@@ -84,20 +88,28 @@ class Layout:
                 f"expected actions of shape ({count},), one an environment, got {array.shape}"
             )
         # The server checks the range, but narrowing could wrap a wrong action into a right one.
-        if array.dtype != self._action_dtype:
-            self._check_range(array)
-        return array.astype(self._action_dtype, copy=False).tobytes()
+        if array.dtype is self.action_dtype:
+            return array.tobytes()
+        if array.dtype.kind not in "iu":
+            raise TypeError(f"actions must be integers, not {array.dtype}")
+        if count <= _FEW_ACTIONS and self.action_dtype is _UINT8:
+            try:
+                packed = bytes(array.tolist())
+                if not packed.lstrip(self._action_bytes):
+                    return packed
+            except ValueError:
+                pass  # The check below names the action.
+        self._check_range(array)
+        return array.astype(self.action_dtype).tobytes()
 
     def unpack_actions(self, packed: bytes) -> Array:
-        return np.frombuffer(packed, self._action_dtype)
+        return np.frombuffer(packed, self.action_dtype)
 
     def _check_range(self, actions: Array) -> None:
-        if actions.dtype.kind not in "iu":
-            raise TypeError(f"actions must be integers, not {actions.dtype}")
         # Seen as unsigned, a negative number is huge, so one pass finds both faults.
         unsigned = actions.astype(np.int64, copy=False).view(np.uint64)
         worst = unsigned.argmax()
-        if unsigned[worst] >= self.actions:
+        if unsigned.item(worst) >= self.actions:
             raise ValueError(
                 f"action {actions[worst]} of environment {worst} is out of range: "
                 f"expected 0 to {self.actions - 1}"

@@ -4,7 +4,7 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Generator
-from typing import TypeVar
+from typing import TypeVar, TypeVarTuple
 
 import grpc
 from google.protobuf.message import Message
@@ -16,6 +16,7 @@ from aoii_gym._private_server import PrivateServer, shared_server
 from aoii_gym._stream import Metadata, Stream, open_stream
 
 T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
 Reply = TypeVar("Reply", bound=Message)
 
 
@@ -46,7 +47,7 @@ class Connection:
         return self._owner != os.getpid()
 
     def usable_channel(self) -> grpc.Channel:
-        if self.is_inherited:
+        if self._owner != os.getpid():
             raise RuntimeError(_fork.INHERITED)
         if self._channel is None:
             raise RuntimeError("this environment or client is closed: make a new one")
@@ -55,7 +56,7 @@ class Connection:
     def call(self, method: str, request: Message, reply: type[Reply]) -> Reply:
         """A unary call that is safe to repeat."""
         try:
-            return reply.FromString(self.persist(lambda: self.call_once(method, request)))
+            return reply.FromString(self.persist(self.call_once, method, request))
         except CallFailed as failure:
             raise failure.for_user() from None
 
@@ -84,13 +85,13 @@ class Connection:
     def open_stream(self, method: str) -> Stream:
         return open_stream(self.usable_channel(), f"/aoii.v1.{method}", self._metadata)
 
-    def persist(self, attempt: Callable[[], T]) -> T:
+    def persist(self, attempt: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
         """Repeats `attempt` until it reaches the server, or the timeout has passed."""
-        timeout = self.endpoint["timeout"]
+        self.usable_channel()
         first_failure = None
         while True:
             try:
-                return attempt()
+                return attempt(*arguments)
             except CallFailed as failure:
                 if not failure.is_disconnection:
                     raise
@@ -99,7 +100,7 @@ class Connection:
                 status = self._private.process.returncode
                 raise ConnectionError(f"the private server has ended, with status {status}")
             first_failure = first_failure or time.monotonic()
-            waited = time.monotonic() - first_failure
+            waited, timeout = time.monotonic() - first_failure, self.endpoint["timeout"]
             if waited > timeout:
                 raise ConnectionError(
                     f"no answer from {self._address} in {timeout:g} s: {details}\n"

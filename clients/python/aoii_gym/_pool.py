@@ -5,44 +5,21 @@ import tomllib
 import warnings
 import weakref
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoii_gym._arrays import FLOAT32, Array, Layout, Observation, whole_number
+from aoii_gym._arrays import Array, Layout, Observation, whole_number
 from aoii_gym._connection import Connection
 from aoii_gym._endpoint import Endpoint
 from aoii_gym._errors import CallFailed
 from aoii_gym._proto import environment_pb2 as pb
 from aoii_gym._session import Session
-from aoii_gym._wire import bytes_fields
+from aoii_gym._steps import Step, StepCodec
+from aoii_gym._stream import Receive
 
 Seeds = int | Sequence[int | None] | Array | None
-
-_COST_PARTS = ("cost_aoii", "cost_risk", "cost_transmit")
-_STEP = pb.SessionResponse.STEP_FIELD_NUMBER
-_STEP_FIELDS = [
-    pb.StepResponse.DESCRIPTOR.fields_by_name[name].number
-    for name in (
-        "observations",
-        "rewards",
-        "truncated",
-        "final_observations",
-        "regrets",
-        "cost_parts",
-    )
-]
-
-
-class Step(NamedTuple):
-    observations: Array
-    rewards: Array
-    truncated: Array
-    final_observations: Array | None
-    """Of the truncated environments alone, where the same step has reset them."""
-    extras: dict[str, Array]
-    """Regrets and cost parts, by their names in `info`."""
 
 
 class Pool:
@@ -63,14 +40,14 @@ class Pool:
         self.close = weakref.finalize(self, _close, self._connection, self._session, self._id)
         # The actions of the latest numbered request, if that was a step.
         self._step_actions: bytes | None = None
-        self._reply_layout: tuple[int, tuple[Any, ...]] = 0, ()
         self.size = request.environments
         self.scenario: dict[str, Any] = tomllib.loads(created.scenario.toml)
         self.warnings = list(created.scenario.warnings)
         kind: Observation = "state" if request.observation == pb.OBSERVATION_STATE else "features"
         self.layout = Layout(created.scenario.scenario, kind)
         self._state_layout = Layout(created.scenario.scenario, "state")
-        self.extra_names = ("regret",) * request.regret + _COST_PARTS * request.cost_parts
+        self._codec = StepCodec(self._id, request, self.layout)
+        self.extra_names = self._codec.extra_names
 
     def reset(self, seed: Seeds, mask: ArrayLike | None = None) -> Array:
         request = pb.ResetRequest(pool_id=self._id, mask=self._pack_mask(mask))
@@ -110,7 +87,7 @@ class Pool:
     def receive(self) -> Step:
         if not (self._session.pending and self._step_actions):
             raise RuntimeError("no step is in flight: call send() before recv()")
-        step = self._unpack_step(self._session.reply())
+        step: Step = self._session.reply()
         self._session.finish()
         return step
 
@@ -141,11 +118,10 @@ class Pool:
         return _reopen, (self._request.SerializeToString(), self._connection.endpoint, snapshot)
 
     def _start_step(self, actions: bytes) -> None:
-        request = pb.SessionRequest()
-        step = request.step  # Filling it in place is quicker than building one and copying it.
-        step.pool_id, step.sequence, step.actions = self._id, self._session.completed + 1, actions
         self._step_actions = actions
-        self._session.start(request.SerializeToString())
+        self._session.start(
+            self._codec.request(self._session.completed + 1, actions), self._codec.read
+        )
 
     def _settle(self) -> int:
         """Lets a pending request take effect, drops its reply, and gives the next number."""
@@ -156,13 +132,13 @@ class Pool:
 
     def _complete(self, request: pb.SessionRequest) -> pb.SessionResponse:
         self._step_actions = None
-        self._session.start(request.SerializeToString())
-        reply = self._session.reply()
+        self._session.start(request.SerializeToString(), _read_response)
+        response: pb.SessionResponse = self._session.reply()
         self._session.finish()
-        return pb.SessionResponse.FromString(reply)
+        return response
 
     def _ask(self, request: pb.SessionRequest) -> pb.SessionResponse:
-        return pb.SessionResponse.FromString(self._session.ask(request.SerializeToString()))
+        return self._session.ask(request.SerializeToString(), _read_response)
 
     def _pack_mask(self, mask: ArrayLike | None) -> bytes:
         if mask is None:
@@ -174,28 +150,9 @@ class Pool:
             )
         return array.tobytes()
 
-    def _unpack_step(self, reply: bytes) -> Step:
-        # One pool's replies differ in layout only where they differ in length.
-        if len(reply) != self._reply_layout[0]:
-            fields = bytes_fields(reply, bytes_fields(reply)[_STEP])
-            self._reply_layout = len(reply), tuple(map(fields.get, _STEP_FIELDS))
-        observations, rewards, truncated, final, regrets, parts = self._reply_layout[1]
-        view = memoryview(reply)
-        extras = {}
-        if regrets:
-            extras["regret"] = np.frombuffer(view[regrets], FLOAT32).copy()
-        if parts:
-            rows = np.frombuffer(view[parts], FLOAT32).reshape(len(_COST_PARTS), -1).copy()
-            extras.update(zip(_COST_PARTS, rows, strict=True))
-        return Step(
-            self.layout.unpack_observations(view[observations]),
-            np.frombuffer(view[rewards], FLOAT32).copy(),
-            np.frombuffer(view[truncated], np.uint8) != 0
-            if truncated
-            else np.zeros(self.size, bool),
-            self.layout.unpack_observations(view[final]) if final else None,
-            extras,
-        )
+
+def _read_response(receive: Receive) -> pb.SessionResponse:
+    return pb.SessionResponse.FromString(receive())
 
 
 def _seed(value: Any) -> int:

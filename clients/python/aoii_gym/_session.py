@@ -1,10 +1,17 @@
 """Calls on the Session stream that happen exactly once, whatever the network or Ctrl-C does."""
 
+from collections.abc import Callable
+from typing import Any, TypeVar
+
 from grpc import StatusCode
 
 from aoii_gym._connection import Connection
 from aoii_gym._errors import CallFailed, PoolLostError
-from aoii_gym._stream import Stream
+from aoii_gym._stream import Receive, Stream
+
+T = TypeVar("T")
+Reader = Callable[[Receive], T]
+"""Takes the messages of one reply from the function that it is given."""
 
 POOL_LOST = (
     "the server has lost this environment: it was restarted, or the connection was down for "
@@ -28,20 +35,20 @@ class Session:
         self._awaited: bytes | None = None
         self._in_doubt = False
         self.completed = 0
-        self.pending: tuple[int, bytes] | None = None
+        self.pending: tuple[int, bytes, Reader[Any]] | None = None
 
-    def start(self, request: bytes) -> None:
+    def start(self, request: bytes, read: Reader[Any]) -> None:
         """Sends a request that bears the number `completed + 1`."""
         self._connection.usable_channel()
-        self.pending = (self.completed + 1, request)
+        self.pending = (self.completed + 1, request, read)
         self._send(request)
 
-    def reply(self) -> bytes:
-        """Waits for the pending request's reply. May be repeated until `finish`."""
+    def reply(self) -> Any:
+        """Waits for the pending request's reply, and reads it. May be repeated until `finish`."""
         assert self.pending
-        number, request = self.pending
+        number, request, read = self.pending
         try:
-            reply = self._exchange(request)
+            reply = self._connection.persist(self._receive, request, read)
         except CallFailed as refusal:
             self.pending = None
             raise _explain(refusal) from None
@@ -51,12 +58,12 @@ class Session:
     def finish(self) -> None:
         self.pending = None
 
-    def ask(self, request: bytes) -> bytes:
+    def ask(self, request: bytes, read: Reader[T]) -> T:
         """Makes a call that moves nothing, once the pending one has taken effect."""
         if self.pending:
             self.reply()
         try:
-            return self._exchange(request)
+            return self._connection.persist(self._receive, request, read)
         except CallFailed as refusal:
             raise _explain(refusal) from None
 
@@ -65,10 +72,6 @@ class Session:
         stream, self._stream = self._stream, None
         if stream:
             stream.close()
-
-    def _exchange(self, request: bytes) -> bytes:
-        self._connection.usable_channel()
-        return self._connection.persist(lambda: self._receive(request))
 
     def _send(self, request: bytes) -> None:
         if self._in_doubt or self._awaited:
@@ -79,12 +82,12 @@ class Session:
         self._awaited = request
         self._in_doubt = False
 
-    def _receive(self, request: bytes) -> bytes:
+    def _receive(self, request: bytes, read: Reader[T]) -> T:
         if self._in_doubt or self._awaited is not request:
             self._send(request)
         assert self._stream
         self._in_doubt = True
-        reply = self._stream.receive()
+        reply = read(self._stream.receive)
         self._awaited = None
         self._in_doubt = False
         return reply

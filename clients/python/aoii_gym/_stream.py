@@ -1,5 +1,6 @@
-"""Two-way gRPC streams on which each request gets one reply."""
+"""Two-way gRPC streams on which each request gets a known number of replies."""
 
+from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any
 
@@ -8,6 +9,7 @@ import grpc
 from aoii_gym._errors import CallFailed
 
 Metadata = tuple[tuple[str, str], ...]
+Receive = Callable[[], bytes]
 
 _CODES = {code.value[0]: code for code in grpc.StatusCode}
 
@@ -33,14 +35,16 @@ class DirectStream:
             flags, method.encode(), host, deadline, metadata, credentials, [(whole_call, "status")]
         )
         self._events_due = 1
+        self._is_awaiting = False
         self._status = (grpc.StatusCode.CANCELLED, "the call was interrupted")
 
     def send(self, request: bytes) -> None:
-        exchange = (self._send_message(request, 0), self._receive_message(0))
-        if self._call.operate(exchange, "reply"):
-            self._events_due += 1
+        self._await_reply((self._send_message(request, 0), self._receive_message(0)))
 
     def receive(self) -> bytes:
+        if not self._is_awaiting:
+            self._await_reply((self._receive_message(0),))
+        self._is_awaiting = False
         while self._events_due:
             event = self._next_event()
             result = event.batch_operations[-1]
@@ -54,6 +58,11 @@ class DirectStream:
         self._call.cancel(grpc.StatusCode.CANCELLED.value[0], "closed")
         while self._events_due:
             self._next_event()
+
+    def _await_reply(self, operations: tuple[Any, ...]) -> None:
+        self._is_awaiting = True
+        if self._call.operate(operations, "reply"):
+            self._events_due += 1
 
     def _next_event(self) -> Any:
         # Ctrl-C in `next_event` frees the call's queue, which must then never be read again.

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from aoii_gym._arrays import Array
 from aoii_gym._env import AoIIEnv
 from aoii_gym._hosted import Hosted, Options
-from aoii_gym._pool import Seeds, Step
+from aoii_gym._pool import Seeds
 from aoii_gym._proto import environment_pb2 as pb
+from aoii_gym._steps import Step
 
 Transition = tuple[Array, Array, Array, Array, dict[str, Any]]
 
@@ -88,10 +89,11 @@ class AoIIVectorEnv(Hosted, VectorEnv[Array, ArrayLike, Array]):
 
     def _transition(self, step: Step) -> Transition:
         self._extend_timeline()
-        info = _info(step.extras, np.ones(self.num_envs, bool)) if step.extras else {}
-        if step.final_observations is not None:
-            info |= _end_episodes(step, step.final_observations)
-        return step.observations, step.rewards, np.zeros(self.num_envs, bool), step.truncated, info
+        observations, rewards, terminated, truncated, extras, final_observations = step
+        info = _info(extras, np.ones(self.num_envs, bool)) if extras else {}
+        if final_observations is not None:
+            info |= _end_episodes(step, final_observations)
+        return observations, rewards, terminated, truncated, info
 
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -48,6 +48,13 @@ def serve():
         server.kill()
 
 
+@pytest.fixture(params=["whole", "in parts"])
+def replies(request, monkeypatch):
+    """Runs a test twice, the second time with a part for about every ten small observations."""
+    if request.param == "in parts":
+        monkeypatch.setattr(aoii_gym._steps, "PART_BYTES", 260)
+
+
 @pytest.fixture
 def client(address):
     with aoii_gym.Client(address=address) as client:

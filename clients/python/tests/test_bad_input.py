@@ -28,6 +28,14 @@ def test_bad_actions_are_named_and_move_nothing(make, actions, error, cause):
     assert (envs.step([0, 0, 0])[0][:, 4] == 1).all()
 
 
+@pytest.mark.parametrize("wrong", [6, -1, 256, 2**32 + 1])
+def test_a_bad_action_among_many_is_named(make, wrong):
+    envs = make(1000)
+    envs.reset()
+    with pytest.raises(ValueError, match=f"action {wrong} of environment 999"):
+        envs.step([0] * 999 + [wrong])
+
+
 @pytest.mark.parametrize(
     ("arguments", "error", "cause"),
     [

@@ -14,6 +14,7 @@ from cutting_proxy import CuttingProxy
 from support import paused, play, random_actions, start_python, wait_until
 
 
+@pytest.mark.usefixtures("replies")
 def test_a_thousand_cuts_leave_the_trajectory_as_it_was(make, address):
     random = np.random.default_rng(0)
     calm = make(64, episode_steps=9)
@@ -30,12 +31,15 @@ def test_a_thousand_cuts_leave_the_trajectory_as_it_was(make, address):
         cut.close()
 
 
+STEPPING_MODULES = ("aoii_gym._session", "aoii_gym._steps", "aoii_gym._stream")
+
+
 def interrupt_at_line(count):
     """A tracer that raises KeyboardInterrupt at the given line run while a step is under way."""
 
     def trace(frame, event, _):
         nonlocal count
-        if frame.f_globals["__name__"] not in ("aoii_gym._session", "aoii_gym._stream"):
+        if frame.f_globals["__name__"] not in STEPPING_MODULES:
             return None
         count -= event == "line"
         if count < 0:
@@ -45,12 +49,13 @@ def interrupt_at_line(count):
     return trace
 
 
+@pytest.mark.usefixtures("replies")
 def test_a_step_interrupted_at_any_line_and_repeated_happens_once(make):
     interrupted, calm = make(16), make(16)
     interrupted.reset(seed=0)
     calm.reset(seed=0)
     interruptions = 0
-    for line, actions in enumerate(random_actions(calm, 80)):
+    for line, actions in enumerate(random_actions(calm, 250)):
         sys.settrace(interrupt_at_line(line))
         try:
             transition = interrupted.step(actions)
@@ -60,7 +65,7 @@ def test_a_step_interrupted_at_any_line_and_repeated_happens_once(make):
         finally:
             sys.settrace(None)
         assert_equal(transition, calm.step(actions))
-    assert 20 < interruptions < 80
+    assert 40 < interruptions < 250
 
 
 @pytest.fixture

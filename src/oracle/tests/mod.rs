@@ -6,12 +6,4 @@ use std::sync::Arc;
 
 use super::*;
 use crate::model::Model;
-use crate::scenario::Scenario;
-
-fn model(overrides: &[&str]) -> Arc<Model> {
-    Model::new(Scenario::preset("paper-receivers", overrides).unwrap()).into()
-}
-
-fn uncached() -> SolverOptions {
-    SolverOptions { cache: None, ..SolverOptions::default() }
-}
+use crate::testing::{model, uncached};

@@ -2,6 +2,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::*;
+use crate::sim::{Episodes, Pool, PoolError, Seeds};
 
 fn cached_in(folder: &Path) -> SolverOptions {
     SolverOptions { cache: Some(folder.into()), ..SolverOptions::default() }
@@ -105,4 +106,16 @@ fn a_cancelled_solve_stops_and_frees_its_turn() {
     assert_eq!(solver.solve(&model(&[]), 1e-6, &watch), Err(SolveError::Cancelled));
     assert_eq!((last.into_inner(), solver.usage().0), (3, 0));
     assert!(solver.solve(&model(&[]), 1e-6, &|_| true).unwrap().exact);
+}
+
+#[test]
+fn regrets_are_for_pools_that_behave_like_the_oracles_scenario() {
+    let oracle = Solver::new(uncached()).oracle(&model(&["receivers=2"]), &|_| true).unwrap();
+    let regrets = |assignment| {
+        let mut pool = Pool::new(model(&["receivers=2", assignment]), 1, Episodes::default());
+        pool.reset(Seeds::From(0), None).unwrap();
+        oracle.regrets(&pool, &[0])
+    };
+    assert!(regrets("source.labels=['a', 'b']").is_ok());
+    assert!(matches!(regrets("source.dwell.mean=5"), Err(PoolError::OtherScenario)));
 }

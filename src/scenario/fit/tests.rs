@@ -5,8 +5,11 @@ use itertools::Itertools;
 use proptest::prelude::*;
 
 use super::*;
+use crate::model::{Environment, Model};
+use crate::oracle::Solver;
+use crate::scenario::Scenario;
 use crate::scenario::arbitrary::seeded;
-use crate::{Environment, Model, Scenario, Solver, SolverOptions};
+use crate::testing::uncached;
 
 fn fit_bytes(content: impl AsRef<[u8]>, reading: &Reading) -> (Result<Fit, String>, String) {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -53,9 +56,7 @@ fn hourly(format: &str, speeds: [&str; 3], separator: &str) -> String {
 #[test]
 fn a_simulated_trace_gives_its_scenario_back_even_when_cut_to_pieces() {
     let optimum = |scenario: Scenario| {
-        let mut options = SolverOptions::default();
-        options.cache.take();
-        Solver::new(options).solve(&Arc::new(Model::new(scenario)), 1e-6, &|_| true).unwrap().cost
+        Solver::new(uncached()).solve(&Arc::new(Model::new(scenario)), 1e-6, &|_| true).unwrap().cost
     };
     for piece in [usize::MAX, 12] {
         let cell = |(slot, state): (usize, usize)| {

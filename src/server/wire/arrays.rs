@@ -1,5 +1,6 @@
 //! Arrays as packed bytes.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::Pod;
@@ -12,14 +13,29 @@ use crate::server::proto::Observation;
 use crate::sim::Features;
 
 /// Hands the numbers over without copying them.
-pub fn packed<T: Pod + Send>(numbers: Vec<T>) -> Bytes {
-    struct Owner<T>(Vec<T>);
-    impl<T: Pod> AsRef<[u8]> for Owner<T> {
+pub fn packed<T: Pod + Send + Sync>(numbers: Vec<T>) -> Bytes {
+    let all = 0..numbers.len();
+    shared(&Arc::new(numbers), Vec::as_slice, all)
+}
+
+/// Some numbers of an array within `owner`, which lives as long as the bytes do.
+pub fn shared<O: Send + Sync + 'static, T: Pod>(
+    owner: &Arc<O>,
+    array: fn(&O) -> &[T],
+    places: Range<usize>,
+) -> Bytes {
+    struct View<O, T>(Arc<O>, fn(&O) -> &[T], Range<usize>);
+    impl<O, T: Pod> AsRef<[u8]> for View<O, T> {
         fn as_ref(&self) -> &[u8] {
-            bytemuck::cast_slice(&self.0)
+            let Self(owner, array, places) = self;
+            bytemuck::cast_slice(&array(owner)[places.clone()])
         }
     }
-    if numbers.is_empty() { Bytes::new() } else { Bytes::from_owner(Owner(numbers)) }
+    Bytes::from_owner(View(owner.clone(), array, places))
+}
+
+pub fn copied<T: Pod>(numbers: &[T]) -> Bytes {
+    Bytes::copy_from_slice(bytemuck::cast_slice(numbers))
 }
 
 pub fn actions(bytes: &[u8], environments: usize) -> Result<Vec<u16>, Status> {
@@ -60,10 +76,10 @@ impl Observations {
         }
     }
 
-    pub fn encode(&self, states: Vec<u8>) -> Bytes {
+    pub fn encode(&self, states: Bytes) -> Bytes {
         match self {
-            Self::State(_) => states.into(),
-            Self::Features(features) => packed(features.encode_valid(&states)),
+            Self::Features(features) if !states.is_empty() => packed(features.encode_valid(&states)),
+            _ => states,
         }
     }
 

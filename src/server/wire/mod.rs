@@ -5,7 +5,7 @@ mod errors;
 mod results;
 mod scenario;
 
-pub use arrays::{Observations, actions, packed};
+pub use arrays::{Observations, actions, copied, packed, shared};
 pub use scenario::{model, scenario};
 use tonic::Status;
 

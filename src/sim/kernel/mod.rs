@@ -11,14 +11,18 @@ mod avx2;
 mod avx512;
 mod lanes;
 mod portable;
+mod rows;
 mod slot;
 mod tables;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::tasks::rows_per_task;
 use crate::model::{Model, Stream};
+use rows::write_rows;
 use tables::Tables;
 
 pub const LANES: usize = 16;
@@ -123,39 +127,51 @@ impl Batch {
 
     /// Plays one slot, and writes the new states and the rewards. `actions` has one for each.
     pub fn step(&mut self, actions: &[u16], states: &mut Vec<u8>, rewards: &mut Vec<f32>) {
-        let (length, padded) = (self.model.state_length(), self.len.next_multiple_of(LANES));
-        states.resize(padded * length, 0);
-        rewards.resize(padded, 0.0);
-        let Self { instructions, tables, columns, .. } = self;
-        let rows = super::rows_per_task(length);
-        if padded < 2 * rows {
+        self.step_rows(0..self.len, actions, states, rewards);
+    }
+
+    /// The same for some rows of these arrays, which must be whole blocks or reach the end.
+    pub fn step_rows(
+        &mut self,
+        rows: Range<usize>,
+        actions: &[u16],
+        states: &mut Vec<u8>,
+        rewards: &mut Vec<f32>,
+    ) {
+        let Self { model, instructions, tables, columns, len } = self;
+        let (length, block_columns) = (model.state_length(), tables.block_columns());
+        let (start, end) = (rows.start, rows.end.next_multiple_of(LANES));
+        states.resize(len.next_multiple_of(LANES) * length, 0);
+        rewards.resize(len.next_multiple_of(LANES), 0.0);
+        let size = rows_per_task(rows.len(), length);
+        let tasks = (
+            columns[start / LANES * block_columns..end / LANES * block_columns]
+                .par_chunks_mut(size / LANES * block_columns),
+            actions[rows].par_chunks(size),
+            states[start * length..end * length].par_chunks_mut(size * length),
+            rewards[start..end].par_chunks_mut(size),
+        );
+        // Tasks are handed out singly, so that a thread that wakes late still gets its share.
+        tasks.into_par_iter().with_max_len(1).for_each(|(columns, actions, states, rewards)| {
             instructions.step(tables, Task { columns, actions, states, rewards });
-        } else {
-            let blocks = columns.par_chunks_mut(rows / LANES * tables.block_columns());
-            (
-                blocks,
-                actions.par_chunks(rows),
-                states.par_chunks_mut(rows * length),
-                rewards.par_chunks_mut(rows),
-            )
-                .into_par_iter()
-                .for_each(|(columns, actions, states, rewards)| {
-                    instructions.step(tables, Task { columns, actions, states, rewards });
-                });
-        }
-        states.truncate(self.len * length);
-        rewards.truncate(self.len);
+        });
+        states.truncate(*len * length);
+        rewards.truncate(*len);
     }
 
     pub fn states(&self) -> Vec<u8> {
+        self.states_of(0..self.len)
+    }
+
+    /// `rows` must start a block.
+    pub fn states_of(&self, rows: Range<usize>) -> Vec<u8> {
         let length = self.model.state_length();
-        let mut states = vec![0; self.len.next_multiple_of(LANES) * length];
-        for (block, rows) in
-            self.columns.chunks(self.tables.block_columns()).zip(states.chunks_mut(LANES * length))
-        {
+        let mut states = vec![0; rows.len().next_multiple_of(LANES) * length];
+        let blocks = self.columns.chunks(self.tables.block_columns()).skip(rows.start / LANES);
+        for (block, rows) in blocks.zip(states.chunks_mut(LANES * length)) {
             write_rows(block, rows);
         }
-        states.truncate(self.len * length);
+        states.truncate(rows.len() * length);
         states
     }
 
@@ -179,25 +195,5 @@ impl Batch {
     pub fn reset(&mut self, index: usize, mut stream: Stream, state: &mut [u8]) {
         self.model.reset(state, &mut stream);
         self.set(index, &stream, state);
-    }
-}
-
-/// Transposes a block into [`LANES`] rows of state.
-#[inline(always)]
-fn write_rows(block: &[Column], rows: &mut [u8]) {
-    let (source, receivers) = (&block[STREAM_WORDS], &block[STREAM_WORDS + 1..]);
-    let length = 2 + 4 * receivers.len();
-    assert_eq!(rows.len(), LANES * length);
-    let rows = rows.as_mut_ptr();
-    // Bounds checks here would cost as much as the stores.
-    for (lane, &word) in source.0.iter().enumerate() {
-        // SAFETY: these are the first two bytes of row `lane`, which the assertion puts in bounds.
-        unsafe { rows.add(lane * length).cast::<u16>().write_unaligned(word as u16) };
-    }
-    for (receiver, column) in receivers.iter().enumerate() {
-        for (lane, &word) in column.0.iter().enumerate() {
-            // SAFETY: 2 + 4 * receiver + 4 <= length, so these bytes also lie within row `lane`.
-            unsafe { rows.add(lane * length + 2 + 4 * receiver).cast::<u32>().write_unaligned(word) };
-        }
     }
 }

@@ -9,8 +9,9 @@
 use itertools::izip;
 
 use super::lanes::Lanes;
+use super::rows::write_rows;
 use super::tables::Tables;
-use super::{Column, LANES, STREAM_WORDS, Task, write_rows};
+use super::{Column, LANES, STREAM_WORDS, Task};
 use crate::model::DRAW_BITS;
 use crate::scenario::AoiiRule;
 

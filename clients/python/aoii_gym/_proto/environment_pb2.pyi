@@ -178,7 +178,7 @@ class ClosePoolResponse(_message.Message):
     def __init__(self) -> None: ...
 
 class SessionRequest(_message.Message):
-    __slots__ = ("create_pool", "reset", "step", "observe", "snapshot", "restore", "close_pool")
+    __slots__ = ("create_pool", "reset", "step", "observe", "snapshot", "restore", "close_pool", "part_size")
     CREATE_POOL_FIELD_NUMBER: _ClassVar[int]
     RESET_FIELD_NUMBER: _ClassVar[int]
     STEP_FIELD_NUMBER: _ClassVar[int]
@@ -186,6 +186,7 @@ class SessionRequest(_message.Message):
     SNAPSHOT_FIELD_NUMBER: _ClassVar[int]
     RESTORE_FIELD_NUMBER: _ClassVar[int]
     CLOSE_POOL_FIELD_NUMBER: _ClassVar[int]
+    PART_SIZE_FIELD_NUMBER: _ClassVar[int]
     create_pool: CreatePoolRequest
     reset: ResetRequest
     step: StepRequest
@@ -193,7 +194,8 @@ class SessionRequest(_message.Message):
     snapshot: SnapshotRequest
     restore: RestoreRequest
     close_pool: ClosePoolRequest
-    def __init__(self, create_pool: _Optional[_Union[CreatePoolRequest, _Mapping]] = ..., reset: _Optional[_Union[ResetRequest, _Mapping]] = ..., step: _Optional[_Union[StepRequest, _Mapping]] = ..., observe: _Optional[_Union[ObserveRequest, _Mapping]] = ..., snapshot: _Optional[_Union[SnapshotRequest, _Mapping]] = ..., restore: _Optional[_Union[RestoreRequest, _Mapping]] = ..., close_pool: _Optional[_Union[ClosePoolRequest, _Mapping]] = ...) -> None: ...
+    part_size: int
+    def __init__(self, create_pool: _Optional[_Union[CreatePoolRequest, _Mapping]] = ..., reset: _Optional[_Union[ResetRequest, _Mapping]] = ..., step: _Optional[_Union[StepRequest, _Mapping]] = ..., observe: _Optional[_Union[ObserveRequest, _Mapping]] = ..., snapshot: _Optional[_Union[SnapshotRequest, _Mapping]] = ..., restore: _Optional[_Union[RestoreRequest, _Mapping]] = ..., close_pool: _Optional[_Union[ClosePoolRequest, _Mapping]] = ..., part_size: _Optional[int] = ...) -> None: ...
 
 class SessionResponse(_message.Message):
     __slots__ = ("create_pool", "reset", "step", "observe", "snapshot", "restore", "close_pool")
