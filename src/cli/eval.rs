@@ -4,10 +4,11 @@ use anyhow::Context;
 use itertools::Itertools;
 
 use super::arguments::{ScenarioArguments, SolverArguments};
-use super::output::{self, percent};
+use super::output;
 use crate::agent::{Agent, Baseline};
 use crate::model::Model;
-use crate::oracle::{Averages, Solver, Yardstick};
+use crate::oracle::{Solver, Yardstick};
+use crate::report::percent;
 use crate::score::{DEFAULT_STEPS, Evaluation, Score};
 use crate::train::RunDirectory;
 
@@ -72,7 +73,6 @@ pub fn agent(name: &str, model: &Arc<Model>, solver: &Solver, seed: u64) -> anyh
 
 fn table(scores: &[Score]) -> String {
     let cells = |score: &Score| {
-        let Averages { aoii, risk, idle, unicast, broadcast } = score.averages;
         let with_interval = |mean: f64, half_width: f64| format!("{mean:.4} ± {half_width:.4}");
         let cells = [
             ("agent", Some(score.agent.clone())),
@@ -85,8 +85,7 @@ fn table(scores: &[Score]) -> String {
             ("lower bound", score.lower_bound.map(|bound| format!("{bound:.4}"))),
             ("gap at most", score.gap_at_most.map(percent)),
         ];
-        let averages =
-            [("aoii", aoii), ("risk", risk), ("idle", idle), ("unicast", unicast), ("broadcast", broadcast)];
+        let averages = score.averages.named();
         let known = cells.into_iter().filter_map(|(heading, cell)| Some((heading.to_owned(), cell?)));
         known.chain(averages.map(|(heading, average)| (heading.to_owned(), format!("{average:.3}")))).unzip()
     };

@@ -49,10 +49,6 @@ pub fn table(rows: &[Vec<String>]) -> String {
     rows.iter().map(|row| row.iter().enumerate().map(pad).join("  ")).join("\n")
 }
 
-pub fn percent(share: f64) -> String {
-    format!("{:.2}%", 100.0 * share)
-}
-
 /// Shown only on a terminal, and cleared when dropped.
 pub fn bar(length: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{prefix} {bar:30} {percent:>3}%  {eta} left  {wide_msg}");

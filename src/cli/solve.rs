@@ -38,7 +38,7 @@ impl Solve {
 /// A bound has no policy, so its averages are null.
 fn with_every_key(solution: &Solution) -> serde_json::Result<Value> {
     let mut object = serde_json::to_value(solution)?;
-    for key in ["aoii", "risk", "idle", "unicast", "broadcast"] {
+    for (key, _) in Averages::default().named() {
         object[key] = object[key].take();
     }
     Ok(object)
@@ -50,16 +50,13 @@ fn rows(solution: &Solution) -> Vec<Vec<String>> {
         if solution.exact { "optimal cost" } else { "cost at least" },
         format!("{:.6}", solution.cost),
     )];
-    if let (Some(upper), Some(Averages { aoii, risk, idle, unicast, broadcast })) =
-        (solution.upper, solution.averages)
-    {
+    if let (Some(upper), Some(averages)) = (solution.upper, solution.averages) {
         rows.extend(
             [("lower", solution.lower), ("upper", upper)]
                 .map(|(name, bound)| row(name, format!("{bound:.8}"))),
         );
-        let averages =
-            [("aoii", aoii), ("risk", risk), ("idle", idle), ("unicast", unicast), ("broadcast", broadcast)];
-        rows.extend(averages.map(|(name, average)| row(name, format!("{average:.4}"))));
+
+        rows.extend(averages.named().map(|(name, average)| row(name, format!("{average:.4}"))));
     }
     rows.extend([
         row("states", solution.states.to_string()),

@@ -5,11 +5,12 @@ use anyhow::{Context, bail, ensure};
 use bytesize::ByteSize;
 
 use super::arguments::{ScenarioArguments, SolverArguments};
-use super::output::{self, percent};
+use super::output;
 use crate::agent::dqn::{Device, Recipe};
 use crate::model::Model;
 use crate::oracle::Yardstick;
 use crate::overrides::borrowed;
+use crate::report::percent;
 use crate::train::curve::Point;
 use crate::train::{Plan, RunDirectory, Start, TrainError};
 
@@ -91,7 +92,6 @@ impl Train {
 /// Trains with a progress bar, or where there is no terminal with a line for each point.
 pub fn follow(
     run: RunDirectory,
-
     slots: u64,
     yardstick: &Yardstick,
     may_go_on: &dyn Fn() -> bool,

@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use super::effort::Effort;
 use super::reduction::Reduction;
-use super::{Solution, SolveError, explore::explore, iterate::iterate};
+use super::{Solution, SolveError, explore::explore, iterate::iterate, size};
 use crate::model::Model;
 
 /// Shared by the groups of one split. It keeps a bound to seconds, and larger groups add little.
@@ -71,6 +71,9 @@ impl Groups<'_> {
         }
         let reduction =
             Reduction::of_group(Model::new(self.reduction.model.scenario().subgroup(members)).into());
+        if size::is_hopeless(&reduction, effort) {
+            return Err(SolveError::TooLarge(effort.memory));
+        }
         let graph = explore(&reduction, effort)?;
         let converged = iterate(&graph, effort)?;
         let solved = (converged.lower, graph.len() as u64, converged.iterations);

@@ -27,9 +27,6 @@ type Index = FxHashMap<Fingerprint, u32>;
 type Laws<T> = FxHashMap<Vec<Cohort>, T>;
 
 pub fn explore<'a>(reduction: &'a Reduction, effort: &Effort) -> Result<Graph<'a>, SolveError> {
-    if size::at_least(reduction) > effort.memory as f64 {
-        return Err(SolveError::TooLarge(effort.memory));
-    }
     let model = &reduction.model;
     let source_moves = model.source.all().map(|source| model.source.successors(source).collect()).collect();
     let mut graph = Graph {

@@ -58,6 +58,14 @@ pub struct Averages {
     pub broadcast: f64,
 }
 
+impl Averages {
+    /// Each with its key in JSON.
+    pub(crate) fn named(self) -> [(&'static str, f64); 5] {
+        let Self { aoii, risk, idle, unicast, broadcast } = self;
+        [("aoii", aoii), ("risk", risk), ("idle", idle), ("unicast", unicast), ("broadcast", broadcast)]
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum SolveError {

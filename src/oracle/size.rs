@@ -2,6 +2,7 @@
 
 use itertools::Itertools;
 
+use super::effort::Effort;
 use super::reduction::Reduction;
 use crate::model::{Model, Receiver, Stream, split};
 
@@ -18,7 +19,11 @@ pub fn per_branch(receivers: usize, outcomes: usize) -> u64 {
     (2 + receivers + 4 * outcomes) as u64
 }
 
-/// Bytes that a solve is sure to need, found in milliseconds, so that a hopeless one never starts.
+pub fn is_hopeless(reduction: &Reduction, effort: &Effort) -> bool {
+    at_least(reduction) > effort.memory as f64
+}
+
+/// Bytes that a solve is sure to need, found in milliseconds.
 ///
 /// Fix a path of the source. Under broadcasts each receiver can have any history of receptions, so
 /// every multiset of the classes that one receiver can then be in is a reachable state.

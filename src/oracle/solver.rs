@@ -51,6 +51,7 @@ impl Default for SolverOptions {
 
 /// The best that an agent can be measured against.
 #[derive(Clone, Default)]
+#[non_exhaustive]
 pub enum Yardstick {
     Oracle(Arc<Oracle>),
     /// No policy costs less.
@@ -170,7 +171,8 @@ impl Solver {
         if let Some(table) = load(&bound_key) {
             return Ok(Answer::Bound(table.solution));
         }
-        if !wants_bound && size::at_least(&reduction) > effort.memory as f64 {
+        let is_hopeless = size::is_hopeless(&reduction, &effort);
+        if is_hopeless && !wants_bound {
             return Err(SolveError::TooLarge(effort.memory));
         }
 
@@ -180,7 +182,11 @@ impl Solver {
             (effort.watch)(progress)
         };
         let effort = Effort { watch: &shared_watch, ..effort };
-        match threads.install(|| Table::solve(&reduction, &effort)) {
+        let solved = match is_hopeless {
+            true => Err(SolveError::TooLarge(effort.memory)),
+            false => threads.install(|| Table::solve(&reduction, &effort)),
+        };
+        match solved {
             Ok(table) => {
                 save(&key, &table);
                 Ok(Answer::Exact(self.remember(&key, Oracle::new(reduction, table))))

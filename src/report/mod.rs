@@ -24,5 +24,9 @@ pub fn write(results: &Results, path: &Path) -> anyhow::Result<()> {
     Ok(write_file(&path.with_extension("csv"), spreadsheet::csv(results)?)?)
 }
 
+pub fn percent(share: f64) -> String {
+    format!("{:.2}%", 100.0 * share)
+}
+
 #[cfg(test)]
 mod tests;

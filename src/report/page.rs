@@ -4,6 +4,7 @@ use itertools::Itertools;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::chart::{self, Look, Mark, Panel, Series};
+use super::percent;
 use super::ranking::{Rank, Ranking, ranking};
 use super::results::{Results, Run};
 
@@ -38,10 +39,6 @@ pub fn page(results: &Results) -> anyhow::Result<String> {
 
 fn look(results: &Results, agent: &str) -> Look {
     Look::Line(results.agents().iter().position(|other| *other == agent).unwrap_or(0))
-}
-
-fn percent(share: f64) -> String {
-    format!("{:.2}%", 100.0 * share)
 }
 
 fn ranking_section(results: &Results) -> anyhow::Result<Markup> {

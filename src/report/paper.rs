@@ -75,13 +75,7 @@ pub fn draw(which: Figure, results: &Results) -> anyhow::Result<String> {
 }
 
 fn value(score: &Score, metric: &str) -> f64 {
-    match metric {
-        "aoii" => score.averages.aoii,
-        "risk" => score.averages.risk,
-        "idle" => score.averages.idle,
-        "unicast" => score.averages.unicast,
-        "broadcast" => score.averages.broadcast,
-        // The optimum plus the regret is the same cost with far less noise.
-        _ => score.optimum.zip(score.regret).map_or(score.cost, |(optimum, regret)| optimum + regret),
-    }
+    // The optimum plus the regret is the same cost with far less noise.
+    let cost = score.optimum.zip(score.regret).map_or(score.cost, |(optimum, regret)| optimum + regret);
+    score.averages.named().into_iter().find(|(name, _)| *name == metric).map_or(cost, |(_, average)| average)
 }
