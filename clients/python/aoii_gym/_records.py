@@ -57,7 +57,7 @@ class Score:
     regret_ci95: float | None = None
     optimum: float | None = None
     gap: float | None = None
-    """`regret / optimum`."""
+    """`regret / optimum`, unless the optimum may be 0."""
     regret_by_action: list[list[float]] | None = None
     """`regret` split as [taken][optimal], each over idle, unicast, broadcast."""
     lower_bound: float | None = None
@@ -100,7 +100,6 @@ def read_curve_point(point: pb.CurvePoint) -> CurvePoint:
 
 
 def read_score(score: pb.Score, agent: str) -> Score:
-    lower_bound = _optional(score, "lower_bound")
     return Score(
         agent=agent,
         cost=score.cost,
@@ -108,8 +107,8 @@ def read_score(score: pb.Score, agent: str) -> Score:
         aoii_ci95=score.aoii_ci95,
         risk_ci95=score.risk_ci95,
         steps=score.steps,
-        lower_bound=lower_bound,
-        gap_at_most=score.cost / lower_bound - 1 if lower_bound else None,
+        lower_bound=_optional(score, "lower_bound"),
+        gap_at_most=_optional(score, "gap_at_most"),
         **_averages(score.averages),
         **(_regret(score.regret) if score.HasField("regret") else {}),
     )
@@ -129,6 +128,6 @@ def _regret(regret: pb.Regret) -> dict[str, Any]:
         "regret": regret.mean,
         "regret_ci95": regret.ci95,
         "optimum": regret.optimum,
-        "gap": regret.mean / regret.optimum if regret.optimum > 0 else None,
+        "gap": _optional(regret, "gap"),
         "regret_by_action": [list(regret.by_action[row : row + 3]) for row in (0, 3, 6)],
     }

@@ -1,4 +1,4 @@
-"""Scores a hand-written scheduler on the `quick` suite, for `aoii-gym report`."""
+"""Scores a rule of thumb on the `quick` suite, for `aoii-gym report`."""
 
 import argparse
 from collections.abc import Callable

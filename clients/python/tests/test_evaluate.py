@@ -28,6 +28,19 @@ def test_a_score_is_what_the_command_line_prints(client):
     assert [score.as_dict()] == cli_json("eval", *arguments)
 
 
+def test_an_optimum_that_may_be_zero_gives_no_gap(client):
+    nearly_free = {
+        "receivers": 1,
+        "aoii_rule": "definition",
+        "source": {"dwell": {"law": "deterministic", "slots": 4}},
+        "channel": {"unicast": 1},
+        "cost": {"transmit_weight": 1e-7},
+    }
+    score = client.evaluate("random", nearly_free, steps=1000, regret=True)
+    assert 0 < score.optimum < 1e-6
+    assert score.gap is None
+
+
 def test_a_policy_can_see_features_and_do_without_the_oracle(address):
     def idle(features):
         assert (features.dtype, features.shape[1]) == (np.float32, 31)

@@ -25,26 +25,25 @@ impl From<Averages> for proto::Averages {
 impl From<Score> for proto::Score {
     fn from(score: Score) -> Self {
         let regret = || {
-            let by_action = score.regret_by_action?.concat();
             Some(proto::Regret {
                 mean: score.regret?,
                 ci95: score.regret_ci95?,
                 optimum: score.optimum?,
-                by_action,
+                by_action: score.regret_by_action?.concat(),
+                gap: score.gap,
             })
         };
-        let regret = regret();
-        let Score { agent, cost, cost_ci95, averages, aoii_ci95, risk_ci95, steps, lower_bound, .. } = score;
         Self {
-            agent,
-            cost,
-            cost_ci95,
-            averages: Some(averages.into()),
-            steps,
-            regret,
-            lower_bound,
-            aoii_ci95,
-            risk_ci95,
+            regret: regret(),
+            agent: score.agent,
+            cost: score.cost,
+            cost_ci95: score.cost_ci95,
+            averages: Some(score.averages.into()),
+            aoii_ci95: score.aoii_ci95,
+            risk_ci95: score.risk_ci95,
+            steps: score.steps,
+            lower_bound: score.lower_bound,
+            gap_at_most: score.gap_at_most,
         }
     }
 }

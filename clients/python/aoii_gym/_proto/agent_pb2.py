@@ -16,7 +16,7 @@ from aoii_gym._proto import environment_pb2 as aoii_dot_v1_dot_environment__pb2
 from aoii_gym._proto import scenario_pb2 as aoii_dot_v1_dot_scenario__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x61oii/v1/agent.proto\x12\x07\x61oii.v1\x1a\x19\x61oii/v1/environment.proto\x1a\x16\x61oii/v1/scenario.proto\"]\n\x0cSolveRequest\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12\x16\n\ttolerance\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x0c\n\n_tolerance\"k\n\rSolveResponse\x12*\n\x08progress\x18\x01 \x01(\x0b\x32\x16.aoii.v1.SolveProgressH\x00\x12%\n\x08solution\x18\x02 \x01(\x0b\x32\x11.aoii.v1.SolutionH\x00\x42\x07\n\x05\x65vent\"O\n\rSolveProgress\x12\x0e\n\x06states\x18\x01 \x01(\x04\x12\x12\n\niterations\x18\x02 \x01(\x04\x12\x11\n\x04span\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x07\n\x05_span\"\x9d\x01\n\x08Solution\x12\x0c\n\x04\x63ost\x18\x01 \x01(\x01\x12\r\n\x05lower\x18\x02 \x01(\x01\x12\x12\n\x05upper\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\r\n\x05\x65xact\x18\x04 \x01(\x08\x12#\n\x08\x61verages\x18\x05 \x01(\x0b\x32\x11.aoii.v1.Averages\x12\x0e\n\x06states\x18\x06 \x01(\x04\x12\x12\n\niterations\x18\x07 \x01(\x04\x42\x08\n\x06_upper\"X\n\x08\x41verages\x12\x0c\n\x04\x61oii\x18\x01 \x01(\x01\x12\x0c\n\x04risk\x18\x02 \x01(\x01\x12\x0c\n\x04idle\x18\x03 \x01(\x01\x12\x0f\n\x07unicast\x18\x04 \x01(\x01\x12\x11\n\tbroadcast\x18\x05 \x01(\x01\"\xa1\x01\n\nActRequest\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\x14\n\x0cobservations\x18\x03 \x01(\x0c\x12)\n\x0bobservation\x18\x04 \x01(\x0e\x32\x14.aoii.v1.Observation\x12\x11\n\x04seed\x18\x05 \x01(\x04H\x00\x88\x01\x01\x42\x07\n\x05_seed\"\x1e\n\x0b\x41\x63tResponse\x12\x0f\n\x07\x61\x63tions\x18\x01 \x01(\x0c\"z\n\x0eQValuesRequest\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12\x14\n\x0cobservations\x18\x02 \x01(\x0c\x12)\n\x0bobservation\x18\x03 \x01(\x0e\x32\x14.aoii.v1.Observation\"#\n\x0fQValuesResponse\x12\x10\n\x08q_values\x18\x01 \x01(\x0c\"_\n\x11\x45valuationOptions\x12\x12\n\x05steps\x18\x01 \x01(\x04H\x00\x88\x01\x01\x12\x0c\n\x04seed\x18\x02 \x01(\x04\x12\x13\n\x06regret\x18\x03 \x01(\x08H\x01\x88\x01\x01\x42\x08\n\x06_stepsB\t\n\x07_regret\"w\n\x0f\x45valuateRequest\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12\x0e\n\x06\x61gents\x18\x02 \x03(\t\x12+\n\x07options\x18\x03 \x01(\x0b\x32\x1a.aoii.v1.EvaluationOptions\"P\n\x10\x45valuateResponse\x12\x12\n\x08progress\x18\x01 \x01(\x01H\x00\x12\x1f\n\x05score\x18\x02 \x01(\x0b\x32\x0e.aoii.v1.ScoreH\x00\x42\x07\n\x05\x65vent\"\xdc\x01\n\x05Score\x12\r\n\x05\x61gent\x18\x01 \x01(\t\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\x11\n\tcost_ci95\x18\x03 \x01(\x01\x12#\n\x08\x61verages\x18\x04 \x01(\x0b\x32\x11.aoii.v1.Averages\x12\r\n\x05steps\x18\x05 \x01(\x04\x12\x1f\n\x06regret\x18\x06 \x01(\x0b\x32\x0f.aoii.v1.Regret\x12\x18\n\x0blower_bound\x18\x07 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\taoii_ci95\x18\x08 \x01(\x01\x12\x11\n\trisk_ci95\x18\t \x01(\x01\x42\x0e\n\x0c_lower_bound\"H\n\x06Regret\x12\x0c\n\x04mean\x18\x01 \x01(\x01\x12\x0c\n\x04\x63i95\x18\x02 \x01(\x01\x12\x0f\n\x07optimum\x18\x03 \x01(\x01\x12\x11\n\tby_action\x18\x04 \x03(\x01\"\xf4\x01\n\x15\x45valuatePolicyRequest\x12\x35\n\x05start\x18\x01 \x01(\x0b\x32$.aoii.v1.EvaluatePolicyRequest.StartH\x00\x12\x11\n\x07\x61\x63tions\x18\x02 \x01(\x0cH\x00\x1a\x88\x01\n\x05Start\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12)\n\x0bobservation\x18\x02 \x01(\x0e\x32\x14.aoii.v1.Observation\x12+\n\x07options\x18\x03 \x01(\x0b\x32\x1a.aoii.v1.EvaluationOptionsB\x06\n\x04\x63\x61ll\"Z\n\x16\x45valuatePolicyResponse\x12\x16\n\x0cobservations\x18\x01 \x01(\x0cH\x00\x12\x1f\n\x05score\x18\x02 \x01(\x0b\x32\x0e.aoii.v1.ScoreH\x00\x42\x07\n\x05reply\"\x1f\n\x0fGetSuiteRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x8d\x01\n\x10GetSuiteResponse\x12\x33\n\x08settings\x18\x01 \x03(\x0b\x32!.aoii.v1.GetSuiteResponse.Setting\x1a\x44\n\x07Setting\x12\x0c\n\x04name\x18\x01 \x01(\t\x12+\n\x08scenario\x18\x02 \x01(\x0b\x32\x19.aoii.v1.ResolvedScenario\"n\n\x0cTrainRequest\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12\x0e\n\x06recipe\x18\x02 \x01(\t\x12\x17\n\x0fhyperparameters\x18\x03 \x03(\t\x12\x0c\n\x04seed\x18\x04 \x01(\x04\"U\n\rTrainResponse\x12\'\n\x08progress\x18\x01 \x01(\x0b\x32\x13.aoii.v1.CurvePointH\x00\x12\x12\n\x08\x61gent_id\x18\x02 \x01(\tH\x00\x42\x07\n\x05\x65vent\"i\n\nCurvePoint\x12\r\n\x05slots\x18\x01 \x01(\x04\x12\x13\n\x0btotal_slots\x18\x02 \x01(\x04\x12\x0f\n\x07seconds\x18\x03 \x01(\x01\x12\x0c\n\x04\x63ost\x18\x04 \x01(\x01\x12\x10\n\x03gap\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\x06\n\x04_gap\"(\n\x14\x44ownloadAgentRequest\x12\x10\n\x08\x61gent_id\x18\x01 \x01(\t\"=\n\x15\x44ownloadAgentResponse\x12$\n\x05\x61gent\x18\x01 \x01(\x0b\x32\x15.aoii.v1.TrainedAgent\":\n\x12UploadAgentRequest\x12$\n\x05\x61gent\x18\x01 \x01(\x0b\x32\x15.aoii.v1.TrainedAgent\"\'\n\x13UploadAgentResponse\x12\x10\n\x08\x61gent_id\x18\x01 \x01(\t\";\n\x0cTrainedAgent\x12\x0b\n\x03run\x18\x01 \x01(\x0c\x12\x0f\n\x07weights\x18\x02 \x01(\x0c\x12\r\n\x05\x63urve\x18\x03 \x01(\x0c\"&\n\x12\x44\x65leteAgentRequest\x12\x10\n\x08\x61gent_id\x18\x01 \x01(\t\"\x15\n\x13\x44\x65leteAgentResponse2\xb1\x05\n\x0c\x41gentService\x12\x38\n\x05Solve\x12\x15.aoii.v1.SolveRequest\x1a\x16.aoii.v1.SolveResponse0\x01\x12\x30\n\x03\x41\x63t\x12\x13.aoii.v1.ActRequest\x1a\x14.aoii.v1.ActResponse\x12<\n\x07QValues\x12\x17.aoii.v1.QValuesRequest\x1a\x18.aoii.v1.QValuesResponse\x12\x41\n\x08\x45valuate\x12\x18.aoii.v1.EvaluateRequest\x1a\x19.aoii.v1.EvaluateResponse0\x01\x12U\n\x0e\x45valuatePolicy\x12\x1e.aoii.v1.EvaluatePolicyRequest\x1a\x1f.aoii.v1.EvaluatePolicyResponse(\x01\x30\x01\x12?\n\x08GetSuite\x12\x18.aoii.v1.GetSuiteRequest\x1a\x19.aoii.v1.GetSuiteResponse\x12\x38\n\x05Train\x12\x15.aoii.v1.TrainRequest\x1a\x16.aoii.v1.TrainResponse0\x01\x12N\n\rDownloadAgent\x12\x1d.aoii.v1.DownloadAgentRequest\x1a\x1e.aoii.v1.DownloadAgentResponse\x12H\n\x0bUploadAgent\x12\x1b.aoii.v1.UploadAgentRequest\x1a\x1c.aoii.v1.UploadAgentResponse\x12H\n\x0b\x44\x65leteAgent\x12\x1b.aoii.v1.DeleteAgentRequest\x1a\x1c.aoii.v1.DeleteAgentResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x61oii/v1/agent.proto\x12\x07\x61oii.v1\x1a\x19\x61oii/v1/environment.proto\x1a\x16\x61oii/v1/scenario.proto\"]\n\x0cSolveRequest\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12\x16\n\ttolerance\x18\x02 \x01(\x01H\x00\x88\x01\x01\x42\x0c\n\n_tolerance\"k\n\rSolveResponse\x12*\n\x08progress\x18\x01 \x01(\x0b\x32\x16.aoii.v1.SolveProgressH\x00\x12%\n\x08solution\x18\x02 \x01(\x0b\x32\x11.aoii.v1.SolutionH\x00\x42\x07\n\x05\x65vent\"O\n\rSolveProgress\x12\x0e\n\x06states\x18\x01 \x01(\x04\x12\x12\n\niterations\x18\x02 \x01(\x04\x12\x11\n\x04span\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x07\n\x05_span\"\x9d\x01\n\x08Solution\x12\x0c\n\x04\x63ost\x18\x01 \x01(\x01\x12\r\n\x05lower\x18\x02 \x01(\x01\x12\x12\n\x05upper\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\r\n\x05\x65xact\x18\x04 \x01(\x08\x12#\n\x08\x61verages\x18\x05 \x01(\x0b\x32\x11.aoii.v1.Averages\x12\x0e\n\x06states\x18\x06 \x01(\x04\x12\x12\n\niterations\x18\x07 \x01(\x04\x42\x08\n\x06_upper\"X\n\x08\x41verages\x12\x0c\n\x04\x61oii\x18\x01 \x01(\x01\x12\x0c\n\x04risk\x18\x02 \x01(\x01\x12\x0c\n\x04idle\x18\x03 \x01(\x01\x12\x0f\n\x07unicast\x18\x04 \x01(\x01\x12\x11\n\tbroadcast\x18\x05 \x01(\x01\"\xa1\x01\n\nActRequest\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\x14\n\x0cobservations\x18\x03 \x01(\x0c\x12)\n\x0bobservation\x18\x04 \x01(\x0e\x32\x14.aoii.v1.Observation\x12\x11\n\x04seed\x18\x05 \x01(\x04H\x00\x88\x01\x01\x42\x07\n\x05_seed\"\x1e\n\x0b\x41\x63tResponse\x12\x0f\n\x07\x61\x63tions\x18\x01 \x01(\x0c\"z\n\x0eQValuesRequest\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12\x14\n\x0cobservations\x18\x02 \x01(\x0c\x12)\n\x0bobservation\x18\x03 \x01(\x0e\x32\x14.aoii.v1.Observation\"#\n\x0fQValuesResponse\x12\x10\n\x08q_values\x18\x01 \x01(\x0c\"_\n\x11\x45valuationOptions\x12\x12\n\x05steps\x18\x01 \x01(\x04H\x00\x88\x01\x01\x12\x0c\n\x04seed\x18\x02 \x01(\x04\x12\x13\n\x06regret\x18\x03 \x01(\x08H\x01\x88\x01\x01\x42\x08\n\x06_stepsB\t\n\x07_regret\"w\n\x0f\x45valuateRequest\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12\x0e\n\x06\x61gents\x18\x02 \x03(\t\x12+\n\x07options\x18\x03 \x01(\x0b\x32\x1a.aoii.v1.EvaluationOptions\"P\n\x10\x45valuateResponse\x12\x12\n\x08progress\x18\x01 \x01(\x01H\x00\x12\x1f\n\x05score\x18\x02 \x01(\x0b\x32\x0e.aoii.v1.ScoreH\x00\x42\x07\n\x05\x65vent\"\x86\x02\n\x05Score\x12\r\n\x05\x61gent\x18\x01 \x01(\t\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\x11\n\tcost_ci95\x18\x03 \x01(\x01\x12#\n\x08\x61verages\x18\x04 \x01(\x0b\x32\x11.aoii.v1.Averages\x12\r\n\x05steps\x18\x05 \x01(\x04\x12\x1f\n\x06regret\x18\x06 \x01(\x0b\x32\x0f.aoii.v1.Regret\x12\x18\n\x0blower_bound\x18\x07 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\taoii_ci95\x18\x08 \x01(\x01\x12\x11\n\trisk_ci95\x18\t \x01(\x01\x12\x18\n\x0bgap_at_most\x18\n \x01(\x01H\x01\x88\x01\x01\x42\x0e\n\x0c_lower_boundB\x0e\n\x0c_gap_at_most\"b\n\x06Regret\x12\x0c\n\x04mean\x18\x01 \x01(\x01\x12\x0c\n\x04\x63i95\x18\x02 \x01(\x01\x12\x0f\n\x07optimum\x18\x03 \x01(\x01\x12\x11\n\tby_action\x18\x04 \x03(\x01\x12\x10\n\x03gap\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\x06\n\x04_gap\"\xf4\x01\n\x15\x45valuatePolicyRequest\x12\x35\n\x05start\x18\x01 \x01(\x0b\x32$.aoii.v1.EvaluatePolicyRequest.StartH\x00\x12\x11\n\x07\x61\x63tions\x18\x02 \x01(\x0cH\x00\x1a\x88\x01\n\x05Start\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12)\n\x0bobservation\x18\x02 \x01(\x0e\x32\x14.aoii.v1.Observation\x12+\n\x07options\x18\x03 \x01(\x0b\x32\x1a.aoii.v1.EvaluationOptionsB\x06\n\x04\x63\x61ll\"Z\n\x16\x45valuatePolicyResponse\x12\x16\n\x0cobservations\x18\x01 \x01(\x0cH\x00\x12\x1f\n\x05score\x18\x02 \x01(\x0b\x32\x0e.aoii.v1.ScoreH\x00\x42\x07\n\x05reply\"\x1f\n\x0fGetSuiteRequest\x12\x0c\n\x04name\x18\x01 \x01(\t\"\x8d\x01\n\x10GetSuiteResponse\x12\x33\n\x08settings\x18\x01 \x03(\x0b\x32!.aoii.v1.GetSuiteResponse.Setting\x1a\x44\n\x07Setting\x12\x0c\n\x04name\x18\x01 \x01(\t\x12+\n\x08scenario\x18\x02 \x01(\x0b\x32\x19.aoii.v1.ResolvedScenario\"n\n\x0cTrainRequest\x12\'\n\x08scenario\x18\x01 \x01(\x0b\x32\x15.aoii.v1.ScenarioSpec\x12\x0e\n\x06recipe\x18\x02 \x01(\t\x12\x17\n\x0fhyperparameters\x18\x03 \x03(\t\x12\x0c\n\x04seed\x18\x04 \x01(\x04\"U\n\rTrainResponse\x12\'\n\x08progress\x18\x01 \x01(\x0b\x32\x13.aoii.v1.CurvePointH\x00\x12\x12\n\x08\x61gent_id\x18\x02 \x01(\tH\x00\x42\x07\n\x05\x65vent\"i\n\nCurvePoint\x12\r\n\x05slots\x18\x01 \x01(\x04\x12\x13\n\x0btotal_slots\x18\x02 \x01(\x04\x12\x0f\n\x07seconds\x18\x03 \x01(\x01\x12\x0c\n\x04\x63ost\x18\x04 \x01(\x01\x12\x10\n\x03gap\x18\x05 \x01(\x01H\x00\x88\x01\x01\x42\x06\n\x04_gap\"(\n\x14\x44ownloadAgentRequest\x12\x10\n\x08\x61gent_id\x18\x01 \x01(\t\"=\n\x15\x44ownloadAgentResponse\x12$\n\x05\x61gent\x18\x01 \x01(\x0b\x32\x15.aoii.v1.TrainedAgent\":\n\x12UploadAgentRequest\x12$\n\x05\x61gent\x18\x01 \x01(\x0b\x32\x15.aoii.v1.TrainedAgent\"\'\n\x13UploadAgentResponse\x12\x10\n\x08\x61gent_id\x18\x01 \x01(\t\";\n\x0cTrainedAgent\x12\x0b\n\x03run\x18\x01 \x01(\x0c\x12\x0f\n\x07weights\x18\x02 \x01(\x0c\x12\r\n\x05\x63urve\x18\x03 \x01(\x0c\"&\n\x12\x44\x65leteAgentRequest\x12\x10\n\x08\x61gent_id\x18\x01 \x01(\t\"\x15\n\x13\x44\x65leteAgentResponse2\xb1\x05\n\x0c\x41gentService\x12\x38\n\x05Solve\x12\x15.aoii.v1.SolveRequest\x1a\x16.aoii.v1.SolveResponse0\x01\x12\x30\n\x03\x41\x63t\x12\x13.aoii.v1.ActRequest\x1a\x14.aoii.v1.ActResponse\x12<\n\x07QValues\x12\x17.aoii.v1.QValuesRequest\x1a\x18.aoii.v1.QValuesResponse\x12\x41\n\x08\x45valuate\x12\x18.aoii.v1.EvaluateRequest\x1a\x19.aoii.v1.EvaluateResponse0\x01\x12U\n\x0e\x45valuatePolicy\x12\x1e.aoii.v1.EvaluatePolicyRequest\x1a\x1f.aoii.v1.EvaluatePolicyResponse(\x01\x30\x01\x12?\n\x08GetSuite\x12\x18.aoii.v1.GetSuiteRequest\x1a\x19.aoii.v1.GetSuiteResponse\x12\x38\n\x05Train\x12\x15.aoii.v1.TrainRequest\x1a\x16.aoii.v1.TrainResponse0\x01\x12N\n\rDownloadAgent\x12\x1d.aoii.v1.DownloadAgentRequest\x1a\x1e.aoii.v1.DownloadAgentResponse\x12H\n\x0bUploadAgent\x12\x1b.aoii.v1.UploadAgentRequest\x1a\x1c.aoii.v1.UploadAgentResponse\x12H\n\x0b\x44\x65leteAgent\x12\x1b.aoii.v1.DeleteAgentRequest\x1a\x1c.aoii.v1.DeleteAgentResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -48,41 +48,41 @@ if _descriptor._USE_C_DESCRIPTORS == False:
   _globals['_EVALUATERESPONSE']._serialized_start=1193
   _globals['_EVALUATERESPONSE']._serialized_end=1273
   _globals['_SCORE']._serialized_start=1276
-  _globals['_SCORE']._serialized_end=1496
-  _globals['_REGRET']._serialized_start=1498
-  _globals['_REGRET']._serialized_end=1570
-  _globals['_EVALUATEPOLICYREQUEST']._serialized_start=1573
-  _globals['_EVALUATEPOLICYREQUEST']._serialized_end=1817
-  _globals['_EVALUATEPOLICYREQUEST_START']._serialized_start=1673
-  _globals['_EVALUATEPOLICYREQUEST_START']._serialized_end=1809
-  _globals['_EVALUATEPOLICYRESPONSE']._serialized_start=1819
-  _globals['_EVALUATEPOLICYRESPONSE']._serialized_end=1909
-  _globals['_GETSUITEREQUEST']._serialized_start=1911
-  _globals['_GETSUITEREQUEST']._serialized_end=1942
-  _globals['_GETSUITERESPONSE']._serialized_start=1945
-  _globals['_GETSUITERESPONSE']._serialized_end=2086
-  _globals['_GETSUITERESPONSE_SETTING']._serialized_start=2018
-  _globals['_GETSUITERESPONSE_SETTING']._serialized_end=2086
-  _globals['_TRAINREQUEST']._serialized_start=2088
-  _globals['_TRAINREQUEST']._serialized_end=2198
-  _globals['_TRAINRESPONSE']._serialized_start=2200
-  _globals['_TRAINRESPONSE']._serialized_end=2285
-  _globals['_CURVEPOINT']._serialized_start=2287
-  _globals['_CURVEPOINT']._serialized_end=2392
-  _globals['_DOWNLOADAGENTREQUEST']._serialized_start=2394
-  _globals['_DOWNLOADAGENTREQUEST']._serialized_end=2434
-  _globals['_DOWNLOADAGENTRESPONSE']._serialized_start=2436
-  _globals['_DOWNLOADAGENTRESPONSE']._serialized_end=2497
-  _globals['_UPLOADAGENTREQUEST']._serialized_start=2499
-  _globals['_UPLOADAGENTREQUEST']._serialized_end=2557
-  _globals['_UPLOADAGENTRESPONSE']._serialized_start=2559
-  _globals['_UPLOADAGENTRESPONSE']._serialized_end=2598
-  _globals['_TRAINEDAGENT']._serialized_start=2600
-  _globals['_TRAINEDAGENT']._serialized_end=2659
-  _globals['_DELETEAGENTREQUEST']._serialized_start=2661
-  _globals['_DELETEAGENTREQUEST']._serialized_end=2699
-  _globals['_DELETEAGENTRESPONSE']._serialized_start=2701
-  _globals['_DELETEAGENTRESPONSE']._serialized_end=2722
-  _globals['_AGENTSERVICE']._serialized_start=2725
-  _globals['_AGENTSERVICE']._serialized_end=3414
+  _globals['_SCORE']._serialized_end=1538
+  _globals['_REGRET']._serialized_start=1540
+  _globals['_REGRET']._serialized_end=1638
+  _globals['_EVALUATEPOLICYREQUEST']._serialized_start=1641
+  _globals['_EVALUATEPOLICYREQUEST']._serialized_end=1885
+  _globals['_EVALUATEPOLICYREQUEST_START']._serialized_start=1741
+  _globals['_EVALUATEPOLICYREQUEST_START']._serialized_end=1877
+  _globals['_EVALUATEPOLICYRESPONSE']._serialized_start=1887
+  _globals['_EVALUATEPOLICYRESPONSE']._serialized_end=1977
+  _globals['_GETSUITEREQUEST']._serialized_start=1979
+  _globals['_GETSUITEREQUEST']._serialized_end=2010
+  _globals['_GETSUITERESPONSE']._serialized_start=2013
+  _globals['_GETSUITERESPONSE']._serialized_end=2154
+  _globals['_GETSUITERESPONSE_SETTING']._serialized_start=2086
+  _globals['_GETSUITERESPONSE_SETTING']._serialized_end=2154
+  _globals['_TRAINREQUEST']._serialized_start=2156
+  _globals['_TRAINREQUEST']._serialized_end=2266
+  _globals['_TRAINRESPONSE']._serialized_start=2268
+  _globals['_TRAINRESPONSE']._serialized_end=2353
+  _globals['_CURVEPOINT']._serialized_start=2355
+  _globals['_CURVEPOINT']._serialized_end=2460
+  _globals['_DOWNLOADAGENTREQUEST']._serialized_start=2462
+  _globals['_DOWNLOADAGENTREQUEST']._serialized_end=2502
+  _globals['_DOWNLOADAGENTRESPONSE']._serialized_start=2504
+  _globals['_DOWNLOADAGENTRESPONSE']._serialized_end=2565
+  _globals['_UPLOADAGENTREQUEST']._serialized_start=2567
+  _globals['_UPLOADAGENTREQUEST']._serialized_end=2625
+  _globals['_UPLOADAGENTRESPONSE']._serialized_start=2627
+  _globals['_UPLOADAGENTRESPONSE']._serialized_end=2666
+  _globals['_TRAINEDAGENT']._serialized_start=2668
+  _globals['_TRAINEDAGENT']._serialized_end=2727
+  _globals['_DELETEAGENTREQUEST']._serialized_start=2729
+  _globals['_DELETEAGENTREQUEST']._serialized_end=2767
+  _globals['_DELETEAGENTRESPONSE']._serialized_start=2769
+  _globals['_DELETEAGENTRESPONSE']._serialized_end=2790
+  _globals['_AGENTSERVICE']._serialized_start=2793
+  _globals['_AGENTSERVICE']._serialized_end=3482
 # @@protoc_insertion_point(module_scope)

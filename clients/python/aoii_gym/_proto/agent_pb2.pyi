@@ -130,7 +130,7 @@ class EvaluateResponse(_message.Message):
     def __init__(self, progress: _Optional[float] = ..., score: _Optional[_Union[Score, _Mapping]] = ...) -> None: ...
 
 class Score(_message.Message):
-    __slots__ = ("agent", "cost", "cost_ci95", "averages", "steps", "regret", "lower_bound", "aoii_ci95", "risk_ci95")
+    __slots__ = ("agent", "cost", "cost_ci95", "averages", "steps", "regret", "lower_bound", "aoii_ci95", "risk_ci95", "gap_at_most")
     AGENT_FIELD_NUMBER: _ClassVar[int]
     COST_FIELD_NUMBER: _ClassVar[int]
     COST_CI95_FIELD_NUMBER: _ClassVar[int]
@@ -140,6 +140,7 @@ class Score(_message.Message):
     LOWER_BOUND_FIELD_NUMBER: _ClassVar[int]
     AOII_CI95_FIELD_NUMBER: _ClassVar[int]
     RISK_CI95_FIELD_NUMBER: _ClassVar[int]
+    GAP_AT_MOST_FIELD_NUMBER: _ClassVar[int]
     agent: str
     cost: float
     cost_ci95: float
@@ -149,19 +150,22 @@ class Score(_message.Message):
     lower_bound: float
     aoii_ci95: float
     risk_ci95: float
-    def __init__(self, agent: _Optional[str] = ..., cost: _Optional[float] = ..., cost_ci95: _Optional[float] = ..., averages: _Optional[_Union[Averages, _Mapping]] = ..., steps: _Optional[int] = ..., regret: _Optional[_Union[Regret, _Mapping]] = ..., lower_bound: _Optional[float] = ..., aoii_ci95: _Optional[float] = ..., risk_ci95: _Optional[float] = ...) -> None: ...
+    gap_at_most: float
+    def __init__(self, agent: _Optional[str] = ..., cost: _Optional[float] = ..., cost_ci95: _Optional[float] = ..., averages: _Optional[_Union[Averages, _Mapping]] = ..., steps: _Optional[int] = ..., regret: _Optional[_Union[Regret, _Mapping]] = ..., lower_bound: _Optional[float] = ..., aoii_ci95: _Optional[float] = ..., risk_ci95: _Optional[float] = ..., gap_at_most: _Optional[float] = ...) -> None: ...
 
 class Regret(_message.Message):
-    __slots__ = ("mean", "ci95", "optimum", "by_action")
+    __slots__ = ("mean", "ci95", "optimum", "by_action", "gap")
     MEAN_FIELD_NUMBER: _ClassVar[int]
     CI95_FIELD_NUMBER: _ClassVar[int]
     OPTIMUM_FIELD_NUMBER: _ClassVar[int]
     BY_ACTION_FIELD_NUMBER: _ClassVar[int]
+    GAP_FIELD_NUMBER: _ClassVar[int]
     mean: float
     ci95: float
     optimum: float
     by_action: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, mean: _Optional[float] = ..., ci95: _Optional[float] = ..., optimum: _Optional[float] = ..., by_action: _Optional[_Iterable[float]] = ...) -> None: ...
+    gap: float
+    def __init__(self, mean: _Optional[float] = ..., ci95: _Optional[float] = ..., optimum: _Optional[float] = ..., by_action: _Optional[_Iterable[float]] = ..., gap: _Optional[float] = ...) -> None: ...
 
 class EvaluatePolicyRequest(_message.Message):
     __slots__ = ("start", "actions")
