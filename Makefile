@@ -69,6 +69,7 @@ lint-python: .venv-lint/ready
 
 lint-proto: .venv-lint/ready .venv-oldest/ready
 	.venv-lint/bin/buf lint
+	.venv-lint/bin/buf breaking --against tests/stored/v1/protocol.binpb
 	$(generate-stubs)
 	@diff -r -x '__*' "$(STUBS)/aoii/v1" $(PACKAGE)/_proto \
 		|| { echo "error: the Python stubs differ from proto/: run 'make stubs'" >&2; exit 1; }
