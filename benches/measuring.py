@@ -30,8 +30,16 @@ class Work(NamedTuple):
 
 
 def interleaved(*works: Work, rounds: int = ROUNDS) -> np.ndarray:
-    """Each work's steps a second in each round. Short turns cancel a machine's drift."""
-    return np.array([[work.rate() for work in works] for _ in range(rounds)]).T
+    """Each work's steps a second in each round.
+
+    Short turns cancel a machine's drift. Their order is shuffled, since a turn inherits where the
+    last one has left the threads.
+    """
+    rates, random = np.empty((len(works), rounds)), np.random.default_rng(0)
+    for turn in range(rounds):
+        for index in random.permutation(len(works)):
+            rates[index, turn] = works[index].rate()
+    return rates
 
 
 def ratio(ours: np.ndarray, theirs: np.ndarray) -> str:

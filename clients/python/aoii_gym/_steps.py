@@ -76,6 +76,8 @@ class StepCodec:
     def read(self, receive: Receive) -> Step:
         """Every array is new, aligned and writable."""
         size, layout = self._size, self._layout
+        # Made first, since the server is still at work.
+        terminated, none_truncated = np.ndarray(size, _BOOL, bytearray(size)), bytearray(size)
         arrays = self._take_whole(receive) if self.part_size == size else self._take_parts(receive)
         observations = np.ndarray((size, layout.length), layout.wire_dtype, arrays[_OBSERVATIONS])
         extras: dict[str, Array] = {}
@@ -89,8 +91,8 @@ class StepCodec:
             if layout.dtype is layout.wire_dtype
             else observations.astype(layout.dtype),
             np.ndarray(size, FLOAT32, arrays[_REWARDS]),
-            np.ndarray(size, _BOOL, bytearray(size)),
-            np.ndarray(size, _BOOL, arrays.get(_TRUNCATED) or bytearray(size)),
+            terminated,
+            np.ndarray(size, _BOOL, arrays.get(_TRUNCATED, none_truncated)),
             extras,
             layout.unpack_observations(arrays[_FINALS]) if _FINALS in arrays else None,
         )

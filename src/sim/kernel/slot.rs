@@ -97,15 +97,13 @@ fn step_lanes<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(
         let decoded = stream.draw().or(silence).lt(chance);
         let after = L::select(decoded, fresh, grow(before, 2, tables.update_age_cap));
 
-        let wrong = aoii.add(one).min(L::splat(tables.aoii_cap));
-        let estimate = estimate::<L, PREDICTS>(tables, if RECURSION { before } else { after });
-        let by_estimate = L::select(estimate.eq(next_state), zero, wrong);
-        let aoii = if RECURSION {
-            let undecoded = L::select(moved, by_estimate, L::select(aoii.eq(zero), zero, wrong));
-            L::select(decoded, L::select(moved, wrong, zero), undecoded)
-        } else {
-            by_estimate
+        // Each of these words stands for true where it is not 0.
+        let mistake = estimate::<L, PREDICTS>(tables, if RECURSION { before } else { after }).xor(next_state);
+        let wrong = match RECURSION {
+            true => L::select(decoded, source.byte(0).xor(next_state), L::select(moved, mistake, aoii)),
+            false => mistake,
         };
+        let aoii = L::select(wrong.eq(zero), zero, aoii.add(one).min(L::splat(tables.aoii_cap)));
         after.or(aoii.shl(24)).store(&mut column.0[first..]);
     }
 
