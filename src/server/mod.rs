@@ -4,19 +4,13 @@ mod address;
 mod agents;
 mod client;
 mod environments;
-mod evaluations;
 mod guard;
-mod hosted;
 mod jobs;
 mod limits;
 mod listener;
-mod pools;
 pub mod proto;
-mod session;
 mod state;
 mod status;
-mod steps;
-mod trained;
 mod transport;
 mod wire;
 
@@ -81,7 +75,7 @@ pub(crate) async fn serve(
         tracing::info!("metrics at http://{}/metrics", listener.local_addr()?);
         tokio::spawn(axum::serve(listener, status::metrics(state.clone())).into_future());
     }
-    tokio::spawn(pools::reclaim(state.clone(), grace));
+    tokio::spawn(environments::pools::reclaim(state.clone(), grace));
     // Starts the stepping threads now. Later they might inherit a job's low priority.
     let threads = rayon::current_num_threads();
 

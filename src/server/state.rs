@@ -10,10 +10,10 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use tokio_util::sync::CancellationToken;
 use tonic::{Status, Streaming};
 
+use super::agents::trained::StoredAgent;
+use super::environments::pools::Entry;
 use super::jobs::shutting_down;
 use super::limits::{Lease, Quota};
-use super::pools::Entry;
-use super::trained::StoredAgent;
 use super::{Limits, Token};
 use crate::oracle::{Oracle, Solver, SolverOptions};
 

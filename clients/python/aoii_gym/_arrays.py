@@ -87,9 +87,9 @@ class Layout:
             raise ValueError(
                 f"expected actions of shape ({count},), one an environment, got {array.shape}"
             )
-        # The server checks the range, but narrowing could wrap a wrong action into a right one.
         if array.dtype is self.action_dtype:
             return array.tobytes()
+        # The server checks the range, but narrowing could wrap a wrong action into a right one.
         if array.dtype.kind not in "iu":
             raise TypeError(f"actions must be integers, not {array.dtype}")
         if count <= _FEW_ACTIONS and self.action_dtype is _UINT8:

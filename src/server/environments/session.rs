@@ -3,12 +3,12 @@
 use futures_util::Stream;
 use tonic::{Request, Status, Streaming};
 
-use super::listener::Peer;
-use super::proto::session_request::Call;
-use super::proto::session_response::Reply;
-use super::proto::{SessionRequest, SessionResponse};
-use super::state::Service;
-use super::steps::Parts;
+use super::parts::Parts;
+use crate::server::listener::Peer;
+use crate::server::proto::session_request::Call;
+use crate::server::proto::session_response::Reply;
+use crate::server::proto::{SessionRequest, SessionResponse};
+use crate::server::state::Service;
 
 struct Session {
     service: Service,

@@ -5,18 +5,19 @@ use std::sync::Arc;
 use tokio::runtime::Handle;
 use tonic::{Status, Streaming};
 
-use super::jobs::Job;
-use super::proto::evaluate_policy_request::Call;
-use super::proto::evaluate_policy_response::Reply;
-use super::proto::evaluate_response::Event;
-use super::proto::*;
-use super::wire::{self, Observations};
-use super::{limits, trained};
+use super::trained;
 use crate::agent::{Agent, Baseline};
 use crate::model::Model;
 use crate::oracle::Yardstick;
 use crate::priority;
 use crate::score::{DEFAULT_STEPS, Evaluation};
+use crate::server::jobs::Job;
+use crate::server::limits;
+use crate::server::proto::evaluate_policy_request::Call;
+use crate::server::proto::evaluate_policy_response::Reply;
+use crate::server::proto::evaluate_response::Event;
+use crate::server::proto::*;
+use crate::server::wire::{self, Observations};
 
 /// Every evaluation has a burn-in, so an agent counts against the limit with at least this.
 const LEAST_STEPS: u64 = 100_000;

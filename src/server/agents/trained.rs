@@ -5,17 +5,17 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tonic::Status;
 
-use super::jobs::Job;
-use super::limits::{self, Lease};
-use super::proto::train_response::Event;
-use super::proto::{CurvePoint, TrainRequest, TrainResponse, TrainedAgent};
-use super::state::State;
-use super::wire;
 use crate::agent::Agent;
 use crate::agent::dqn::{Device, Recipe};
 use crate::model::Model;
 use crate::overrides::borrowed;
 use crate::priority;
+use crate::server::jobs::Job;
+use crate::server::limits::{self, Lease};
+use crate::server::proto::train_response::Event;
+use crate::server::proto::{CurvePoint, TrainRequest, TrainResponse, TrainedAgent};
+use crate::server::state::State;
+use crate::server::wire;
 use crate::train::{Plan, Training, curve};
 
 pub const ID_PREFIX: &str = "agent-";

@@ -1,5 +1,10 @@
 //! `EnvironmentService`.
 
+mod hosted;
+mod parts;
+pub(super) mod pools;
+mod session;
+
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
@@ -7,18 +12,17 @@ use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::hosted::Hosted;
-use super::jobs::Job;
-use super::listener::Peer;
-use super::pools::{Entry, unknown_pool};
-use super::proto::environment_service_server::EnvironmentService;
-use super::proto::*;
-use super::session;
-use super::state::Service;
-use super::steps::Parts;
-use super::wire::{self, Observations};
 use crate::model::Model;
+use crate::server::jobs::Job;
+use crate::server::listener::Peer;
+use crate::server::proto::environment_service_server::EnvironmentService;
+use crate::server::proto::*;
+use crate::server::state::Service;
+use crate::server::wire::{self, Observations};
 use crate::sim::{self, Episodes, Pool};
+use hosted::Hosted;
+use parts::Parts;
+use pools::{Entry, unknown_pool};
 
 /// A reply exists three times: as the step, which is kept, as a message, and encoded.
 const REPLY_COPIES: u64 = 3;

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tonic::Status;
 
-use super::Limits;
-use super::proto::{self, reset_request::Seeding};
-use super::wire::{self, Observations};
 use crate::oracle::Oracle;
 use crate::scenario::Scenario;
+use crate::server::Limits;
+use crate::server::proto::{self, reset_request::Seeding};
+use crate::server::wire::{self, Observations};
 use crate::sim::{self, Piecewise, Pool, Seeds};
 
 /// Counts the steps that a pool has taken.

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use tonic::Status;
 
 use super::hosted::{Hosted, StepNumber};
-use super::listener::Peer;
 use super::pools::weighed;
-use super::proto::{StepRequest, StepResponse};
-use super::state::State;
+use crate::server::listener::Peer;
+use crate::server::proto::{StepRequest, StepResponse};
+use crate::server::state::State;
 
 /// The parts that are still to be sent. Nothing is locked between them, so a slow reader holds up nobody.
 pub struct Parts {

@@ -1,15 +1,17 @@
 //! `AgentService`.
 
+mod evaluations;
+pub(super) mod trained;
+
 use tonic::{Request, Response, Status, Streaming};
 
-use super::jobs::Replies;
-use super::proto::agent_service_server::AgentService;
-use super::proto::*;
-use super::state::Service;
-use super::wire::{self, Observations};
-use super::{evaluations, trained};
 use crate::oracle::{self, TOLERANCE};
 use crate::score::suite::suite;
+use crate::server::jobs::Replies;
+use crate::server::proto::agent_service_server::AgentService;
+use crate::server::proto::*;
+use crate::server::state::Service;
+use crate::server::wire::{self, Observations};
 
 #[tonic::async_trait]
 impl AgentService for Service {

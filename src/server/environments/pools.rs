@@ -6,9 +6,12 @@ use std::time::{Duration, Instant};
 use tonic::Status;
 
 use super::hosted::Hosted;
-use super::limits::Lease;
-use super::listener::Peer;
-use super::state::State;
+use crate::server::limits::Lease;
+use crate::server::listener::Peer;
+use crate::server::state::State;
+
+/// Resetting or saving an environment takes about this many times as long as stepping it.
+const CALL_WEIGHT: usize = 4;
 
 pub struct Entry {
     pub hosted: tokio::sync::Mutex<Hosted>,
@@ -63,7 +66,7 @@ impl State {
     ) -> Result<T, Status> {
         let entry = self.pool(id, peer)?;
         let mut hosted = entry.hosted.lock().await;
-        weighed(hosted.is_light(hosted.environments()), || call(&mut hosted))
+        weighed(hosted.is_light(CALL_WEIGHT * hosted.environments()), || call(&mut hosted))
     }
 }
 
