@@ -4,7 +4,7 @@ import contextlib
 import os
 import time
 from collections.abc import Callable, Generator
-from typing import TypeVar, TypeVarTuple
+from typing import Any, TypeVar, TypeVarTuple
 
 import grpc
 from google.protobuf.message import Message
@@ -18,6 +18,8 @@ from aoii_gym._stream import Metadata, Stream, open_stream
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
 Reply = TypeVar("Reply", bound=Message)
+
+_PAUSE = 0.2
 
 
 class Connection:
@@ -107,7 +109,9 @@ class Connection:
                     "  check that `aoii-gym serve` runs there and that both ends or neither "
                     f"use TLS, or give a longer timeout{_fork.hint()}"
                 )
-            time.sleep(min(waited / 2, 0.2))
+            time.sleep(min(waited / 2, _PAUSE))
+            # Older grpcio reconnects only while a call waits for that, and otherwise every 5 s.
+            _check_health(self.usable_channel(), timeout=_PAUSE, wait_for_ready=True)
 
     def close(self) -> None:
         channel, self._channel = self._channel, None
@@ -118,7 +122,12 @@ class Connection:
 
 def _probe(open_channel: Callable[[], grpc.Channel]) -> None:
     """Ends as soon as gRPC has any outcome to report, good or bad."""
-    with open_channel() as channel, contextlib.suppress(grpc.RpcError):
+    with open_channel() as channel:
+        _check_health(channel)
+
+
+def _check_health(channel: grpc.Channel, **options: Any) -> None:
+    with contextlib.suppress(grpc.RpcError):
         check: grpc.UnaryUnaryMultiCallable[bytes, bytes]
         check = channel.unary_unary("/grpc.health.v1.Health/Check")
-        check(b"")
+        check(b"", **options)

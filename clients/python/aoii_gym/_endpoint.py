@@ -74,8 +74,11 @@ def trusted_certificates(endpoint: Endpoint) -> bytes | None:
 
 
 def patience(timeout: float) -> float:
-    """Seconds of silence after which one connection, or attempt at one, counts as dead."""
-    return min(max(timeout, 1), DEFAULT_TIMEOUT)
+    """Seconds of silence after which one connection, or attempt at one, counts as dead.
+
+    One that hangs must leave some of the timeout for the next.
+    """
+    return max(min(timeout, DEFAULT_TIMEOUT) * 2 / 3, 1)
 
 
 def channel_opener(
@@ -92,7 +95,7 @@ def channel_opener(
         ("grpc.use_local_subchannel_pool", 1),
         ("grpc.client_idle_timeout_ms", _NEVER),
         # Notice a server that has vanished without closing the connection.
-        ("grpc.keepalive_time_ms", patience_ms),
+        ("grpc.keepalive_time_ms", patience_ms // 4),
         ("grpc.keepalive_timeout_ms", patience_ms),
         ("grpc.http2.ping_timeout_ms", patience_ms),
         ("grpc.http2.max_pings_without_data", 0),

@@ -31,6 +31,13 @@ def test_a_thousand_cuts_leave_the_trajectory_as_it_was(make, address):
         cut.close()
 
 
+def test_cut_handshakes_are_tried_again_within_the_timeout(make, address):
+    with CuttingProxy(address, most_bytes=20, seed=0, most_cuts=4) as proxy:
+        env = make(address=proxy.address, timeout=12)
+        assert (env.reset()[0].shape, proxy.cuts) == ((18,), 4)
+        env.close()
+
+
 STEPPING_MODULES = ("aoii_gym._session", "aoii_gym._steps", "aoii_gym._stream")
 
 
