@@ -58,7 +58,7 @@ lint: lint-python lint-proto lint-rust ## Check formats, lints, types and the ge
 
 lint-rust: toolchain
 	cargo fmt --check
-	rustfmt --check --edition 2024 fuzz/src/main.rs
+	rustfmt --check --edition 2024 fuzz/decoders.rs
 	cargo clippy --locked --all-targets --features dqn,tch/doc-only -- -D warnings
 	cargo clippy --locked --all-targets -- -D warnings
 
@@ -76,7 +76,7 @@ lint-proto: .venv-lint/ready .venv-oldest/ready
 
 format: toolchain .venv-lint/ready ## Format the Rust and Python code
 	cargo fmt
-	rustfmt --edition 2024 fuzz/src/main.rs
+	rustfmt --edition 2024 fuzz/decoders.rs
 	.venv-lint/bin/ruff format $(PYTHON_SOURCES)
 
 stubs: .venv-oldest/ready ## Generate the Python stubs from proto/
