@@ -14,6 +14,8 @@ LIBTORCH_READY := $(CACHE)/libtorch/torch-2.15.0.dist-info
 CARGO_FLAGS := --release --locked
 # With the examples, cargo picks the same features as for the tests, and compiles the crate once.
 FULL_BUILD := --features dqn --bins --examples
+# maturin moves and patches cargo's binary, which then serves no other build, nor the next wheel.
+WHEEL_TARGET := $(CARGO_TARGET_DIR)/wheel
 PACKAGE := clients/python/aoii_gym
 PYTHON_SOURCES := clients/python $(wildcard benches/*.py)
 
@@ -52,7 +54,7 @@ test-frameworks: build .venv-frameworks/ready ## Test SB3, RLlib and TorchRL (3 
 	.venv-frameworks/bin/pytest clients/python/tests/frameworks $(ARGS)
 
 test-install: wheel ## Install in every documented way, and use it
-	PYTHON="$(PYTHON)" clients/python/tests/install.sh
+	PYTHON="$(PYTHON)" CARGO_TARGET_DIR="$(WHEEL_TARGET)" clients/python/tests/install.sh
 
 lint: lint-python lint-proto lint-rust ## Check formats, lints, types and the generated stubs
 
@@ -89,8 +91,9 @@ bench: build .venv-bench/ready ## Run the benchmarks beside their peers; ARGS ar
 
 wheel: toolchain $(LIBTORCH_READY) .venv-wheel/ready ## Build a wheel in dist/, and one with DQN in dist/full/
 	rm -f dist/*.whl dist/full/*.whl
-	. .venv-wheel/bin/activate && maturin build --release --out dist
-	. .venv-wheel/bin/activate && maturin build --release --out dist/full --features dqn
+	cargo clean --quiet --release --package aoii-gym --target-dir "$(WHEEL_TARGET)"
+	. .venv-wheel/bin/activate && maturin build --release --target-dir "$(WHEEL_TARGET)" --out dist
+	. .venv-wheel/bin/activate && maturin build --release --target-dir "$(WHEEL_TARGET)" --out dist/full --features dqn
 
 images: export BUILDAH_ISOLATION ?= chroot
 images: toolchain ## Build and try the images with no daemon and no registry (as root, on Debian)
