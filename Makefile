@@ -11,43 +11,48 @@ export CARGO_TARGET_DIR LIBTORCH AOII_GYM_BINARY
 UV := $(CACHE)/uv/bin/uv
 LIBTORCH_READY := $(CACHE)/libtorch/torch-2.15.0.dist-info
 # One profile for everything, since each would compile libtorch's C++ shim again.
-CARGO_FLAGS := --release --locked
+CARGO_FLAGS := --release --locked --workspace
 # With the examples, cargo picks the same features as for the tests, and compiles the crate once.
-FULL_BUILD := --features dqn --bins --examples
+FULL_BUILD := --features dqn --lib --bins --examples
 # maturin moves and patches cargo's binary, which then serves no other build, nor the next wheel.
 WHEEL_TARGET := $(CARGO_TARGET_DIR)/wheel
 PACKAGE := clients/python/aoii_gym
+NATIVE_LIBRARY := $(abspath $(CARGO_TARGET_DIR))/release/lib_native.$(if $(filter Darwin,$(shell uname)),dylib,so)
+LINK_NATIVE := ln -sf "$(NATIVE_LIBRARY)" $(PACKAGE)/_native.abi3.so
+NGINX := $(abspath $(CACHE))/nginx/usr/sbin/nginx
 PYTHON_SOURCES := clients/python $(wildcard benches/*.py)
 
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 .PHONY: help demo serve build test test-rust test-python test-oldest test-frameworks test-install \
-	lint lint-rust lint-python lint-proto format stubs bench wheel images lint-containers toolchain
+	lint lint-rust lint-python lint-proto format bench wheel images lint-containers toolchain
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-17s %s\n", $$1, $$2 }' Makefile
 
 demo: toolchain .venv/ready ## Train a NumPy learner over gRPC, and score it beside the oracle
-	@# The demo needs no libtorch, but must not replace a full binary with a lesser one.
+	@# The demo needs no libtorch, but other features than the last build's would compile everything again.
 	cargo build $(CARGO_FLAGS) $(if $(wildcard $(LIBTORCH_READY)),$(FULL_BUILD))
+	$(LINK_NATIVE)
 	.venv/bin/python clients/python/examples/demo.py
 
 serve: build ## Serve on 127.0.0.1:50051; ARGS are passed on
 	"$(AOII_GYM_BINARY)" serve $(ARGS)
 
-build: toolchain $(LIBTORCH_READY) ## Build the full binary, with DQN, in target/release/
+build: toolchain $(LIBTORCH_READY) ## Build the command, the DQN trainer and the Python module in target/release/
 	cargo build $(CARGO_FLAGS) $(FULL_BUILD)
+	$(LINK_NATIVE)
 
 test: test-rust test-python ## Run the Rust and Python tests
 
 test-rust: toolchain $(LIBTORCH_READY)
 	cargo test $(CARGO_FLAGS) --features dqn
 
-test-python: build .venv/ready
-	.venv/bin/pytest $(ARGS)
+test-python: build .venv/ready $(NGINX)
+	NGINX_BINARY="$(NGINX)" .venv/bin/pytest $(ARGS)
 
-test-oldest: build .venv-oldest/ready ## Run the Python tests on the oldest declared dependencies
-	.venv-oldest/bin/pytest $(ARGS)
+test-oldest: build .venv-oldest/ready $(NGINX) ## Run the Python tests on the oldest declared dependencies
+	NGINX_BINARY="$(NGINX)" .venv-oldest/bin/pytest $(ARGS)
 
 test-frameworks: build .venv-frameworks/ready ## Test SB3, RLlib and TorchRL (3 GB)
 	.venv-frameworks/bin/mypy --cache-dir "$(CACHE)/mypy-frameworks" $(PACKAGE)
@@ -56,44 +61,38 @@ test-frameworks: build .venv-frameworks/ready ## Test SB3, RLlib and TorchRL (3 
 test-install: wheel ## Install in every documented way, and use it
 	PYTHON="$(PYTHON)" CARGO_TARGET_DIR="$(WHEEL_TARGET)" clients/python/tests/install.sh
 
-lint: lint-python lint-proto lint-rust ## Check formats, lints, types and the generated stubs
+lint: lint-python lint-proto lint-rust ## Check formats, lints and types
 
 lint-rust: toolchain
-	cargo fmt --check
+	cargo fmt --all --check
 	rustfmt --check --edition 2024 fuzz/decoders.rs
-	cargo clippy --locked --all-targets --features dqn,tch/doc-only -- -D warnings
-	cargo clippy --locked --all-targets -- -D warnings
+	cargo clippy --locked --workspace --all-targets --features dqn,tch/doc-only -- -D warnings
+	cargo clippy --locked --workspace --all-targets -- -D warnings
 
 lint-python: .venv-lint/ready
 	.venv-lint/bin/ruff format --check $(PYTHON_SOURCES)
 	.venv-lint/bin/ruff check $(PYTHON_SOURCES)
-	.venv-lint/bin/mypy --cache-dir "$(CACHE)/mypy" --exclude '/(sb3|rllib)\.py$$' $(PACKAGE)
+	.venv-lint/bin/mypy --cache-dir "$(CACHE)/mypy" --exclude '/(sb3|rllib)\.py$$' \
+		$(PACKAGE) $(PACKAGE)_command clients/python/dqn/backend.py
 
-lint-proto: .venv-lint/ready .venv-oldest/ready
+lint-proto: .venv-lint/ready
 	.venv-lint/bin/buf lint
 	.venv-lint/bin/buf breaking --against tests/stored/v1/protocol.binpb
-	$(generate-stubs)
-	@diff -r -x '__*' "$(STUBS)/aoii/v1" $(PACKAGE)/_proto \
-		|| { echo "error: the Python stubs differ from proto/: run 'make stubs'" >&2; exit 1; }
 
 format: toolchain .venv-lint/ready ## Format the Rust and Python code
-	cargo fmt
+	cargo fmt --all
 	rustfmt --edition 2024 fuzz/decoders.rs
 	.venv-lint/bin/ruff format $(PYTHON_SOURCES)
-
-stubs: .venv-oldest/ready ## Generate the Python stubs from proto/
-	$(generate-stubs)
-	rm -f $(PACKAGE)/_proto/*_pb2.py*
-	cp "$(STUBS)"/aoii/v1/*_pb2.py "$(STUBS)"/aoii/v1/*_pb2.pyi $(PACKAGE)/_proto
 
 bench: build .venv-bench/ready ## Run the benchmarks beside their peers; ARGS are passed on
 	.venv-bench/bin/python benches/run.py $(ARGS)
 
-wheel: toolchain $(LIBTORCH_READY) .venv-wheel/ready ## Build a wheel in dist/, and one with DQN in dist/full/
+wheel: toolchain $(LIBTORCH_READY) .venv-wheel/ready ## Build a wheel in dist/, and put it with the DQN's in dist/full/
 	rm -f dist/*.whl dist/full/*.whl
-	cargo clean --quiet --release --package aoii-gym --target-dir "$(WHEEL_TARGET)"
 	. .venv-wheel/bin/activate && maturin build --release --target-dir "$(WHEEL_TARGET)" --out dist
-	. .venv-wheel/bin/activate && maturin build --release --target-dir "$(WHEEL_TARGET)" --out dist/full --features dqn
+	. .venv-wheel/bin/activate && cd clients/python/dqn \
+		&& maturin build --release --target-dir "$(abspath $(WHEEL_TARGET))" --out "$(CURDIR)/dist/full"
+	cp dist/*.whl dist/full/
 
 images: export BUILDAH_ISOLATION ?= chroot
 images: toolchain ## Build and try the images with no daemon and no registry (as root, on Debian)
@@ -126,28 +125,28 @@ $(LIBTORCH_READY): | $(UV)
 	"$(UV)" pip install --python "$(CACHE)/uv" --no-deps --group libtorch --target "$(CACHE)/libtorch.part"
 	mv "$(CACHE)/libtorch.part" "$(CACHE)/libtorch"
 
+# Tests run behind a real proxy. Debian's package is unpacked, which needs no root.
+APT := apt-get -qq -o Dir::State::Lists="$(abspath $(CACHE))/nginx/lists" -o Dir::Cache="$(abspath $(CACHE))/nginx"
+$(NGINX):
+	@command -v nginx >/dev/null || $(call require,apt-get,install nginx and put it on PATH)
+	mkdir -p "$(@D)" "$(CACHE)/nginx/lists/partial"
+	if command -v nginx; then ln -sf "$$(command -v nginx)" "$@"; \
+	else cd "$(CACHE)/nginx" && $(APT) update && $(APT) download nginx && dpkg -x nginx_*.deb .; fi
+
 VENV_PYTHON = $(CACHE)/uv/bin/python
 .venv/ready: INSTALL := --group test
 .venv-lint/ready: INSTALL := --group lint
-.venv-oldest/ready: INSTALL := --group test --group stubs --resolution lowest-direct
+.venv-oldest/ready: INSTALL := --group test --resolution lowest-direct
 .venv-oldest/ready: VENV_PYTHON := 3.11
 .venv-frameworks/ready: INSTALL := --group frameworks --all-extras
 .venv-bench/ready: INSTALL := --group bench --all-extras
 .venv-wheel/ready: INSTALL := --group wheel
 .venv-containers/ready: INSTALL := --group containers
 
-# The package and the binary are linked in, not installed, so that an edit needs no reinstall.
+# The package and the command are linked in, not installed, so that an edit needs no reinstall.
 %/ready: pyproject.toml | $(UV)
 	"$(UV)" venv --quiet --allow-existing --python "$(VENV_PYTHON)" $*
 	"$(UV)" pip install --quiet --python $* --requirements pyproject.toml $(INSTALL)
 	echo "$(CURDIR)/clients/python" > "$$($*/bin/python -c 'import site; print(site.getsitepackages()[0])')/aoii_gym.pth"
 	ln -sf "$(AOII_GYM_BINARY)" $*/bin/aoii-gym
 	touch $@
-
-# protoc would put the modules in a package `aoii.v1`, so they are renamed into ours.
-STUBS := $(CACHE)/stubs
-define generate-stubs
-rm -rf "$(STUBS)" && mkdir -p "$(STUBS)"
-.venv-oldest/bin/python -m grpc_tools.protoc -Iproto --python_out="$(STUBS)" --pyi_out="$(STUBS)" proto/aoii/v1/*.proto
-perl -pi -e 's/^from aoii\.v1 /from aoii_gym._proto /; s/aoii\.v1\.(\w+_pb2)/aoii_gym._proto.$$1/' "$(STUBS)"/aoii/v1/*
-endef

@@ -15,9 +15,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .enum_attribute(".", "#[non_exhaustive]")
         .compile_fds(descriptors)?;
 
-    // Lets the binary find libtorch without LD_LIBRARY_PATH.
+    // Lets the trainer find libtorch without LD_LIBRARY_PATH.
     if let Ok(libtorch) = std::env::var("DEP_TCH_LIBTORCH_LIB") {
-        println!("cargo::rustc-link-arg=-Wl,-rpath,{libtorch}");
+        println!("cargo::rustc-link-arg-bin=aoii-gym-dqn=-Wl,-rpath,{libtorch}");
     }
     Ok(())
 }

@@ -29,7 +29,19 @@ class Work(NamedTuple):
         return calls * self.size / elapsed
 
 
-def interleaved(*works: Work, rounds: int = ROUNDS) -> np.ndarray:
+class Elsewhere(NamedTuple):
+    """Work in a process that reads `request` and some seconds, and prints its calls a second."""
+
+    process: subprocess.Popen[str]
+    request: str
+    size: int
+
+    def rate(self) -> float:
+        print(self.request, ROUND_SECONDS, file=self.process.stdin, flush=True)
+        return float(self.process.stdout.readline()) * self.size
+
+
+def interleaved(*works: Work | Elsewhere, rounds: int = ROUNDS) -> np.ndarray:
     """Each work's steps a second in each round.
 
     Short turns cancel a machine's drift. Their order is shuffled, since a turn inherits where the
@@ -62,14 +74,14 @@ def binary() -> str:
 
 
 def cargo_bench(name: str, **pipes: Any) -> subprocess.Popen[str]:
-    command = ["cargo", "bench", "--quiet", "--locked", "--features", "dqn", "--bench", name]
-    return subprocess.Popen(command, text=True, **pipes)
+    command = ["cargo", "bench", "--quiet", "--locked", "--workspace", "--features", "dqn"]
+    return subprocess.Popen([*command, "--bench", name], text=True, **pipes)
 
 
 @contextlib.contextmanager
-def server() -> Iterator[tuple[str, int]]:
+def server(program: str | None = None) -> Iterator[tuple[str, int]]:
     """The address and process id of a server on loopback TCP."""
-    command = [binary(), "serve", "--listen", "127.0.0.1:0"]
+    command = [program or binary(), "serve", "--listen", "127.0.0.1:0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield process.stdout.readline().split()[-1], process.pid

@@ -1,16 +1,18 @@
-"""`VectorEnv.step` against environments that run in the learner's process, and against itself."""
+"""Steps in the learner's process, against other environments there and against themselves."""
 
 import functools
-from collections.abc import Callable
+import itertools
 
+import gymnasium as gym
 import numpy as np
-from measuring import Work, heading, interleaved, ratio, row
+from measuring import ENV_ID, Work, heading, interleaved, ratio, row
 from numpy_env import NumpyEnv
-from stepping import make, random_actions, served
+from stepping import random_actions, steps
 
 import aoii_gym
 
-LARGE_SIZES = (4096, 16_384, 32_768, 65_536, 131_072, 262_144, 524_288)
+SIZES = (1, 8, 64, 1024, 16_384)
+NUMPY_SIZES = (4096, 16_384, 32_768, 65_536, 131_072, 262_144)
 
 
 def cartpole(size: int) -> Work:
@@ -18,7 +20,7 @@ def cartpole(size: int) -> Work:
 
     envs = envpool.make_gymnasium("CartPole-v1", num_envs=size)
     envs.reset()
-    return Work(functools.partial(envs.step, random_actions(size, 2).astype(np.int32)), size)
+    return Work(functools.partial(envs.step, random_actions(size, 2)), size)
 
 
 def numpy_version(size: int) -> Work:
@@ -33,43 +35,35 @@ def check_numpy_version() -> None:
         raise SystemExit(f"the NumPy version is wrong: random actions cost {cost}")
 
 
-def two_in_flight(size: int) -> Work:
-    """One pool is stepped while the other's reply is read."""
-    pools, actions = [make(size), make(size)], random_actions(size)
-    for pool in pools:
-        pool.send(actions)
+def single(name: str, **options: object) -> Work:
+    env = gym.make(name, **options)
+    env.reset(seed=0)
+    actions = itertools.cycle(random_actions(1000, 2))
 
     def call() -> None:
-        for pool in pools:
-            pool.recv()
-            pool.send(actions)
+        if any(env.step(next(actions))[2:4]):
+            env.reset()
 
-    return Work(call, 2 * size)
-
-
-def best(build: Callable[[int], Work], sizes: tuple[int, ...] = LARGE_SIZES) -> Work:
-    works = [build(size) for size in sizes]
-    return works[np.median(interleaved(*works, rounds=9), axis=1).argmax()]
+    return Work(call, 1)
 
 
-def compare(what: str, target: str, subject: Work, peer: Work) -> None:
+def compare(what: str, subject: Work, peer: Work) -> None:
     ours, theirs = interleaved(subject, peer)
-    millions = (f"{np.median(rates) / 1e6:.3g}" for rates in (ours, theirs))
-    row(what, *millions, ratio(ours, theirs), target)
+    microseconds = (f"{subject.size * 1e6 / np.median(rates):,.1f}" for rates in (ours, theirs))
+    row(what, *microseconds, ratio(ours, theirs))
 
 
 def main() -> None:
     check_numpy_version()
-    state, features = best(served), best(functools.partial(served, observation="features"))
-    envpool, numpy = best(cartpole, (64, 256, 1024, 4096, 16_384, 65_536)), best(numpy_version)
-    heading("Work, against its peer", "M steps/s", "Peer", "Ratio", "Target")
-    at_best = f"`state` at {state.size:,}"
-    compare(f"{at_best}, against EnvPool's CartPole at {envpool.size:,}", "≥ 20", state, envpool)
-    compare(f"{at_best}, against NumPy at {numpy.size:,}", "≥ 2", state, numpy)
-    compare(f"`features` at {features.size:,}, against EnvPool's CartPole", "", features, envpool)
-    for size in (4096, 65_536):
-        what = f"`send` and `recv` on two pools of {size:,}, against `step` on one"
-        compare(what, "", two_in_flight(size), served(size))
-    for size in (256, 4096, 65_536):
-        what = f"`regret=True` at {size:,}, against without"
-        compare(what, "≥ 0.5", served(size, regret=True), served(size))
+    heading("Work, against its peer", "µs a step", "Peer", "Speed")
+    compare("`gym.make`, against Gymnasium's CartPole", single(ENV_ID), single("CartPole-v1"))
+    for size in SIZES:
+        compare(f"{size:,}, against EnvPool's CartPole", steps(size), cartpole(size))
+    versions = [numpy_version(size) for size in NUMPY_SIZES]
+    numpy = versions[np.median(interleaved(*versions, rounds=9), axis=1).argmax()]
+    compare(f"{numpy.size:,}, against NumPy at its best size", steps(numpy.size), numpy)
+    for option in ({"observation": "features"}, {"regret": True}, {"render_mode": "rgb_array"}):
+        ((name, value),) = option.items()
+        for size in (8, 4096):
+            what = f"{size:,} with `{name}={value!r}`, against without"
+            compare(what, steps(size, **option), steps(size))

@@ -1,6 +1,7 @@
 """The product's side of each comparison: `VectorEnv.step` from Python."""
 
 import functools
+import sys
 from typing import Any
 
 import gymnasium as gym
@@ -21,9 +22,13 @@ def make(size: int, **options: Any) -> aoii_gym.AoIIVectorEnv:
     return envs
 
 
-def steps_of(envs: aoii_gym.AoIIVectorEnv) -> Work:
-    return Work(functools.partial(envs.step, random_actions(envs.num_envs)), envs.num_envs)
+def steps(size: int, **options: Any) -> Work:
+    return Work(functools.partial(make(size, **options).step, random_actions(size)), size)
 
 
-def served(size: int, **options: Any) -> Work:
-    return steps_of(make(size, **options))
+if __name__ == "__main__":
+    # This is how `served.py` times another version of the package.
+    pool = functools.cache(lambda size, kind, at: steps(int(size), observation=kind, address=at))
+    for line in sys.stdin:
+        work = pool(*line.split()[:-1])
+        print(work.rate() / work.size, flush=True)

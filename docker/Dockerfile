@@ -20,14 +20,15 @@ WORKDIR /source
 COPY . .
 RUN --mount=type=cache,id=aoii-gym-crates,target=/root/.cargo/registry \
     --mount=type=cache,id=aoii-gym-target,target=/target,sharing=locked \
-    cargo build --release --locked && install -s /target/release/aoii-gym /aoii-gym
+    PYO3_NO_PYTHON=1 cargo build --release --locked --workspace \
+    && install -s /target/release/aoii-gym /target/release/lib_native.so /
 
 FROM build AS build-full
 COPY --from=libtorch /opt/libtorch /opt/libtorch
 RUN --mount=type=cache,id=aoii-gym-crates,target=/root/.cargo/registry \
     --mount=type=cache,id=aoii-gym-target,target=/target,sharing=locked \
-    LIBTORCH=/opt/libtorch/torch cargo build --release --locked --features dqn \
-    && install -s /target/release/aoii-gym /aoii-gym
+    LIBTORCH=/opt/libtorch/torch cargo build --release --locked --features dqn --bin aoii-gym-dqn \
+    && install -s /target/release/aoii-gym-dqn /
 
 FROM python AS learner
 RUN --mount=type=cache,id=aoii-gym-uv,target=/root/.cache/uv \
@@ -35,11 +36,13 @@ RUN --mount=type=cache,id=aoii-gym-uv,target=/root/.cache/uv \
     && /opt/uv/bin/uv pip install --python /opt/venv --requirements pyproject.toml --extra sb3
 RUN useradd --uid 10001 --create-home aoii && install -d -o aoii /results
 COPY clients/python/aoii_gym aoii_gym
+COPY --from=build /lib_native.so aoii_gym/_native.abi3.so
+COPY clients/python/aoii_gym_command aoii_gym_command
 COPY clients/python/examples examples
 COPY --from=build /aoii-gym /usr/local/bin/
 ENV PATH=/opt/venv/bin:$PATH PYTHONPATH=/opt/aoii-gym PYTHONUNBUFFERED=1
 USER 10001
-# A learner with a private server has no address to check.
+# A learner that steps in its own process has no address to check.
 HEALTHCHECK --interval=30s --timeout=5s CMD test -z "$AOII_GYM_ADDRESS" || aoii-gym status --health
 ENTRYPOINT ["python"]
 CMD ["examples/train_sb3.py", "ppo", "--out", "/results"]
@@ -58,7 +61,7 @@ CMD ["serve", "--listen", "0.0.0.0:50051"]
 FROM runtime AS server-full
 COPY --from=libtorch /opt/libtorch/torch/lib /opt/libtorch/torch/lib
 COPY --from=libtorch /opt/libtorch/nvidia /opt/libtorch/nvidia
-COPY --from=build-full /aoii-gym /usr/local/bin/
+COPY --from=build-full /aoii-gym /aoii-gym-dqn /usr/local/bin/
 
 FROM runtime AS server
 COPY --from=build /aoii-gym /usr/local/bin/

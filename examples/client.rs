@@ -1,39 +1,29 @@
-//! Steps a pool over gRPC, always broadcasting, and prints the mean cost.
+//! Steps a pool, always broadcasting, and prints the mean cost beside the optimum.
 //!
-//! Start `aoii-gym serve`, then: cargo run --release --example client [ADDRESS]
+//! cargo run --release --example client [ADDRESS]. With no address the work is done in this process.
 
-use aoii_gym::proto::reset_request::Seeding;
-use aoii_gym::proto::{ClosePoolRequest, CreatePoolRequest, ResetRequest, StepRequest};
-use aoii_gym::{Connection, Credentials};
+use std::time::Duration;
+
+use aoii_gym::{Client, Credentials, InProcessOptions, PoolOptions, Scenario, Seeds};
 
 const ENVIRONMENTS: usize = 1024;
 const STEPS: usize = 1000;
 
-#[tokio::main]
-#[allow(clippy::needless_update, reason = "later versions of the protocol add fields")]
-async fn main() -> anyhow::Result<()> {
-    let address = std::env::args().nth(1).unwrap_or("127.0.0.1:50051".into());
-    let mut client = Connection::open(&address, &Credentials::from_env()?).await?.environments();
+fn main() -> anyhow::Result<()> {
+    let client = match std::env::args().nth(1) {
+        Some(address) => Client::connect(&address, &Credentials::from_env()?, Duration::from_secs(30))?,
+        None => Client::in_process(InProcessOptions::default())?,
+    };
+    let scenario = Scenario::preset("paper-receivers", &[])?;
+    let mut environments = client.environments(&scenario, ENVIRONMENTS as u32, &PoolOptions::default())?;
+    environments.reset(Seeds::From(0), None)?;
 
-    let create = CreatePoolRequest { environments: ENVIRONMENTS as u32, ..Default::default() };
-    let pool = client.create_pool(create).await?.into_inner();
-    let pool_id = pool.pool_id;
-    client
-        .reset(ResetRequest {
-            pool_id: pool_id.clone(),
-            seeding: Some(Seeding::Seed(0)),
-            ..Default::default()
-        })
-        .await?;
-
-    let broadcast = vec![pool.actions as u8 - 1; ENVIRONMENTS];
-    let step = StepRequest { pool_id: pool_id.clone(), actions: broadcast.into(), ..Default::default() };
+    let broadcast = [scenario.actions() as u16 - 1; ENVIRONMENTS];
     let mut cost = 0.0;
     for _ in 0..STEPS {
-        let rewards = client.step(step.clone()).await?.into_inner().rewards;
-        cost -= rewards.as_chunks().0.iter().map(|&bytes| f64::from(f32::from_le_bytes(bytes))).sum::<f64>();
+        cost -= environments.step(&broadcast)?.rewards.into_iter().map(f64::from).sum::<f64>();
     }
-    client.close_pool(ClosePoolRequest { pool_id, ..Default::default() }).await?;
     println!("always broadcasting costs {:.3} a slot", cost / (ENVIRONMENTS * STEPS) as f64);
+    println!("the optimum is {:.3}", client.solve(&scenario, None, |_| Ok(()))?.cost);
     Ok(())
 }

@@ -136,12 +136,25 @@ impl JsonFormat {
 
     pub fn read<T: DeserializeOwned>(self, bytes: &[u8]) -> Result<T, FormatError> {
         let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-        match serde_json::from_slice::<Labelled<()>>(bytes).map_err(FormatError::damaged)? {
-            label if label.format != self.name => Err(FormatError::Foreign),
-            Labelled { format_version: found, .. } if found > self.version => {
+        match serde_json::from_slice::<Labelled<()>>(bytes) {
+            // This is JSON, but no object with a label.
+            Err(cause) if cause.is_data() => Err(FormatError::Foreign),
+            Err(cause) => Err(FormatError::Damaged(with_excerpt(&cause, bytes))),
+            Ok(label) if label.format != self.name => Err(FormatError::Foreign),
+            Ok(Labelled { format_version: found, .. }) if found > self.version => {
                 Err(FormatError::Newer { found, known: self.version })
             }
-            _ => serde_json::from_slice(bytes).map_err(FormatError::damaged),
+            Ok(_) => serde_json::from_slice(bytes).map_err(FormatError::damaged),
         }
+    }
+}
+
+/// Adds the text at which the syntax went wrong.
+fn with_excerpt(cause: &serde_json::Error, json: &[u8]) -> String {
+    let line = json.split(|&byte| byte == b'\n').nth(cause.line().saturating_sub(1)).unwrap_or_default();
+    let excerpt: Vec<u8> = line.iter().skip(cause.column().saturating_sub(1)).take(20).copied().collect();
+    match cause.is_syntax() {
+        true => format!("{cause}, at {:?}", String::from_utf8_lossy(&excerpt)),
+        false => cause.to_string(),
     }
 }

@@ -1,7 +1,7 @@
 //! Schedulers behind one trait.
 
 mod baselines;
-pub(crate) mod dqn;
+pub mod dqn;
 
 use std::sync::Arc;
 

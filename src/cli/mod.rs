@@ -12,6 +12,7 @@ mod solve;
 mod status;
 mod train;
 
+use std::ffi::OsString;
 use std::io::{ErrorKind, IsTerminal};
 use std::process::ExitCode;
 
@@ -50,8 +51,8 @@ enum Command {
 }
 
 /// The whole of the `aoii-gym` binary.
-pub fn run_command_line() -> ExitCode {
-    let Cli { command } = Cli::parse();
+pub fn run_command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let Cli { command } = Cli::parse_from(arguments);
     start_logging(&command);
     let outcome = match command {
         Command::Serve(command) => command.run(),

@@ -4,7 +4,7 @@ use anyhow::{Context, ensure};
 
 use super::arguments::SolverArguments;
 use super::{eval, output, train};
-use crate::agent::dqn::{Device, Recipe};
+use crate::agent::dqn::{self, Device, Recipe};
 use crate::oracle::{Solver, Yardstick};
 use crate::report::{Reproduction, Task};
 use crate::score::suite::Figure;
@@ -30,12 +30,12 @@ pub struct Reproduce {
 
 impl Reproduce {
     pub fn run(self) -> anyhow::Result<()> {
-        if !cfg!(feature = "dqn") {
+        if !self.no_dqn && !dqn::is_installed() {
             output::warn(
-                "this aoii-gym was built without the DQN trainer, so the figures lack its curves; `make build` builds it in",
+                "the DQN trainer is not installed, so the figures lack its curves; see docs/install.md",
             );
         }
-        let trains = cfg!(feature = "dqn") && !self.no_dqn;
+        let trains = dqn::is_installed() && !self.no_dqn;
         let (solver, may_go_on) = (self.solver.solver(), output::until_interrupted()?);
         for &figure in if self.figures.is_empty() { &Figure::ALL[..] } else { &self.figures } {
             let mut reproduction = Reproduction::open(&self.out, figure)?;

@@ -8,8 +8,9 @@ use tonic::transport::Identity;
 
 use super::arguments::SolverArguments;
 use super::output;
+use crate::client::Credentials;
 use crate::oracle::SolverOptions;
-use crate::server::{self, Address, Credentials, Limits, Options, Token};
+use crate::server::{self, Address, Limits, Options, Token};
 
 const PARENT_POLL: Duration = Duration::from_millis(100);
 
@@ -42,7 +43,7 @@ pub struct Serve {
     /// How long to go on serving at shutdown, after health has turned to NOT_SERVING
     #[arg(long, value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
     drain: Duration,
-    /// For the Python package: serve only this parent, on a socket of its own, and end with it
+    /// For version 0.1 of the Python package: serve only this parent, on a socket of its own, and end with it
     #[arg(long, value_name = "PID", hide = true, conflicts_with = "listen")]
     pub private: Option<u32>,
     #[command(flatten)]
@@ -86,10 +87,13 @@ impl Serve {
     }
 }
 
-/// A socket's path has to be short, which a deep TMPDIR is not.
+/// A socket's path has to be short, and its client reads it as a URL. Not every TMPDIR suits that.
 fn private_folder() -> anyhow::Result<tempfile::TempDir> {
-    let parent =
-        Some(std::env::temp_dir()).filter(|folder| folder.as_os_str().len() < 70).unwrap_or("/tmp".into());
+    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "/-_.".contains(letter);
+    let suits = |folder: &str| folder.starts_with('/') && folder.len() < 70 && folder.chars().all(is_plain);
+    let parent = Some(std::env::temp_dir())
+        .filter(|folder| folder.to_str().is_some_and(suits))
+        .unwrap_or("/tmp".into());
     let mut builder = tempfile::Builder::new();
     builder
         .prefix("aoii-gym-")

@@ -8,8 +8,9 @@ use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 
 use super::output;
+use crate::client::{Connection, Credentials};
+use crate::server::Address;
 use crate::server::proto::{GetStatusRequest, GetStatusResponse, Usage};
-use crate::server::{Address, Connection, Credentials};
 
 const PATIENCE: Duration = Duration::from_secs(10);
 

@@ -8,12 +8,12 @@ mod source;
 mod state;
 
 pub(crate) use cost::{Prices, Tally};
-pub(crate) use draw::{Chance, DRAW_BITS, Stream};
+pub use draw::{Chance, DRAW_BITS, Stream};
 pub use environment::Environment;
 pub(crate) use estimator::Estimator;
 pub(crate) use source::SourceChain;
-pub use state::StateError;
-pub(crate) use state::{Action, Knowledge, Receiver, SourceState, split, split_mut};
+pub(crate) use state::{Action, Knowledge, Receiver, SourceState, split_mut};
+pub use state::{StateError, split};
 
 use itertools::izip;
 

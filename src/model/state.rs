@@ -98,14 +98,16 @@ pub enum StateError {
 
 impl Model {
     /// The largest value at each position of a state.
-    pub(crate) fn state_limits(&self) -> Vec<u8> {
+    #[doc(hidden)]
+    pub fn state_limits(&self) -> Vec<u8> {
         let source = [self.source.states() as u8 - 1, self.source.age_cap];
         let receiver = [source[0], source[1], self.update_age_cap, self.aoii_cap];
         [&source[..], &receiver.repeat(self.receivers())].concat()
     }
 
     /// Checks rows that come from outside, so that no table is read out of range.
-    pub(crate) fn check_states(&self, states: &[u8]) -> Result<(), StateError> {
+    #[doc(hidden)]
+    pub fn check_states(&self, states: &[u8]) -> Result<(), StateError> {
         let length = self.state_length();
         if !states.len().is_multiple_of(length) {
             return Err(StateError::Length { expected: length, got: states.len() });

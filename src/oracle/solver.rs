@@ -12,7 +12,7 @@ use super::reduction::Reduction;
 use super::table::Table;
 use super::{Oracle, Solution, SolveError, SolveProgress, TOLERANCE, Watch, bound, size};
 use crate::model::Model;
-use crate::priority;
+use crate::system::{self, priority};
 
 /// What "only seconds" means for a solve that nobody asked for.
 const QUICK_MEMORY: u64 = 256 << 20;
@@ -36,7 +36,7 @@ pub struct SolverOptions {
 
 impl Default for SolverOptions {
     fn default() -> Self {
-        let chosen = std::env::var_os("AOII_GYM_CACHE").filter(|folder| !folder.is_empty());
+        let chosen = system::variable("AOII_GYM_CACHE");
         let cache = chosen.map(PathBuf::from).or_else(|| Some(dirs::cache_dir()?.join("aoii-gym")));
         Self {
             max_memory: 8 << 30,

@@ -1,5 +1,6 @@
 //! Result files, and the pages and figures that are made from them.
 
+mod benchmark;
 mod chart;
 mod dwell;
 mod page;
@@ -11,6 +12,7 @@ mod spreadsheet;
 
 use std::path::Path;
 
+pub use benchmark::{BenchmarkFile, NewRun};
 pub use dwell::dwell_laws;
 pub use page::page;
 pub use reproduction::{Reproduction, Task};

@@ -1,4 +1,4 @@
-//! The results format, which `aoii_gym.benchmark` writes too.
+//! The results format.
 
 use std::path::Path;
 
@@ -11,7 +11,7 @@ use crate::score::Score;
 use crate::store::{JsonFormat, write_file};
 use crate::train::curve::Point;
 
-const FORMAT: JsonFormat = JsonFormat { name: "aoii-gym-results", version: 1 };
+pub(super) const FORMAT: JsonFormat = JsonFormat { name: "aoii-gym-results", version: 1 };
 /// No scenario can cost nearly this much, and sums of such numbers are still finite.
 const LARGEST: f64 = 1e30;
 

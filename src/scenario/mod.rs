@@ -96,6 +96,13 @@ impl Scenario {
         2 + 4 * self.receivers()
     }
 
+    /// How many values each number of a state can take.
+    pub fn state_sizes(&self) -> Vec<u32> {
+        let Description { source, caps, .. } = &self.0;
+        let receiver = [source.states, caps.source_age + 1, caps.update_age + 1, caps.aoii + 1];
+        [&receiver[..2], &receiver.repeat(self.receivers())].concat()
+    }
+
     /// What is allowed but probably not meant.
     pub fn warnings(&self) -> Vec<String> {
         validate::warnings(&self.0)

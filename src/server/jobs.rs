@@ -9,6 +9,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status};
 
 use super::state::{Service, State};
+use crate::system::priority;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
@@ -23,6 +24,13 @@ pub struct Job<T> {
 impl<T> Job<T> {
     pub fn is_wanted(&self) -> bool {
         !self.replies.is_closed() && !self.state.closing.is_cancelled()
+    }
+
+    /// In a server, lets steps go first for the rest of this job. A user's own process is left alone.
+    pub fn yield_to_steps(&self) {
+        if self.state.solver.options().low_priority {
+            priority::yield_to_steps();
+        }
     }
 
     pub fn send(&self, reply: T) -> Result<(), Status> {

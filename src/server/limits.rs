@@ -12,32 +12,60 @@ use super::proto;
 #[command(next_help_heading = "Limits")]
 pub struct Limits {
     /// Pools at once
-    #[arg(long, value_name = "N", default_value_t = 16_384)]
+    #[arg(long, value_name = "N", default_value_t = Limits::default().max_pools)]
     pub max_pools: u64,
     /// Environments in all pools together
-    #[arg(long, value_name = "N", default_value_t = 1 << 25)]
+    #[arg(long, value_name = "N", default_value_t = Limits::default().max_environments)]
     pub max_environments: u64,
     /// Memory of all pools, their replies and oracles, and the stored agents
-    #[arg(long, value_name = "SIZE", default_value = "8GiB")]
+    #[arg(long, value_name = "SIZE", default_value_t = Limits::default().max_pool_memory)]
     pub max_pool_memory: ByteSize,
     /// One request or reply
-    #[arg(long, value_name = "SIZE", default_value = "512MiB")]
+    #[arg(long, value_name = "SIZE", default_value_t = Limits::default().max_message)]
     pub max_message: ByteSize,
     /// Slots that one call may score, over all its agents
-    #[arg(long, value_name = "N", default_value_t = 10_000_000_000)]
+    #[arg(long, value_name = "N", default_value_t = Limits::default().max_eval_steps)]
     pub max_eval_steps: u64,
     /// Calls at once that compute, other than those on an existing pool
-    #[arg(long, value_name = "N", default_value_t = 512)]
+    #[arg(long, value_name = "N", default_value_t = Limits::default().max_jobs)]
     pub max_jobs: u64,
     /// Trainings at once
-    #[arg(long, value_name = "N", default_value_t = 8)]
+    #[arg(long, value_name = "N", default_value_t = Limits::default().max_trainings)]
     pub max_trainings: u64,
     /// Trained agents kept
-    #[arg(long, value_name = "N", default_value_t = 1024)]
+    #[arg(long, value_name = "N", default_value_t = Limits::default().max_agents)]
     pub max_agents: u64,
 }
 
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            max_pools: 16_384,
+            max_environments: 1 << 25,
+            max_pool_memory: ByteSize::gib(8),
+            max_message: ByteSize::mib(512),
+            max_eval_steps: 10_000_000_000,
+            max_jobs: 512,
+            max_trainings: 8,
+            max_agents: 1024,
+        }
+    }
+}
+
 impl Limits {
+    /// Limits for a single user, who needs no protection from others, only from running out of memory.
+    pub fn memory_alone(max_pool_memory: u64) -> Self {
+        Self {
+            max_pools: u64::MAX,
+            max_environments: u64::MAX,
+            max_pool_memory: ByteSize(max_pool_memory),
+            max_message: ByteSize(max_pool_memory),
+            max_eval_steps: u64::MAX,
+            max_agents: u64::MAX,
+            ..Self::default()
+        }
+    }
+
     pub(super) fn check_reply(&self, bytes: u64) -> Result<(), Status> {
         check("max-message", "bytes in a reply", bytes, self.max_message.0)
     }

@@ -2,7 +2,6 @@
 
 mod address;
 mod agents;
-mod client;
 mod environments;
 mod guard;
 mod jobs;
@@ -11,8 +10,8 @@ mod listener;
 pub mod proto;
 mod state;
 mod status;
-mod transport;
-mod wire;
+pub(crate) mod transport;
+pub(crate) mod wire;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,17 +22,19 @@ use tonic::transport::{Identity, ServerTlsConfig};
 use tonic_health::ServingStatus;
 
 pub(crate) use address::Address;
-pub use client::{ConnectError, Connection, Credentials};
+pub(crate) use environments::pools::Entry as PoolEntry;
 pub(crate) use guard::Token;
 pub(crate) use limits::Limits;
 use listener::Listener;
 use proto::agent_service_server::{self, AgentServiceServer};
 use proto::environment_service_server::{self, EnvironmentServiceServer};
 use proto::status_service_server::{self, StatusServiceServer};
-use state::{Service, State};
+pub(crate) use state::Service;
+use state::State;
 
 use crate::oracle::SolverOptions;
 use crate::sim::Instructions;
+use crate::system::threads;
 
 const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 /// How long calls may take to finish at shutdown. A client that never reads would take for ever.
@@ -69,15 +70,15 @@ pub(crate) async fn serve(
             .context("cannot use the TLS certificate and key")?;
     }
     let listener = Listener::bind(&listen, may_be_public).await?;
-    let state = Arc::new(State::new(limits, solver, token));
+    let state = Arc::new(State::new(limits, SolverOptions { low_priority: true, ..solver }, token, grace));
     if let Some(address) = metrics_listen {
         let listener = listener::bind_tcp(&address, may_be_public).await?;
         tracing::info!("metrics at http://{}/metrics", listener.local_addr()?);
         tokio::spawn(axum::serve(listener, status::metrics(state.clone())).into_future());
     }
-    tokio::spawn(environments::pools::reclaim(state.clone(), grace));
+    tokio::spawn(environments::pools::reclaim(state.clone()));
     // Starts the stepping threads now. Later they might inherit a job's low priority.
-    let threads = rayon::current_num_threads();
+    let threads = threads::count();
 
     let (health, health_service) = tonic_health::server::health_reporter();
     let report = async |status| {
@@ -113,15 +114,25 @@ pub(crate) async fn serve(
 }
 
 fn routes(state: &Arc<State>) -> anyhow::Result<Routes> {
-    let (service, max_message) = (Service(state.clone()), state.limits.max_message.0 as usize);
     let reflection = || {
         tonic_reflection::server::Builder::configure()
             .register_encoded_file_descriptor_set(DESCRIPTORS)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    Ok(Routes::new(EnvironmentServiceServer::new(service.clone()).max_decoding_message_size(max_message))
-        .add_service(AgentServiceServer::new(service.clone()).max_decoding_message_size(max_message))
-        .add_service(StatusServiceServer::new(service))
-        .add_service(reflection().build_v1()?)
-        .add_service(reflection().build_v1alpha()?))
+    let routes = Service(state.clone()).routes();
+    Ok(routes.add_service(reflection().build_v1()?).add_service(reflection().build_v1alpha()?))
+}
+
+impl Service {
+    /// Makes the services for a client in the same process.
+    pub(crate) fn new(limits: Limits, solver: SolverOptions) -> Self {
+        Self(State::new(limits, solver, None, Duration::ZERO).into())
+    }
+
+    pub(crate) fn routes(&self) -> Routes {
+        let max_message = self.0.limits.max_message.0 as usize;
+        Routes::new(EnvironmentServiceServer::new(self.clone()).max_decoding_message_size(max_message))
+            .add_service(AgentServiceServer::new(self.clone()).max_decoding_message_size(max_message))
+            .add_service(StatusServiceServer::new(self.clone()))
+    }
 }

@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError, RwLock, Weak};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use axum::http::HeaderMap;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use rand::RngExt;
 use tokio_util::sync::CancellationToken;
 use tonic::{Status, Streaming};
 
@@ -16,6 +17,7 @@ use super::jobs::shutting_down;
 use super::limits::{Lease, Quota};
 use super::{Limits, Token};
 use crate::oracle::{Oracle, Solver, SolverOptions};
+use crate::system;
 
 /// Implements every gRPC service.
 #[derive(Clone)]
@@ -29,6 +31,8 @@ pub struct State {
     pub agents: Registry<StoredAgent>,
     /// Cancelled when calls have to end.
     pub closing: CancellationToken,
+    /// How long a pool outlives the last connection that used it.
+    pub grace: Duration,
     pub started: Instant,
     pub steps: Counter,
     pub step_seconds: Histogram,
@@ -46,7 +50,7 @@ pub struct Quotas {
 }
 
 impl State {
-    pub fn new(limits: Limits, solver: SolverOptions, token: Option<Token>) -> Self {
+    pub fn new(limits: Limits, solver: SolverOptions, token: Option<Token>, grace: Duration) -> Self {
         Self {
             quotas: Quotas {
                 pools: Quota::new("max-pools", limits.max_pools),
@@ -56,7 +60,7 @@ impl State {
                 trainings: Quota::new("max-trainings", limits.max_trainings),
                 agents: Quota::new("max-agents", limits.max_agents),
             },
-            solver: Solver::new(SolverOptions { low_priority: true, ..solver }),
+            solver: Solver::new(solver),
             pools: Registry(RwLock::default()),
             agents: Registry(RwLock::default()),
             closing: CancellationToken::new(),
@@ -66,6 +70,7 @@ impl State {
             oracle_leases: Mutex::default(),
             limits,
             token,
+            grace,
         }
     }
 
@@ -98,7 +103,7 @@ pub struct Registry<T>(RwLock<HashMap<String, Arc<T>>>);
 
 impl<T> Registry<T> {
     pub fn insert(&self, prefix: &str, thing: T) -> String {
-        let id = format!("{prefix}{:032x}", rand::random::<u128>());
+        let id = format!("{prefix}{:032x}", system::entropy().random::<u128>());
         self.0.write().unwrap_or_else(PoisonError::into_inner).insert(id.clone(), thing.into());
         id
     }

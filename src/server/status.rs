@@ -11,6 +11,7 @@ use tonic::{Request, Response, Status};
 use super::proto::status_service_server::StatusService;
 use super::proto::{GetStatusRequest, GetStatusResponse, Usage};
 use super::state::{Quotas, Service, State};
+use crate::agent::dqn;
 use crate::sim::Instructions;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -21,19 +22,20 @@ impl StatusService for Service {
         Ok(Response::new(GetStatusResponse {
             version: env!("CARGO_PKG_VERSION").into(),
             kernel: Instructions::widest().name().into(),
-            dqn: cfg!(feature = "dqn"),
+            dqn: dqn::is_installed(),
             uptime_seconds: self.0.started.elapsed().as_secs_f64(),
             steps: self.0.steps.get(),
-            usage: usage(&self.0),
+            usage: usage(&self.0).await,
         }))
     }
 }
 
-fn usage(state: &State) -> Vec<Usage> {
+async fn usage(state: &Arc<State>) -> Vec<Usage> {
     let Quotas { pools, environments, memory, jobs, trainings, agents } = &state.quotas;
     // The cache's size is read from the disk.
-    let ((solves, cached), options) =
-        (tokio::task::block_in_place(|| state.solver.usage()), state.solver.options());
+    let (shared, options) = (state.clone(), state.solver.options());
+    let (solves, cached) =
+        tokio::task::spawn_blocking(move || shared.solver.usage()).await.unwrap_or_default();
     let of_solver = [
         Usage { limit: "max-solves".into(), used: solves as u64, allowed: options.max_solves as u64 },
         Usage { limit: "max-cache".into(), used: cached, allowed: options.max_cache },
@@ -50,15 +52,15 @@ pub fn metrics(state: Arc<State>) -> axum::Router {
         if !state.admits(&headers) {
             return Err(StatusCode::UNAUTHORIZED);
         }
-        let text = exposition(&state).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
+        let text = exposition(&state, usage(&state).await).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
         Ok(([(header::CONTENT_TYPE, OPEN_METRICS)], text))
     };
     axum::Router::new().route("/metrics", axum::routing::get(scrape))
 }
 
-fn exposition(state: &State) -> Result<String, std::fmt::Error> {
+fn exposition(state: &State, usages: Vec<Usage>) -> Result<String, std::fmt::Error> {
     let [used, allowed] = [(); 2].map(|()| Family::<[(&str, String); 1], Gauge>::default());
-    for usage in usage(state) {
+    for usage in usages {
         let label = [("limit", usage.limit)];
         used.get_or_create(&label).set(usage.used.try_into().unwrap_or(i64::MAX));
         allowed.get_or_create(&label).set(usage.allowed.try_into().unwrap_or(i64::MAX));

@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::tasks::rows_per_task;
 use crate::model::{Knowledge, Model, Receiver, SourceState, StateError, split, split_mut};
 use crate::scenario::Scenario;
+use crate::system::threads;
 
 /// The numbers in a receiver's block before its one-hot state.
 const RECEIVER_SCALARS: usize = 5;
@@ -40,7 +39,8 @@ impl Features {
     }
 
     /// The floats in the source's block and in one receiver's.
-    pub(crate) fn block_lengths(states: usize) -> (usize, usize) {
+    #[doc(hidden)]
+    pub fn block_lengths(states: usize) -> (usize, usize) {
         (1 + states, RECEIVER_SCALARS + states)
     }
 
@@ -49,7 +49,8 @@ impl Features {
         Self::length_of(self.model.scenario())
     }
 
-    pub(crate) fn length_of(scenario: &Scenario) -> usize {
+    #[doc(hidden)]
+    pub fn length_of(scenario: &Scenario) -> usize {
         let (source, receiver) = Self::block_lengths(scenario.states());
         source + scenario.receivers() * receiver
     }
@@ -61,18 +62,23 @@ impl Features {
     }
 
     pub(crate) fn encode_valid(&self, states: &[u8]) -> Vec<f32> {
-        let (state_length, length) = (self.model.state_length(), self.length());
-        let mut features = vec![0.0; states.len() / state_length * length];
-        let rows = rows_per_task(states.len() / state_length, length);
-        features
-            .par_chunks_mut(rows * length)
-            .zip(states.par_chunks(rows * state_length))
-            .for_each(|(features, states)| self.encode_into(states, features));
+        let mut features = vec![0.0; states.len() / self.model.state_length() * self.length()];
+        self.encode_in_parallel(states, &mut features);
         features
     }
 
+    /// The states must be valid, and `features` must start as zeros.
+    #[doc(hidden)]
+    pub fn encode_in_parallel(&self, states: &[u8], features: &mut [f32]) {
+        let (state_length, length) = (self.model.state_length(), self.length());
+        let rows = rows_per_task(states.len() / state_length, length);
+        let tasks = states.chunks(rows * state_length).zip(features.chunks_mut(rows * length));
+        threads::share(tasks, |(states, features)| self.encode_into(states, features));
+    }
+
     /// Uses the calling thread alone. `features` must start as zeros.
-    pub(crate) fn encode_into(&self, states: &[u8], features: &mut [f32]) {
+    #[doc(hidden)]
+    pub fn encode_into(&self, states: &[u8], features: &mut [f32]) {
         let Self { model, source_ages, update_ages, aoii_and_risk } = self;
         let estimator = model.estimator.predicts.then_some(&model.estimator);
         let (source_length, receiver_length) = Self::block_lengths(model.source.states());
@@ -96,8 +102,8 @@ impl Features {
         }
     }
 
-    /// The states that `features` came from.
-    pub(crate) fn decode(&self, features: &[f32]) -> Result<Vec<u8>, StateError> {
+    /// Returns the states that `features` came from.
+    pub fn decode(&self, features: &[f32]) -> Result<Vec<u8>, StateError> {
         let (model, length) = (&self.model, self.length());
         if !features.len().is_multiple_of(length) {
             return Err(StateError::Length { expected: length, got: features.len() });

@@ -10,10 +10,10 @@ mod tasks;
 
 pub use episodes::{Autoreset, Episodes};
 pub use features::Features;
-pub(crate) use kernel::Batch;
-pub use kernel::Instructions;
+pub use kernel::{Batch, Instructions};
 pub(crate) use piecewise::Piecewise;
 pub use pool::{Pool, PoolError, Seeds, Step};
+pub use snapshot::episode_time;
 pub(crate) use tasks::is_light;
 
 #[cfg(test)]

@@ -3,9 +3,10 @@
 use std::num::NonZeroU32;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use itertools::izip;
-use rayon::prelude::*;
+use rand::RngExt;
 
 use super::episodes::Clock;
 use super::kernel::LANES;
@@ -13,6 +14,7 @@ use super::tasks::rows_per_task;
 use super::{Autoreset, Batch, Episodes, Instructions};
 use crate::model::{Model, StateError, Stream, split};
 use crate::scenario::Scenario;
+use crate::system::{self, threads};
 
 /// Environments of one scenario that step together. A refused call changes nothing.
 ///
@@ -135,7 +137,7 @@ impl Pool {
             }
         }
         let chosen = |environment: usize| mask.is_none_or(|mask| mask[environment]);
-        let mut states = self.batch.states();
+        let (mut states, mut entropy) = (self.batch.states(), None);
         for environment in (0..self.environments()).filter(|&environment| chosen(environment)) {
             let seed = match seeds {
                 Seeds::None => None,
@@ -145,7 +147,7 @@ impl Pool {
             let stream = match seed {
                 Some(seed) => Stream::seeded(seed),
                 None if self.started => self.batch.stream(environment),
-                None => Stream::from_bytes(rand::random()),
+                None => Stream::from_bytes(entropy.get_or_insert_with(system::entropy).random()),
             };
             self.restart(environment, stream, &mut states);
         }
@@ -206,14 +208,20 @@ impl Pool {
         let length = self.model().state_length();
         let mut measures = vec![T::default(); actions.len()];
         let size = rows_per_task(actions.len(), Self::APPRAISAL_WEIGHT * length);
-        measures.par_chunks_mut(size).enumerate().try_for_each(|(task, measures)| {
+        let first_unknown = AtomicUsize::new(usize::MAX);
+        threads::share(measures.chunks_mut(size).enumerate(), |(task, measures)| {
             let rows = task * size..task * size + measures.len();
             let states = self.batch.states_of(rows.clone());
-            izip!(rows, states.chunks_exact(length), measures).try_for_each(|(row, state, slot)| {
-                *slot = measure(state, actions[row]).ok_or(StateError::Unreachable { row })?;
-                Ok::<(), StateError>(())
-            })
-        })?;
+            for (row, state, slot) in izip!(rows, states.chunks_exact(length), measures) {
+                match measure(state, actions[row]) {
+                    Some(measured) => *slot = measured,
+                    None => drop(first_unknown.fetch_min(row, Ordering::Relaxed)),
+                }
+            }
+        });
+        if let row @ ..usize::MAX = first_unknown.into_inner() {
+            return Err(StateError::Unreachable { row }.into());
+        }
         self.ended.iter().for_each(|&environment| measures[environment] = T::default());
         Ok(measures)
     }

@@ -94,3 +94,9 @@ impl Pool {
         }
     }
 }
+
+/// Returns the steps taken in the episode of a snapshot's last environment, if episodes have a length.
+pub fn episode_time(snapshot: &[u8]) -> Option<u32> {
+    let (header, payload): (Header, _) = FORMAT.read(snapshot).ok()?;
+    header.episodes.steps?.get().checked_sub(u32::from_le_bytes(*payload.last_chunk()?))
+}

@@ -4,11 +4,14 @@ use serde::{Deserialize, Serialize};
 
 /// The greedy policy, scored part of the way through training.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Point {
+    /// The environment slots used so far.
     pub slots: u64,
     /// Spent on training so far, scoring aside.
     #[serde(default)]
     pub seconds: f64,
+    /// The policy's long-run cost a slot.
     pub cost: f64,
     /// Mean regret over the optimal cost, where there is an oracle.
     pub gap: Option<f64>,

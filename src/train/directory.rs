@@ -1,7 +1,7 @@
 //! A run directory. The checkpoint alone is the truth: the other files are written from it, after it.
 
 use std::fs::{self, File, TryLockError};
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -63,11 +63,7 @@ impl<'a> RunDirectory<'a> {
                 }
             }
             Start::Overwrite => {
-                for file in FILES {
-                    fs::remove_file(path.join(file)).or_else(|cause| {
-                        if cause.kind() == ErrorKind::NotFound { Ok(()) } else { Err(cause) }
-                    })?;
-                }
+                FILES.iter().try_for_each(|file| remove(&path.join(file)))?;
                 write_file(&path.join(PLAN), plan.to_json())?;
             }
         }
@@ -93,15 +89,54 @@ impl<'a> RunDirectory<'a> {
         }
     }
 
-    fn save(&self) -> Result<(), TrainError> {
+    fn save(&mut self) -> Result<(), TrainError> {
         write_file(&self.path.join(CHECKPOINT), self.training.checkpoint()?)?;
         self.publish()
     }
 
-    fn publish(&self) -> Result<(), TrainError> {
+    fn publish(&mut self) -> Result<(), TrainError> {
         write_file(&self.path.join(WEIGHTS), self.training.weights()?)?;
         Ok(write_file(&self.path.join(CURVE), curve::to_csv(self.training.curve()))?)
     }
+}
+
+/// The files that make a trained agent, as they travel to and from a server.
+pub struct RunFiles {
+    pub plan: Vec<u8>,
+    pub weights: Vec<u8>,
+    /// May be empty.
+    pub curve: Vec<u8>,
+}
+
+impl RunFiles {
+    pub fn read(folder: &Path) -> io::Result<Self> {
+        let read = |file: &str| {
+            let path = folder.join(file);
+            fs::read(&path).map_err(|cause| io::Error::new(cause.kind(), TrainError::Read(path, cause)))
+        };
+        let curve = if folder.join(CURVE).exists() { read(CURVE)? } else { Vec::new() };
+        Ok(Self { plan: read(PLAN)?, weights: read(WEIGHTS)?, curve })
+    }
+
+    pub fn write(&self, folder: &Path, overwrite: bool) -> io::Result<()> {
+        if !overwrite && FILES.iter().any(|file| folder.join(file).exists()) {
+            let cause = format!(
+                "{} already holds a run: choose another directory, or pass overwrite=True",
+                folder.display()
+            );
+            return Err(io::Error::new(ErrorKind::AlreadyExists, cause));
+        }
+        // Otherwise `--resume` would bring the replaced run back.
+        remove(&folder.join(CHECKPOINT))?;
+        [(WEIGHTS, &self.weights), (CURVE, &self.curve), (PLAN, &self.plan)]
+            .into_iter()
+            .try_for_each(|(file, content)| write_file(&folder.join(file), content))
+    }
+}
+
+fn remove(file: &Path) -> io::Result<()> {
+    fs::remove_file(file)
+        .or_else(|cause| if cause.kind() == ErrorKind::NotFound { Ok(()) } else { Err(cause) })
 }
 
 fn read(folder: &Path, file: &str) -> Result<Vec<u8>, TrainError> {

@@ -7,7 +7,7 @@ mod training;
 
 use std::path::PathBuf;
 
-pub use directory::{RunDirectory, Start};
+pub use directory::{RunDirectory, RunFiles, Start};
 pub use plan::Plan;
 pub use training::Training;
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::curve::Point;
 use super::{Plan, TrainError};
-use crate::agent::dqn::{self, Device, DqnError, Learner};
+use crate::agent::dqn::{Device, DqnError, Learner};
 use crate::model::Model;
 use crate::oracle::Yardstick;
 use crate::score::{Evaluation, EvaluationError};
@@ -22,7 +22,7 @@ const POINT_SEED: u64 = u64::MAX;
 pub struct Training {
     record: Record,
     model: Arc<Model>,
-    learner: Box<dyn Learner>,
+    learner: Learner,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -35,11 +35,11 @@ struct Record {
 impl Training {
     pub fn start(plan: Plan, device: Device) -> Result<Self, TrainError> {
         let model = Arc::new(Model::new(plan.scenario.clone()));
-        let learner = dqn::learner(model.clone(), &plan.recipe, plan.seed, device)?;
+        let learner = Learner::start(&model, &plan.recipe, plan.seed, device)?;
         Ok(Self { record: Record { plan, curve: Vec::new(), seconds: 0.0 }, model, learner })
     }
 
-    pub fn checkpoint(&self) -> Result<Vec<u8>, TrainError> {
+    pub fn checkpoint(&mut self) -> Result<Vec<u8>, TrainError> {
         Ok(CHECKPOINT.to_bytes(&self.record, &[&self.learner.save()?]))
     }
 
@@ -57,7 +57,7 @@ impl Training {
         &self.record.curve
     }
 
-    pub fn weights(&self) -> Result<Vec<u8>, TrainError> {
+    pub fn weights(&mut self) -> Result<Vec<u8>, TrainError> {
         Ok(self.learner.weights()?)
     }
 
@@ -74,9 +74,9 @@ impl Training {
         let Some(goal) = goals.find(|&goal| self.curve().last().is_none_or(|last| goal > last.slots)) else {
             return Ok(None);
         };
-        while self.learner.slots() < goal {
+        while !self.learner.has_reached(goal) {
             let start = Instant::now();
-            self.learner.advance()?;
+            self.learner.advance(goal)?;
             self.record.seconds += start.elapsed().as_secs_f64();
             if !watch(self.learner.slots()) {
                 return Err(TrainError::Interrupted);
@@ -84,7 +84,7 @@ impl Training {
         }
         let slots = self.learner.slots();
         let evaluation = Evaluation::new(self.model.clone(), yardstick.clone(), POINT_STEPS, POINT_SEED)?;
-        let score = match evaluation.run(&mut *self.learner, |_| watch(slots)) {
+        let score = match evaluation.run(&mut self.learner, |_| watch(slots)) {
             Err(EvaluationError::Cancelled) => return Err(TrainError::Interrupted),
             score => score?,
         };

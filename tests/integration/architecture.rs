@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-const LAYERS: [&str; 13] = [
+const LAYERS: [&str; 14] = [
+    "system",
     "store",
     "overrides",
-    "priority",
     "scenario",
     "model",
     "sim",
@@ -15,6 +15,7 @@ const LAYERS: [&str; 13] = [
     "train",
     "report",
     "server",
+    "client",
     "cli",
 ];
 
@@ -41,12 +42,8 @@ fn imports_run_one_way() {
                 assert!(LAYERS[..=rank].contains(&name), "{} imports crate::{name}", path.display());
             }
             let knows_transport = ["tokio::", "tonic::", "prost::"].iter().any(|name| text.contains(name));
-            assert!(!knows_transport || ["server", "cli"].contains(layer), "{}", path.display());
-            assert!(
-                !text.contains("use tch") || path.starts_with(src.join("agent/dqn/torch")),
-                "{}",
-                path.display()
-            );
+            assert!(!knows_transport || ["server", "client", "cli"].contains(layer), "{}", path.display());
+            assert!(!text.contains("use tch"), "{} would load libtorch", path.display());
         }
     }
 }

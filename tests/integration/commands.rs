@@ -79,10 +79,23 @@ fn reproduce_resumes_and_report_reads_its_results() {
     sandbox.fails("report out/receivers.json --out out/receivers.json", "must end in .html");
 }
 
-#[cfg(not(feature = "dqn"))]
 #[test]
-fn a_build_without_the_trainer_says_how_to_get_it() {
+fn without_the_trainer_a_training_says_how_to_get_it() {
     let sandbox = Sandbox::new();
-    sandbox.fails("train --out run", "make build");
+    let alone = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let binary = alone.path().join("aoii-gym");
+    std::fs::hard_link(env!("CARGO_BIN_EXE_aoii-gym"), &binary).unwrap();
+    let mut command = std::process::Command::new(binary);
+    let output =
+        command.args(["train", "--out", "run"]).current_dir(sandbox.path()).env_clear().output().unwrap();
+    assert!(String::from_utf8(output.stderr).unwrap().contains("aoii-gym-dqn, is not installed"));
     assert!(!sandbox.path().join("run").exists());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_binary_does_not_load_libtorch() {
+    let libraries = std::process::Command::new("ldd").arg(env!("CARGO_BIN_EXE_aoii-gym")).output().unwrap();
+    let libraries = String::from_utf8(libraries.stdout).unwrap();
+    assert!(libraries.contains("libc.so") && !libraries.contains("torch"), "{libraries}");
 }

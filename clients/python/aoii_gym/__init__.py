@@ -1,4 +1,4 @@
-"""Age of Incorrect Information scheduling, served over gRPC, with an exact oracle.
+"""Age of Incorrect Information scheduling, in this process or over gRPC, with an exact oracle.
 
 Importing this package registers `aoii_gym/AoII-v0` with Gymnasium.
 """
@@ -31,4 +31,7 @@ gymnasium.register(
     "aoii_gym/AoII-v0",
     entry_point="aoii_gym:AoIIEnv",
     vector_entry_point="aoii_gym:AoIIVectorEnv",
+    # The environment makes these checks itself. A wrapper would refuse a step after `set_state`.
+    order_enforce=False,
+    disable_env_checker=True,
 )

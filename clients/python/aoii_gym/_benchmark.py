@@ -1,25 +1,20 @@
 """Runs an agent over a suite of settings and several seeds."""
 
-import copy
+import json
 import sys
 import time
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Unpack
 
-from aoii_gym import _results
-from aoii_gym._arrays import Observation, observation_code, whole_number
+from aoii_gym import _native
+from aoii_gym._arrays import Observation, is_features, whole_number
 from aoii_gym._client import Client
-from aoii_gym._connection import Connection
 from aoii_gym._endpoint import Endpoint, StrPath
 from aoii_gym._policy import Policy
-from aoii_gym._proto.agent_pb2 import GetSuiteRequest, GetSuiteResponse
-from aoii_gym._proto.status_pb2 import GetStatusRequest, GetStatusResponse
 from aoii_gym._records import CurvePoint, Score
-from aoii_gym._scenario import Scenario
+from aoii_gym._scenario import Scenario, resolve
 
 
 @dataclass(frozen=True)
@@ -59,62 +54,46 @@ def benchmark(
     # Find every fault that can be found now, and not after hours of training.
     if not isinstance(agent, str) or not agent:
         raise ValueError(f"agent must be a name, not {agent!r}")
-    seeds = list(dict.fromkeys(whole_number(seed, "seed", least=0, bits=64) for seed in seeds))
-    observation_code(observation or "state")
+    seeds = list(dict.fromkeys(whole_number(seed, "seed") for seed in seeds))
+    is_features(observation or "state")
     if steps is not None:
-        whole_number(steps, "steps", least=1, bits=64)
-    path = Path(out)
-    path.parent.mkdir(parents=True, exist_ok=True)
+        whole_number(steps, "steps", least=1)
+    if isinstance(suite, str):
+        scenarios = dict(_native.suite(suite))
+    else:
+        scenarios = {str(name): resolve(scenario) for name, scenario in suite.items()}
+    results = _native.ResultsFile(out)
+    runs = {(run["agent"], run["setting"], run["seed"]): run for run in results.runs(scenarios)}
+    wanted = [(agent, name, seed) for name in scenarios for seed in seeds]
 
-    with Client(**endpoint) as client, closing(Connection(endpoint)) as connection:
-        status = connection.call("StatusService/GetStatus", GetStatusRequest(), GetStatusResponse)
-        scenarios = _scenarios(suite, client, connection)
-        runs = {_results.identity(run): run for run in _results.read_runs(path, scenarios)}
-        wanted = [(agent, name, seed) for name in scenarios for seed in seeds]
+    with Client(**endpoint) as client:
+        version = client._native.version()
+        for scenario in scenarios.values():
+            client._native.check(scenario)
         for number, key in enumerate(wanted, start=1):
             if key in runs:
                 continue
             _, name, seed = key
             start = time.perf_counter()
-            built = build(Setting(name, copy.deepcopy(scenarios[name])), seed)
+            built = build(Setting(name, tomllib.loads(scenarios[name].toml)), seed)
             seconds = time.perf_counter() - start
             policy, curve = built if isinstance(built, tuple) else (built, ())
+            keys = tomllib.loads(scenarios[name].toml)
             score = client.evaluate(
-                policy,
-                scenarios[name],
-                observation=observation,
-                steps=steps,
-                seed=seed,
-                regret=regret,
+                policy, keys, observation=observation, steps=steps, seed=seed, regret=regret
             )
-            runs[key] = {
-                "agent": agent,
-                "setting": name,
-                "scenario": scenarios[name],
-                "seed": seed,
-                "version": status.version,
-                "seconds": seconds,
-                "score": replace(score, agent=agent).as_dict(),
-                "curve": [_point(point) for point in curve],
-            }
-            _results.add_run(path, runs[key])
+            runs[key] = results.add(
+                agent=agent,
+                setting=name,
+                scenario=scenarios[name],
+                seed=seed,
+                version=version,
+                seconds=seconds,
+                score=json.dumps(replace(score, agent=agent).as_dict()),
+                curve=[(int(point.slots), point.cost, point.gap) for point in curve],
+            )
             print(f"[{number}/{len(wanted)}] {name}, seed {seed}: {_brief(score)}", file=sys.stderr)
     return [runs[key] for key in wanted]
-
-
-def _scenarios(
-    suite: str | Mapping[str, Scenario], client: Client, connection: Connection
-) -> dict[str, dict[str, Any]]:
-    if not isinstance(suite, str):
-        return {str(name): client.check(scenario) for name, scenario in suite.items()}
-    reply = connection.call("AgentService/GetSuite", GetSuiteRequest(name=suite), GetSuiteResponse)
-    return {setting.name: tomllib.loads(setting.scenario.toml) for setting in reply.settings}
-
-
-def _point(point: CurvePoint) -> dict[str, Any]:
-    """In built-in types, since a user's numbers are often NumPy's."""
-    gap = None if point.gap is None else float(point.gap)
-    return {"slots": int(point.slots), "cost": float(point.cost), "gap": gap}
 
 
 def _brief(score: Score) -> str:

@@ -21,7 +21,7 @@ class Model(Protocol):
 
 
 Policy = str | Model | BatchPolicy
-"""An agent's name or id on the server, a model, or a function from observations to actions."""
+"""An agent's name or id, a model, or a function from observations to actions."""
 
 
 def as_function(

@@ -3,10 +3,6 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from google.protobuf.message import Message
-
-from aoii_gym._proto import agent_pb2 as pb
-
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
@@ -77,57 +73,3 @@ class CurvePoint:
     slots: int
     cost: float
     gap: float | None = None
-
-
-def read_solution(solution: pb.Solution) -> Solution:
-    return Solution(
-        cost=solution.cost,
-        lower=solution.lower,
-        upper=_optional(solution, "upper"),
-        exact=solution.exact,
-        states=solution.states,
-        iterations=solution.iterations,
-        **(_averages(solution.averages) if solution.HasField("averages") else {}),
-    )
-
-
-def read_solve_progress(progress: pb.SolveProgress) -> SolveProgress:
-    return SolveProgress(progress.states, progress.iterations, _optional(progress, "span"))
-
-
-def read_curve_point(point: pb.CurvePoint) -> CurvePoint:
-    return CurvePoint(point.slots, point.cost, _optional(point, "gap"))
-
-
-def read_score(score: pb.Score, agent: str) -> Score:
-    return Score(
-        agent=agent,
-        cost=score.cost,
-        cost_ci95=score.cost_ci95,
-        aoii_ci95=score.aoii_ci95,
-        risk_ci95=score.risk_ci95,
-        steps=score.steps,
-        lower_bound=_optional(score, "lower_bound"),
-        gap_at_most=_optional(score, "gap_at_most"),
-        **_averages(score.averages),
-        **(_regret(score.regret) if score.HasField("regret") else {}),
-    )
-
-
-def _optional(message: Message, name: str) -> float | None:
-    return float(getattr(message, name)) if message.HasField(name) else None
-
-
-def _averages(averages: pb.Averages) -> dict[str, Any]:
-    names = ("aoii", "risk", "idle", "unicast", "broadcast")
-    return {name: getattr(averages, name) for name in names}
-
-
-def _regret(regret: pb.Regret) -> dict[str, Any]:
-    return {
-        "regret": regret.mean,
-        "regret_ci95": regret.ci95,
-        "optimum": regret.optimum,
-        "gap": _optional(regret, "gap"),
-        "regret_by_action": [list(regret.by_action[row : row + 3]) for row in (0, 3, 6)],
-    }

@@ -1,12 +1,12 @@
 """Draws the latest slots of a run, a column a slot."""
 
-from collections import deque
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from aoii_gym._arrays import Array
+from aoii_gym._pool import Frame
 
 SLOTS = 80
 SLOT_WIDTH = 8
@@ -34,24 +34,29 @@ class Timeline:
         self._aoii_cap: int = scenario["caps"]["aoii"]
         self._risk_threshold: int = scenario["cost"]["risk_threshold"]
         self._bar_height = 32 if self._receivers <= 16 else 8
-        self._states: deque[Array] = deque(maxlen=SLOTS)
-        # The action taken in each of those states but the last.
-        self._actions: deque[Array] = deque(maxlen=SLOTS - 1)
 
-    def restart(self, states: Array) -> None:
-        self._states.clear()
-        self._actions.clear()
-        self._states.append(states)
+    def stored_frames(self) -> list[Frame]:
+        """Returns the frames of a timeline that version 0.1 pickled."""
+        states, actions = vars(self)["_states"], vars(self)["_actions"]
+        actions = [np.zeros(len(states[0]), int), *actions] if states else []
+        pairs = zip(actions, states, strict=True)
+        return [(taken.tolist(), batch.astype(np.uint8).tobytes()) for taken, batch in pairs]
 
-    def record(self, actions: Array, next_states: Array) -> None:
-        self._actions.append(actions)
-        self._states.append(next_states)
-
-    def draw(self, environment: int) -> Array:
-        if not self._states:
+    def draw(self, frames: list[Frame]) -> tuple[Array, ...]:
+        """Returns a picture of each environment."""
+        if not frames:
             raise ResetNeeded("call reset() before render()")
-        states = np.array([batch[environment] for batch in self._states], int)
-        actions = np.array([*(batch[environment] for batch in self._actions), 0], int)
+        # Each action moves back beside the state in which it was taken. The last state has none.
+        actions = np.roll([taken for taken, _ in frames], -1, axis=0)
+        actions[-1] = 0
+        states = np.frombuffer(b"".join(batch for _, batch in frames), np.uint8)
+        states = states.reshape(*actions.shape, -1).astype(int)
+        return tuple(map(self._draw_episode, states.swapaxes(0, 1), actions.T))
+
+    def _draw_episode(self, states: Array, actions: Array) -> Array:
+        # An update age is 0 only in the first slot of an episode.
+        start = np.flatnonzero(states[:, 4] == 0).max(initial=0)
+        states, actions = states[start:], actions[start:]
         lanes = [self._source_lane(states[:, 0])]
         for receiver in range(self._receivers):
             lanes.append(self._aoii_lane(states[:, 5 + 4 * receiver]))

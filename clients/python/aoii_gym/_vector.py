@@ -1,5 +1,6 @@
 """Many environments that step in one call, as a Gymnasium `VectorEnv`."""
 
+from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -8,20 +9,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from aoii_gym._arrays import Array
+from aoii_gym._arrays import Array, observation_space, whole_number
 from aoii_gym._env import AoIIEnv
 from aoii_gym._hosted import Hosted, Options
-from aoii_gym._pool import Seeds
-from aoii_gym._proto import environment_pb2 as pb
-from aoii_gym._steps import Step
+from aoii_gym._pool import Step
 
 Transition = tuple[Array, Array, Array, Array, dict[str, Any]]
-
-_AUTORESET = {
-    AutoresetMode.NEXT_STEP: pb.AUTORESET_NEXT_STEP,
-    AutoresetMode.SAME_STEP: pb.AUTORESET_SAME_STEP,
-    AutoresetMode.DISABLED: pb.AUTORESET_DISABLED,
-}
+Seeds = int | Sequence[int | None] | Array | None
 
 
 class AoIIVectorEnv(Hosted, VectorEnv[Array, ArrayLike, Array]):
@@ -36,12 +30,13 @@ class AoIIVectorEnv(Hosted, VectorEnv[Array, ArrayLike, Array]):
     ) -> None:
         self.closed = True  # Gymnasium 1.1 closes on deletion, even after a failed __init__.
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
-        self._open(num_envs, _AUTORESET[self.autoreset_mode], **options)
+        self._open(num_envs, self.autoreset_mode.value, **options)
         self.closed = False
         self.num_envs = self._pool.size
         self.metadata = {**AoIIEnv.metadata, "autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = self._pool.layout.space
-        self.single_action_space = Discrete(self._pool.layout.actions)
+        scenario, features = self._pool.scenario, self._pool.settings["features"]
+        self.single_observation_space = observation_space(scenario, features)
+        self.single_action_space = Discrete(scenario.actions)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -53,15 +48,16 @@ class AoIIVectorEnv(Hosted, VectorEnv[Array, ArrayLike, Array]):
         mask = options.pop("reset_mask", None)
         if options:
             raise ValueError(f"the only reset option is 'reset_mask', got {list(options)}")
-        observations = self._pool.reset(seed, mask)
+        observations = self._pool.reset(_seeds(seed), self._mask_bytes(mask))
         if isinstance(seed, int):
             super().reset(seed=seed)
-        self._restart_timeline()
         zeros = {name: np.zeros(self.num_envs, np.float32) for name in self._pool.extra_names}
         return observations, _info(zeros, np.ones(self.num_envs, bool) if mask is None else mask)
 
     def step(self, actions: ArrayLike) -> Transition:
-        return self._transition(self._pool.step(actions))
+        transition = _transition(self._pool.step(actions))
+        self._pool.received = True
+        return transition
 
     def send(self, actions: ArrayLike) -> None:
         """Starts a step and returns at once, so that other work can go on until `recv`."""
@@ -69,31 +65,33 @@ class AoIIVectorEnv(Hosted, VectorEnv[Array, ArrayLike, Array]):
 
     def recv(self) -> Transition:
         """Waits for the step that `send` started, and returns what `step` would."""
-        return self._transition(self._pool.receive())
-
-    def set_state(self, state: bytes) -> Array | None:
-        """Goes back to a state from `get_state`, and returns its observations, if it had any."""
-        observations = self._pool.restore(state)
-        if observations is not None:
-            self._restart_timeline()
-        return observations
+        transition = _transition(self._pool.receive())
+        self._pool.received = True
+        return transition
 
     def render(self) -> tuple[Any, ...] | None:
-        """One frame an environment, as `AoIIEnv.render` draws it."""
-        if not self._timeline:
-            return None
-        return tuple(self._timeline.draw(index) for index in range(self.num_envs))
+        """Returns one frame an environment, as `AoIIEnv.render` draws it."""
+        return self._draw() if self.render_mode else None
 
     def close_extras(self, **kwargs: Any) -> None:
         self._pool.close()
 
-    def _transition(self, step: Step) -> Transition:
-        self._extend_timeline()
-        observations, rewards, terminated, truncated, extras, final_observations = step
-        info = _info(extras, np.ones(self.num_envs, bool)) if extras else {}
-        if final_observations is not None:
-            info |= _end_episodes(step, final_observations)
-        return observations, rewards, terminated, truncated, info
+    def _mask_bytes(self, mask: ArrayLike | None) -> bytes | None:
+        if mask is None:
+            return None
+        array = np.asarray(mask)
+        if array.shape != (self.num_envs,) or array.dtype != np.bool_:
+            raise ValueError(
+                f"expected a reset_mask of {self.num_envs} booleans, "
+                f"got {array.dtype} {array.shape}"
+            )
+        return array.tobytes()
+
+
+def _seeds(seed: Any) -> int | list[int | None] | None:
+    if np.ndim(seed) > 0:
+        return [None if each is None else whole_number(each, "seed") for each in seed]
+    return None if seed is None else whole_number(seed, "seed")
 
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
@@ -109,13 +107,15 @@ def _info(values: dict[str, Any], present: ArrayLike) -> dict[str, Any]:
     return values | {f"_{name}": np.array(present) for name in values}
 
 
-def _end_episodes(step: Step, final_observations: Array) -> dict[str, Any]:
-    """Moves what belongs to the ended episodes out of the step, whose rest is about the reset."""
-    ended = step.truncated
+def _transition(step: Step) -> Transition:
+    observations, rewards, terminated, ended, extras, final_observations = step
+    if final_observations is None:
+        info = _info(extras, np.ones(len(ended), bool)) if extras else {}
+        return observations, rewards, terminated, ended, info
+    # What belongs to the ended episodes moves out of the step, whose rest is about the reset.
     final_obs = np.full(len(ended), None, object)
     final_obs[ended] = np.fromiter(final_observations, object, len(final_observations))
-    final_info = {}
-    for name, values in step.extras.items():
-        final_info[name] = values * ended
-        values[ended] = 0
-    return _info({"final_obs": final_obs, "final_info": _info(final_info, ended)}, ended)
+    final_info = _info({name: values * ended for name, values in extras.items()}, ended)
+    info = _info({name: values * ~ended for name, values in extras.items()}, np.ones_like(ended))
+    info |= _info({"final_obs": final_obs, "final_info": final_info}, ended)
+    return observations, rewards, terminated, ended, info

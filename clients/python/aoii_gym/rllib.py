@@ -15,7 +15,7 @@ from aoii_gym._arrays import Array
 from aoii_gym._endpoint import Secret
 from aoii_gym._hosted import Options
 from aoii_gym._policy import BatchPolicy
-from aoii_gym._vector import AoIIVectorEnv
+from aoii_gym._vector import AoIIVectorEnv, Seeds
 
 __all__ = ["configure", "greedy_policy"]
 
@@ -27,15 +27,14 @@ _ENV_NAME = "aoii_gym"
 def configure(config: Config, addresses: Sequence[str] = (), **options: Unpack[Options]) -> Config:
     """Gives each env runner one pool of `num_envs_per_env_runner` environments.
 
-    The runners take the servers in `addresses` in turn. With none, each finds its server as any
-    environment does. `observation` defaults to `features`, which RLlib's models take as it is.
+    The runners take the servers in `addresses` in turn. With none, each steps its pool in its own
+    process. `observation` defaults to `features`, which RLlib's models take as it is.
     """
     if isinstance(addresses, str):
         raise TypeError(f"expected a list of addresses, got {addresses!r}")
     env_config = {"observation": "features", **options, "addresses": list(addresses)}
     if token := options.get("token"):
         env_config["token"] = Secret(token)
-    register_env(_ENV_NAME, _make_pool)
     config.environment(_ENV_NAME, env_config=env_config)
     config.env_runners(env_runner_cls=_PoolRunner, gym_env_vectorize_mode="vector_entry_point")
     return config
@@ -66,5 +65,20 @@ class _PoolRunner(SingleAgentEnvRunner):
         super().make_env()
 
 
+class _RunnerEnv(AoIIVectorEnv):
+    """RLlib seeds runner j with s + j, and the seeds s + j + i would repeat between runners."""
+
+    def reset(
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        if isinstance(seed, int | np.integer):
+            seed = np.random.SeedSequence(seed).generate_state(self.num_envs, np.uint64)
+        return super().reset(seed=seed, options=options)
+
+
 def _make_pool(env_config: dict[str, Any]) -> AoIIVectorEnv:
-    return AoIIVectorEnv(**{key: env_config[key] for key in env_config.keys() - {"addresses"}})
+    return _RunnerEnv(**{key: env_config[key] for key in env_config.keys() - {"addresses"}})
+
+
+# A checkpoint names `_PoolRunner`, so restoring one imports this module and finds the name.
+register_env(_ENV_NAME, _make_pool)

@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from aoii_gym._arrays import Array, whole_number
 from aoii_gym._client import Client
 from aoii_gym._hosted import Options
+from aoii_gym._pool import Step
 from aoii_gym._records import CurvePoint
 from aoii_gym._vector import AoIIVectorEnv
 
@@ -18,7 +19,7 @@ __all__ = ["AoIIVecEnv", "GapCallback"]
 
 
 class AoIIVecEnv(VecEnv):
-    """A pool as a `VecEnv`: one call to the server steps all of its environments.
+    """A pool as a `VecEnv`: one call steps all of its environments.
 
     The environments are not separate objects, so attributes and methods belong to them all.
     """
@@ -38,11 +39,15 @@ class AoIIVecEnv(VecEnv):
         self._envs.send(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
-        return _as_sb3(*self._envs.recv())
+        transition = _as_sb3(self._envs._pool.receive())
+        self._envs._pool.received = True
+        return transition
 
     def step(self, actions: Array) -> VecEnvStepReturn:
         # Unlike `send`, this carries on after a step that Ctrl-C has interrupted.
-        return _as_sb3(*self._envs.step(actions))
+        transition = _as_sb3(self._envs._pool.step(actions))
+        self._envs._pool.received = True
+        return transition
 
     def close(self) -> None:
         self._envs.close()
@@ -78,20 +83,15 @@ class AoIIVecEnv(VecEnv):
             )
 
 
-def _as_sb3(
-    observations: Array, rewards: Array, _: Array, truncated: Array, info: dict[str, Any]
-) -> VecEnvStepReturn:
+def _as_sb3(step: Step) -> VecEnvStepReturn:
+    observations, rewards, _, truncated, extras, final_observations = step
     infos: list[dict[str, Any]] = [{"TimeLimit.truncated": ended} for ended in truncated.tolist()]
-    for index in truncated.nonzero()[0]:
-        infos[index]["terminal_observation"] = info["final_obs"][index]
-    for name, values in info.items():
-        if name.startswith(("_", "final_")):
-            continue
-        # SB3 wants the ended episode's values in the step itself.
-        if "final_info" in info:
-            values = values + info["final_info"][name]
-        for each, value in zip(infos, values.tolist(), strict=True):
-            each[name] = value
+    if final_observations is not None:
+        for index, final in zip(truncated.nonzero()[0], final_observations, strict=True):
+            infos[index]["terminal_observation"] = final
+    for name, values in extras.items():
+        for info, value in zip(infos, values.tolist(), strict=True):
+            info[name] = value
     return observations, rewards, truncated, infos
 
 
@@ -114,8 +114,8 @@ class GapCallback(BaseCallback):
     ) -> None:
         super().__init__()
         self.curve: list[CurvePoint] = []
-        self._every = whole_number(every, "every", least=1, bits=64)
-        self._steps = whole_number(steps, "steps", least=1, bits=64)
+        self._every = whole_number(every, "every", least=1)
+        self._steps = whole_number(steps, "steps", least=1)
         self._client = client or Client()
         self._scored_at = 0
 

@@ -4,6 +4,9 @@ The learner is tabular Q-learning. It sees only the receivers' AoII values, sort
 learns about one receiver holds for all.
 """
 
+import os
+import subprocess
+import sys
 import time
 
 import gymnasium as gym
@@ -68,17 +71,27 @@ def train(envs: gym.vector.VectorEnv) -> QLearner:
     return learner
 
 
-def main() -> None:
-    envs = gym.make_vec("aoii_gym/AoII-v0", num_envs=ENVIRONMENTS, episode_steps=None)
+def train_and_score(address: str) -> None:
+    envs = gym.make_vec("aoii_gym/AoII-v0", ENVIRONMENTS, episode_steps=None, address=address)
     start = time.perf_counter()
     learner = train(envs)
     print(f"Trained on {ENVIRONMENTS * STEPS:,} slots in {time.perf_counter() - start:.1f} s.\n")
 
     print(f"{'agent':<12}{'cost':>8}{'±95%':>9}{'gap':>9}")
     for policy in ("oracle", learner, "tbp", "maup", "broadcast", "random"):
-        score = aoii_gym.evaluate(policy, regret=True)
+        score = aoii_gym.evaluate(policy, regret=True, address=address)
         print(f"{score.agent:<12}{score.cost:>8.4f}{score.cost_ci95:>9.4f}{score.gap:>9.2%}")
     envs.close()
+
+
+def main() -> None:
+    serve = [sys.executable, "-m", "aoii_gym_command", "serve", "--listen", "127.0.0.1:0"]
+    quiet = {"RUST_LOG": "warn", **os.environ}
+    with subprocess.Popen(serve, stdout=subprocess.PIPE, text=True, env=quiet) as server:
+        try:
+            train_and_score(server.stdout.readline().removeprefix("listening on ").strip())
+        finally:
+            server.terminate()
 
 
 if __name__ == "__main__":

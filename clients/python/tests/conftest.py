@@ -1,3 +1,4 @@
+import functools
 import os
 import signal
 
@@ -27,11 +28,17 @@ def interruptible():
 
 
 @pytest.fixture(scope="session")
-def address(clean_environment):
-    """Of a server that the tests share."""
+def served(clean_environment):
+    """The address of a server that the tests share."""
     server = Server()
     yield server.address
     server.kill()
+
+
+@pytest.fixture(scope="session", params=["in this process", "over gRPC"])
+def address(request, served):
+    """Runs a test both ways."""
+    return served if request.param == "over gRPC" else None
 
 
 @pytest.fixture
@@ -48,13 +55,6 @@ def serve():
         server.kill()
 
 
-@pytest.fixture(params=["whole", "in parts"])
-def replies(request, monkeypatch):
-    """Runs a test twice, the second time with a part for about every ten small observations."""
-    if request.param == "in parts":
-        monkeypatch.setattr(aoii_gym._steps, "PART_BYTES", 260)
-
-
 @pytest.fixture
 def client(address):
     with aoii_gym.Client(address=address) as client:
@@ -62,12 +62,11 @@ def client(address):
 
 
 @pytest.fixture
-def make(address):
+def make_at():
     """Makes a single environment, or with `num_envs` a vector one, and closes it afterwards."""
     made = []
 
     def make(num_envs=None, **options):
-        options = {"address": address, **options}
         if num_envs is None:
             made.append(gym.make(ENV_ID, **options).unwrapped)
         else:
@@ -77,3 +76,8 @@ def make(address):
     yield make
     for env in made:
         env.close()
+
+
+@pytest.fixture
+def make(make_at, address):
+    return functools.partial(make_at, address=address)

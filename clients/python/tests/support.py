@@ -11,10 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from aoii_gym._private_server import find_binary
-
 ENV_ID = "aoii_gym/AoII-v0"
+STORED = Path(__file__).parents[3] / "tests" / "stored" / "v1"
 EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def find_binary():
+    return os.environ.get("AOII_GYM_BINARY") or str(Path(sys.executable).with_name("aoii-gym"))
 
 
 class Server:

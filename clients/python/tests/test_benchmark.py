@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import aoii_gym
-from aoii_gym._private_server import find_binary
-from support import run_example
+from support import find_binary, run_example
 
 SAMPLE = Path(__file__).parent / "samples" / "results-v1.json"
 SUITE = {"two": {"receivers": 2}, "three": {"receivers": 3}}
@@ -110,3 +109,13 @@ def test_the_examples_results_make_a_report(out, tmp_path):
     page = tmp_path / "report.html"
     subprocess.run([find_binary(), "report", out, SAMPLE, "--out", page], check=True)
     assert "count-the-wrong" in page.read_text()
+
+
+def test_the_file_that_reproduce_writes_is_extended(run, tmp_path):
+    command = ["reproduce", "--out", tmp_path, "--figure", "receivers", "--no-dqn", "--seeds", "1"]
+    subprocess.run([find_binary(), *command], check=True, capture_output=True)
+    (out,) = tmp_path.glob("**/*.json")
+    before = json.loads(out.read_text())["runs"]
+    suite = {"receivers/K=2": {"receivers": 2}}
+    added = run(maup, out=out, suite=suite, seeds=[0])
+    assert json.loads(out.read_text())["runs"] == before + added

@@ -1,8 +1,12 @@
+import copy
+
+import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 
 from aoii_gym import _timeline
+from support import ENV_ID, play
 
 CERTAIN = {
     "receivers": 2,
@@ -89,3 +93,45 @@ def test_rendering_shows_the_actions_and_the_aoii(make):
     assert pixels(_timeline.UNICAST) == 0
     assert pixels(_timeline.AT_RISK) > 0
     assert env.render().shape == shape
+
+
+def episode_length(env):
+    env.reset()
+    return next((step for step in range(1, 1300) if np.all(env.step([0])[3])), None)
+
+
+@pytest.mark.parametrize("limit", [7, 1200])
+@pytest.mark.parametrize("mode", ["single", "vector_entry_point", "sync"])
+def test_max_episode_steps_is_the_episodes_length(limit, mode):
+    if mode == "single":
+        env = gym.make(ENV_ID, max_episode_steps=limit)
+        assert episode_length(gym.make(env.spec)) == limit
+    else:
+        env = gym.make_vec(ENV_ID, 1, vectorization_mode=mode, max_episode_steps=limit)
+    assert episode_length(env) == limit
+    assert (env.envs[0] if mode == "sync" else env).spec.max_episode_steps == limit
+
+
+@pytest.mark.parametrize("maker", [gym.make, gym.make_vec])
+@pytest.mark.parametrize(
+    ("options", "length"),
+    [({}, 1000), ({"episode_steps": 9}, 9), ({"max_episode_steps": -1}, None)],
+)
+def test_the_spec_gives_the_episodes_length(maker, options, length):
+    env = maker(ENV_ID, **options)
+    assert env.spec.max_episode_steps == episode_length(env) == length
+
+
+@pytest.mark.parametrize("options", [{"episode_steps": 8}, {"max_episode_steps": 8}])
+def test_a_fresh_environment_steps_on_from_a_state(address, options):
+    env, fresh = (gym.make(ENV_ID, address=address, **options) for _ in range(2))
+    with pytest.raises(gym.error.ResetNeeded):
+        env.unwrapped.step(0)
+    env.reset(seed=0)
+    play(env, [1] * 5)
+    state = env.unwrapped.get_state()
+    expected = play(env, [2] * 3)
+    assert expected[-1][3]
+    for twin in (fresh, copy.deepcopy(fresh)):
+        twin.unwrapped.set_state(state)
+        np.testing.assert_equal(play(twin, [2] * 3), expected)

@@ -29,19 +29,21 @@ def test_ctrl_c_during_a_solve_stops_it_on_the_server(serve):
 
 
 def test_beyond_the_memory_budget_there_is_a_bound_and_no_regret(
-    serve, make, tmp_path, monkeypatch
+    address, serve, make_at, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("AOII_GYM_CACHE", str(tmp_path))
-    address = serve("--max-memory", "2MiB").address
+    where = (
+        {"address": serve("--max-memory", "2MiB").address} if address else {"max_memory": "2MiB"}
+    )
     large = {"receivers": 24}
-    with aoii_gym.Client(address=address) as client:
+    with aoii_gym.Client(**where) as client:
         solution = client.solve(large)
         score = client.evaluate("tbp", large, steps=20_000)
     assert (solution.exact, solution.upper, solution.aoii) == (False, None, None)
     assert score.gap is None
     assert score.gap_at_most == score.cost / score.lower_bound - 1 > 0
     with pytest.raises(aoii_gym.ServerError, match="memory"):
-        make(scenario=large, address=address, regret=True)
+        make_at(scenario=large, regret=True, **where)
 
 
 @pytest.mark.parametrize("observation", ["state", "features"])

@@ -1,17 +1,21 @@
 """What frameworks and operating systems do to an environment."""
 
 import copy
+import hashlib
+import json
+import os
 import pickle
+import signal
+import socket
 import threading
-from pathlib import Path
+import time
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from numpy.testing import assert_equal
 
-from aoii_gym._private_server import shared_server
-from support import ENV_ID, play, random_actions, run_python, start_python, wait_until
+from support import ENV_ID, STORED, play, random_actions, run_python, start_python, wait_until
 
 COPIERS = [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))]
 
@@ -34,7 +38,7 @@ def test_copies_made_before_a_reset_do_not_share_a_seed(make, duplicate):
     assert not np.array_equal(duplicate(envs).reset()[0], duplicate(envs).reset()[0])
 
 
-def test_a_pickle_outlives_its_scenario_file_and_private_server(tmp_path):
+def test_a_pickle_outlives_its_scenario_file(tmp_path):
     file = tmp_path / "mine.toml"
     file.write_text("receivers = 2")
     with gym.make(ENV_ID, scenario=file) as env:
@@ -46,9 +50,40 @@ def test_a_pickle_outlives_its_scenario_file_and_private_server(tmp_path):
         assert_equal(play(twin, [0] * 30), expected)
 
 
+def test_a_pickle_of_the_first_release_goes_on_as_it_did_there():
+    stored = pickle.loads((STORED / "environments.pickle").read_bytes())
+    expected = json.loads((STORED / "environments-continued.json").read_text())
+    for env, envs in (
+        copy.deepcopy([stored["single"], stored["vector"]]),
+        list(stored.values())[:2],
+    ):
+        steps = play(env, [slot % 5 for slot in range(20)])
+        assert expected["single"] == {
+            "observation": steps[-1][0].tolist(),
+            "rewards": [step[1] for step in steps],
+            "frame_sha256": hashlib.sha256(env.render().tobytes()).hexdigest(),
+        }
+        steps = play(envs, [[slot % 4, 0, 3] for slot in range(20)])
+        assert expected["vector"] == {
+            "observations": steps[-1][0].tolist(),
+            "rewards": [step[1].tolist() for step in steps],
+        }
+    assert stored["client"].check()["receivers"] == 4
+
+
+def test_copies_hold_no_files(make):
+    env = make()
+    env.reset()
+    before = len(os.listdir("/dev/fd"))  # noqa: PTH208
+    copies = [copy.deepcopy(env) for _ in range(200)]
+    assert all(twin.step(0)[0][4] == 1 for twin in copies)
+    assert len(os.listdir("/dev/fd")) <= before  # noqa: PTH208
+
+
 @pytest.mark.parametrize("context", ["fork", "spawn"])
-def test_async_workers_run_beside_a_parent_that_is_using_grpc(context):
-    output = run_python(f"""
+def test_async_workers_run_beside_a_parent_that_steps_too(context, address):
+    output = run_python(
+        f"""
 parent = gym.make_vec(ENV_ID, 2)
 options = dict(vectorization_mode="async", vector_kwargs=dict(context={context!r}))
 parent.reset(seed=0)
@@ -57,12 +92,15 @@ workers.reset(seed=0)
 print(all((parent.step([1, 5])[0] == workers.step([1, 5])[0]).all() for _ in range(20)))
 workers.close()
 print(parent.step([0, 0])[0].shape)
-""")
+""",
+        AOII_GYM_ADDRESS=address or "",
+    )
     assert output.splitlines() == ["True", "(2, 18)"]
 
 
-def test_an_inherited_environment_says_what_to_do_and_the_parent_keeps_it():
-    output = run_python("""
+def test_an_inherited_environment_says_what_to_do_and_the_parent_keeps_it(address):
+    output = run_python(
+        """
 env = gym.make(ENV_ID)
 env.reset()
 if os.fork() == 0:
@@ -73,83 +111,101 @@ if os.fork() == 0:
     env.close()
     sys.exit()
 print(os.wait()[1], env.step(0)[0][4])
-""")
+""",
+        AOII_GYM_ADDRESS=address or "",
+    )
     assert "make it inside the worker" in output
     assert output.endswith("0 1\n")
 
 
-FORK_AND_MAKE = """
-env = gym.make(ENV_ID)
-if os.fork() == 0:
-    {in_child}
-    try:
-        gym.make(ENV_ID, timeout=1)
-    except RuntimeError as error:
-        print(error)
-    os._exit(0)
-os.wait()
-os._exit(0)
+def test_children_of_a_parent_with_threads_work_and_get_fresh_entropy(address):
+    code = """
+import zlib
+def work(receivers):
+    envs = gym.make_vec(ENV_ID, 100_000)
+    envs.reset()
+    aoii_gym.Client().solve({"receivers": receivers, "cost": {"risk_weight": os.getpid() % 99}})
+    print(zlib.crc32(envs.step([0] * 100_000)[0]))
+    return envs
+kept = work(2)
+for _ in range(3):
+    if os.fork() == 0:
+        work(3)
+        sys.exit()
+    assert os.wait()[1] == 0
 """
+    assert len(set(run_python(code, AOII_GYM_ADDRESS=address or "").split())) == 4
 
 
-def test_a_fork_with_grpcs_handlers_off_says_what_to_do(address):
-    code = FORK_AND_MAKE.format(in_child="")
-    assert "'spawn'" in run_python(code, AOII_GYM_ADDRESS=address, GRPC_ENABLE_FORK_SUPPORT="0")
+def test_priority_and_signal_handlers_are_left_alone():
+    code = """
+import re
+def settings():
+    status = open("/proc/self/status").read()
+    # The C library keeps signals from 32 on for its threads.
+    masks = [int(mask, 16) % 2**31 for mask in re.findall(r"Sig(?:Blk|Ign|Cgt):\\s(\\w+)", status)]
+    tasks = os.listdir("/proc/self/task")
+    return masks, {os.getpriority(os.PRIO_PROCESS, int(task)) for task in tasks}
+before, during = settings(), []
+client = aoii_gym.Client()
+watch = lambda _: during.append(settings())
+client.evaluate(client.train(hyperparameters={"slots": 20_000}, progress=watch))
+print(len(during) > 0, all(each == before for each in [*during, settings()]))
+print("libtorch" in open("/proc/self/maps").read())
+"""
+    assert run_python(code).split() == ["True", "True", "False"]
 
 
-def test_a_fork_that_leaves_grpc_stuck_says_what_to_do(address):
-    # A real fork does this only by the chance of timing, so the hang is put in by hand.
-    hang = "import grpc, time; grpc.insecure_channel = lambda *_: time.sleep(1000)"
-    assert "'spawn'" in run_python(FORK_AND_MAKE.format(in_child=hang), AOII_GYM_ADDRESS=address)
+def test_ctrl_c_stops_a_solve_and_other_threads_run_meanwhile(client):
+    # The timer's thread needs the GIL to raise the signal.
+    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        client.solve("paper-risk", overrides={"receivers": 10})
+    wait_until(lambda: cpu_seconds_in(0.2) < 0.05, seconds=10)
+    assert client.solve({"receivers": 2}).exact
 
 
-def test_a_proxy_variable_is_ignored(make, monkeypatch, serve):
-    not_a_proxy = serve().address
-    for name in ("http_proxy", "https_proxy", "grpc_proxy"):
-        monkeypatch.setenv(name, f"http://{not_a_proxy}")
-    monkeypatch.delenv("no_proxy", raising=False)
-    assert make(timeout=2).reset()[0].shape == (18,)
+def cpu_seconds_in(seconds):
+    start = time.process_time()
+    time.sleep(seconds)
+    return time.process_time() - start
 
 
-def test_waits_for_a_server_that_is_not_up_yet(make, serve, tmp_path):
+def test_sigterm_to_the_group_leaves_the_environment_to_be_saved(tmp_path):
+    code = """
+import signal
+os.setpgid(0, 0)
+envs = gym.make_vec(ENV_ID, 8)
+envs.reset(seed=0)
+signal.signal(signal.SIGTERM, lambda *_: sys.exit(print(len(envs.get_state()))))
+print()
+while True:
+    envs.step([0] * 8)
+"""
+    awkward = tmp_path / "100% #1?"
+    awkward.mkdir()
+    with start_python(code, TMPDIR=str(awkward)) as learner:
+        learner.stdout.readline()
+        os.killpg(learner.pid, signal.SIGTERM)
+        assert int(learner.communicate()[0]) > 0
+
+
+def test_a_proxy_variable_is_ignored(make_at, monkeypatch, served):
+    with socket.create_server(("127.0.0.1", 0)) as not_a_proxy:
+        for name in ("http_proxy", "https_proxy", "grpc_proxy"):
+            monkeypatch.setenv(name, f"http://127.0.0.1:{not_a_proxy.getsockname()[1]}")
+        monkeypatch.delenv("no_proxy", raising=False)
+        assert make_at(address=served, timeout=2).reset()[0].shape == (18,)
+
+
+def test_waits_for_a_server_that_is_not_up_yet(make_at, serve, tmp_path):
     address = f"unix:{tmp_path}/socket"
     with pytest.raises(ConnectionError, match=f"no answer from {address}"):
-        make(address=address, timeout=0.2)
+        make_at(address=address, timeout=0.2)
     starter = threading.Timer(0.3, serve, kwargs={"listen": address})
     starter.start()
-    assert make(address=address).reset()[0].shape == (18,)
+    assert make_at(address=address).reset()[0].shape == (18,)
     starter.join()
-
-
-def test_the_private_server_is_shared_and_ends_with_the_last_close():
-    first, second = gym.make(ENV_ID), gym.make_vec(ENV_ID, 2)
-    process = shared_server().process
-    first.close()
-    assert second.reset()[0].shape == (2, 18)
-    second.close()
-    assert process.poll() == 0
-
-
-def test_the_private_server_ends_when_its_parent_is_killed():
-    with start_python("""
-env = gym.make(ENV_ID)
-print(aoii_gym._private_server.shared_server().address)
-sys.stdin.read()
-""") as parent:
-        socket = Path(parent.stdout.readline().strip().removeprefix("unix:"))
-        assert socket.is_socket()
-        parent.kill()
-    wait_until(lambda: not socket.parent.exists())
-
-
-def test_a_dead_private_server_is_reported_at_once():
-    with gym.make(ENV_ID, timeout=1000) as env:
-        env.reset()
-        process = shared_server().process
-        process.terminate()
-        process.wait()
-        with pytest.raises(ConnectionError, match="private server has ended"):
-            env.step(0)
 
 
 def test_a_missing_binary_is_named(monkeypatch):

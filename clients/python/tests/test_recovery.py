@@ -1,7 +1,6 @@
 """Broken connections, interruptions, restarts and absent clients."""
 
 import signal
-import sys
 import threading
 import time
 
@@ -14,72 +13,66 @@ from cutting_proxy import CuttingProxy
 from support import paused, play, random_actions, start_python, wait_until
 
 
-@pytest.mark.usefixtures("replies")
-def test_a_thousand_cuts_leave_the_trajectory_as_it_was(make, address):
+@pytest.mark.parametrize(("size", "most_bytes", "cuts"), [(64, 8000, 1000), (25_000, 2**21, 30)])
+def test_cuts_leave_the_trajectory_as_it_was(make_at, served, size, most_bytes, cuts):
     random = np.random.default_rng(0)
-    calm = make(64, episode_steps=9)
-    with CuttingProxy(address, most_bytes=8000, seed=0) as proxy:
-        cut = make(64, episode_steps=9, address=proxy.address)
+    calm = make_at(size, episode_steps=9)
+    with CuttingProxy(served, most_bytes, seed=0) as proxy:
+        cut = make_at(size, episode_steps=9, address=proxy.address)
         assert_equal(cut.reset(seed=0), calm.reset(seed=0))
-        while proxy.cuts < 1000:
-            actions = random.integers(6, size=64)
+        while proxy.cuts < cuts:
+            actions = random.integers(6, size=size)
             assert_equal(cut.step(actions), calm.step(actions))
             if random.random() < 0.1:
-                options = {"reset_mask": random.random(64) < 0.5}
+                options = {"reset_mask": random.random(size) < 0.5}
                 assert_equal(cut.reset(options=options), calm.reset(options=options))
         assert cut.get_state() == calm.get_state()
         cut.close()
 
 
-def test_cut_handshakes_are_tried_again_within_the_timeout(make, address):
-    with CuttingProxy(address, most_bytes=20, seed=0, most_cuts=4) as proxy:
-        env = make(address=proxy.address, timeout=12)
+def test_cut_handshakes_are_tried_again_within_the_timeout(make_at, served):
+    with CuttingProxy(served, most_bytes=20, seed=0, most_cuts=4) as proxy:
+        env = make_at(address=proxy.address, timeout=12)
         assert (env.reset()[0].shape, proxy.cuts) == ((18,), 4)
         env.close()
 
 
-STEPPING_MODULES = ("aoii_gym._session", "aoii_gym._steps", "aoii_gym._stream")
-
-
-def interrupt_at_line(count):
-    """A tracer that raises KeyboardInterrupt at the given line run while a step is under way."""
-
-    def trace(frame, event, _):
-        nonlocal count
-        if frame.f_globals["__name__"] not in STEPPING_MODULES:
-            return None
-        count -= event == "line"
-        if count < 0:
-            raise KeyboardInterrupt
-        return trace
-
-    return trace
-
-
-@pytest.mark.usefixtures("replies")
-def test_a_step_interrupted_at_any_line_and_repeated_happens_once(make):
-    interrupted, calm = make(16), make(16)
+@pytest.mark.parametrize("size", [None, 16])
+@pytest.mark.parametrize("options", [{}, {"render_mode": "rgb_array"}, {"regret": True}])
+def test_a_step_that_a_signal_interrupts_at_any_moment_happens_once(make, size, options):
+    interrupted, calm = (make(size, episode_steps=None, **options) for _ in range(2))
     interrupted.reset(seed=0)
     calm.reset(seed=0)
-    interruptions = 0
-    for line, actions in enumerate(random_actions(calm, 250)):
-        sys.settrace(interrupt_at_line(line))
-        try:
-            transition = interrupted.step(actions)
-        except KeyboardInterrupt:
-            interruptions += 1
-            transition = interrupted.step(actions)
-        finally:
-            sys.settrace(None)
-        assert_equal(transition, calm.step(actions))
-    assert 40 < interruptions < 250
+    random, is_stepping, interruptions = np.random.default_rng(0), False, 0
+
+    def interrupt(*_):
+        if is_stepping:
+            raise KeyboardInterrupt
+
+    previous = signal.signal(signal.SIGALRM, interrupt)
+    try:
+        while interruptions < 400:
+            actions = random.integers(6, size=size)
+            signal.setitimer(signal.ITIMER_REAL, 10 ** random.uniform(-6, -4))
+            try:
+                is_stepping = True
+                transition = interrupted.step(actions)
+                is_stepping = False
+            except KeyboardInterrupt:
+                is_stepping, interruptions = False, interruptions + 1
+                transition = interrupted.step(actions)
+            assert_equal(transition, calm.step(actions))
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
+    assert_equal(interrupted.render(), calm.render())
 
 
 @pytest.fixture
-def interrupted(make, serve):
+def interrupted(make_at, serve):
     """A pool that Ctrl-C hit while it waited for its first step, and an undisturbed twin."""
     server = serve()
-    envs, calm = make(16, address=server.address), make(16)
+    envs, calm = make_at(16, address=server.address), make_at(16)
     envs.reset(seed=0)
     calm.reset(seed=0)
     with paused(server.process):
@@ -109,19 +102,18 @@ def test_after_ctrl_c_a_reset_starts_afresh(interrupted):
     assert_equal(envs.step([1] * 16), calm.step([1] * 16))
 
 
-def test_a_silent_server_is_an_error_and_the_step_can_be_repeated(make, serve):
+def test_a_silent_server_is_an_error_and_the_step_can_be_repeated(make_at, serve):
     server = serve()
-    env = make(address=server.address, timeout=1)
+    env = make_at(address=server.address, timeout=1)
     env.reset()
     with paused(server.process), pytest.raises(ConnectionError, match="no answer"):
         env.step(0)
-    env._pool._connection.endpoint["timeout"] = 30
     assert env.step(0)[0][4] == 1
 
 
-def test_a_restart_is_reported_and_a_snapshot_carries_on(make, serve):
+def test_a_restart_is_reported_and_a_snapshot_carries_on(make_at, serve):
     server = serve()
-    envs = make(32, address=server.address, episode_steps=7)
+    envs = make_at(32, address=server.address, episode_steps=7)
     actions = random_actions(envs, 30)
     envs.reset()
     observations = play(envs, actions[:10])[-1][0]
@@ -134,7 +126,7 @@ def test_a_restart_is_reported_and_a_snapshot_carries_on(make, serve):
         with pytest.raises(aoii_gym.PoolLostError, match="set_state"):
             call()
 
-    restored = make(32, address=server.address, episode_steps=7)
+    restored = make_at(32, address=server.address, episode_steps=7)
     assert_equal(restored.set_state(state), observations)
     assert_equal(play(restored, actions[10:]), expected)
 
@@ -163,3 +155,16 @@ def test_closing_or_dropping_an_environment_frees_its_pool(serve):
     assert server.used("max-pools") == 1
     del dropped
     assert server.used("max-pools") == 0
+
+
+@pytest.mark.parametrize("call", ["solve", "evaluate"])
+def test_the_timeout_holds_for_a_scenario_that_the_client_knows(serve, call):
+    server = serve()
+    with aoii_gym.Client(address=server.address, timeout=20) as client:
+        ask = {"solve": client.solve, "evaluate": lambda: client.evaluate("tbp", steps=1000)}[call]
+        expected = ask().cost
+        server.kill()
+        starter = threading.Timer(0.5, serve, kwargs={"listen": server.address})
+        starter.start()
+        assert ask().cost == expected
+        starter.join()

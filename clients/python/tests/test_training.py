@@ -12,7 +12,7 @@ def trained(address):
     """An agent's id, and its learning curve."""
     curve = []
     with aoii_gym.Client(address=address) as client:
-        return client.train(TWO, hyperparameters=SHORT, progress=curve.append), curve
+        yield client.train(TWO, hyperparameters=SHORT, progress=curve.append), curve
 
 
 def test_a_trained_agent_acts_as_it_is_scored(client, trained):

@@ -5,12 +5,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 from numpy.testing import assert_equal
 
-from aoii_gym import _steps, _stream
-from aoii_gym._arrays import Layout
-from aoii_gym._proto import environment_pb2 as pb
-from aoii_gym._proto.scenario_pb2 import Scenario
-from aoii_gym._wire import bytes_fields
-from support import play, random_actions
+from support import play, random_actions, run_example
 
 
 def comparable(value):
@@ -22,7 +17,6 @@ def comparable(value):
     return value.tolist()
 
 
-@pytest.mark.usefixtures("replies")
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize("observation", ["state", "features"])
 def test_equals_sync_vector_env_over_single_envs(make, mode, observation):
@@ -62,7 +56,6 @@ def test_the_last_observation_of_an_episode_is_kept(make):
     assert not observations[:, 4::4].any()
 
 
-@pytest.mark.usefixtures("replies")
 def test_returned_arrays_are_writable_and_never_overwritten(make):
     envs = make(5, episode_steps=3, regret=True, cost_parts=True, observation="features")
     envs.reset(seed=0)
@@ -77,20 +70,19 @@ def test_returned_arrays_are_writable_and_never_overwritten(make):
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 @pytest.mark.parametrize("aoii_cap", [8, 255])
-def test_parts_give_what_one_reply_does(make, monkeypatch, mode, aoii_cap):
+@pytest.mark.parametrize("size", [103, 30_001], ids=["whole", "in parts"])
+def test_a_served_run_equals_one_in_this_process(make_at, served, mode, aoii_cap, size):
     options = {"episode_steps": 4, "autoreset_mode": mode, "overrides": {"caps.aoii": aoii_cap}}
-    whole = make(103, cost_parts=True, **options)
-    monkeypatch.setattr(_steps, "PART_BYTES", 500)
-    parted = make(103, cost_parts=True, **options)
-    assert (whole._pool._codec.part_size, parted._pool._codec.part_size) == (103, 21)
-    for envs in (whole, parted):
+    here, there = (make_at(size, cost_parts=True, address=at, **options) for at in (None, served))
+    for envs in (here, there):
         envs.reset(seed=0)
-        envs.step(np.ones(103, int))
-        envs.reset(options={"reset_mask": np.isin(np.arange(103), [30, 31, 102])})
-    for actions in random_actions(whole, 12):
-        transition = parted.step(actions)
-        assert comparable(transition) == comparable(whole.step(actions))
-        assert transition[0].dtype == parted.single_observation_space.dtype
+        envs.step(np.ones(size, int))
+        envs.reset(options={"reset_mask": np.isin(np.arange(size), [30, 31, size - 1])})
+    for actions in random_actions(here, 6):
+        transition = there.step(actions)
+        assert comparable(transition) == comparable(here.step(actions))
+        assert transition[0].dtype == there.single_observation_space.dtype
+    assert here.get_state() == there.get_state()
 
 
 @pytest.mark.parametrize("size", [3, 1000])
@@ -100,21 +92,9 @@ def test_every_kind_of_integer_gives_the_same_step(make, size):
     kinds = [actions.astype(dtype) for dtype in ("u1", "i1", ">i2", "u2", "i4", "u8")]
     envs.reset(seed=0)
     expected = envs.step(actions)
-    for same in [*kinds, actions.tolist(), actions.repeat(2)[::2]]:
+    for same in [*kinds, actions.tolist(), actions.repeat(2)[::2], actions[:, None]]:
         envs.reset(seed=0)
         assert_equal(envs.step(same), expected)
-
-
-@pytest.mark.parametrize("receivers", [4, 300])
-@pytest.mark.parametrize("size", [1, 200, 70_000])
-def test_a_request_is_what_the_protobuf_library_reads(receivers, size):
-    scenario = Scenario(receivers=receivers, source={"states": 2})
-    layout = Layout(scenario, "state")
-    codec = _steps.StepCodec("pool", pb.CreatePoolRequest(environments=size), layout)
-    actions = layout.pack_actions(np.arange(size) % 6, size)
-    step = pb.StepRequest(pool_id="pool", sequence=2**40 + 1, actions=actions)
-    expected = pb.SessionRequest(step=step, part_size=codec.part_size)
-    assert pb.SessionRequest.FromString(codec.request(2**40 + 1, actions)) == expected
 
 
 def test_seeds_decide_runs_and_unseeded_runs_differ(make):
@@ -169,26 +149,31 @@ def test_renders_a_frame_an_environment(make):
     assert_equal(envs.render()[1], second.render())
 
 
-@pytest.mark.usefixtures("replies")
-def test_a_grpcio_without_the_private_layer_gives_the_same_run(make, monkeypatch):
-    def run(stream_type):
-        envs = make(30)
+def test_a_partial_reset_wipes_only_its_own_frames(make):
+    envs, fresh = make(2, render_mode="rgb_array"), make(render_mode="rgb_array")
+    envs.reset(seed=0)
+    play(envs, random_actions(envs, 20))
+    before = envs.render()
+    envs.reset(seed=[5, None], options={"reset_mask": np.array([True, False])})
+    fresh.reset(seed=5)
+    assert_equal(envs.render(), (fresh.render(), before[1]))
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_frames_follow_autoresets_as_those_of_single_envs_do(make, mode):
+    options = {"render_mode": "rgb_array", "episode_steps": 5}
+    native = make(2, autoreset_mode=mode, **options)
+    sync = make(2, vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode}, **options)
+    for envs in (native, sync):
         envs.reset(seed=0)
-        with pytest.raises(ValueError, match="200"):
-            envs.step(np.full(30, 200, np.uint8))
-        transitions = play(envs, random_actions(envs, 5))
-        assert type(envs._pool._session._stream) is stream_type
-        return transitions
-
-    expected = run(_stream.DirectStream)
-    monkeypatch.setattr(_stream.DirectStream, "__init__", lambda self: None)
-    assert_equal(run(_stream.ThreadedStream), expected)
+    for actions in random_actions(native, 14):
+        native.step(actions)
+        sync.step(actions)
+        assert_equal(native.render(), sync.render())
 
 
-def test_fields_that_a_later_server_adds_are_skipped():
-    fixed_width = b"\x51" + bytes(8) + b"\x5d" + bytes(4)
-    known = pb.CreatePoolResponse(pool_id="x" * 300, actions=70_000).SerializeToString()
-    message = fixed_width + known
-    assert {
-        number: message[span] for number, span in bytes_fields(memoryview(message)).items()
-    } == {1: b"x" * 300}
+def test_the_plain_grpc_example_sees_the_same_run(make_at, served):
+    envs = make_at(64)
+    envs.reset(seed=0)
+    cost = -np.mean([step[1] for step in play(envs, np.full((100, 64), 5))], dtype=float)
+    assert f"costs {cost:.6f} a slot" in run_example("plain_grpc.py", served)

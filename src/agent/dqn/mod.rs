@@ -1,90 +1,105 @@
 //! Deep Q-learning. It sees observations and rewards, and never the oracle or the transition law.
 //!
-//! Recipes and errors exist in every build, so that callers need no `cfg`. The rest is in [`torch`].
+//! The algorithm runs in the program `aoii-gym-dqn`, which alone links libtorch. So nothing else waits
+//! for libtorch to load, and it cannot clash with a user's PyTorch. This folder holds the recipes, the
+//! stored formats, and the stand-ins that talk to that program.
 
+mod error;
+pub mod messages;
+mod process;
 mod recipe;
-#[cfg(feature = "dqn")]
-mod torch;
+pub mod saving;
+pub mod weights;
 
-use std::str::FromStr;
+use std::sync::Arc;
 
-pub use recipe::Recipe;
-#[cfg(feature = "dqn")]
-pub use torch::{learner, load};
+pub use error::DqnError;
+use messages::{Progress, Request};
+use process::Process;
+pub use process::{is_installed, search_folders};
+pub use recipe::{Architecture, Device, Recipe};
 
-use super::Agent;
+use super::{Agent, AgentError};
+use crate::model::Model;
 
 /// A training in progress. As an [`Agent`] it acts greedily.
-pub trait Learner: Agent {
+pub struct Learner {
+    process: Process,
+    progress: Progress,
+}
+
+impl Learner {
+    pub fn start(model: &Model, recipe: &Recipe, seed: u64, device: Device) -> Result<Self, DqnError> {
+        let (scenario, recipe) = (model.scenario().clone(), recipe.clone());
+        let mut process = Process::start()?;
+        let (progress, _) = process.ask(&Request::Start { scenario, recipe, seed, device }, &[])?;
+        Ok(Self { process, progress })
+    }
+
     /// The environment slots that it has used.
-    fn slots(&self) -> u64;
-    /// Steps its environments once, and makes the updates that are then due.
-    fn advance(&mut self) -> Result<(), DqnError>;
+    pub fn slots(&self) -> u64 {
+        self.progress.slots
+    }
+
+    /// Whether it has used `goal` slots, and made all the updates for them.
+    pub fn has_reached(&self, goal: u64) -> bool {
+        self.progress.has_reached(goal)
+    }
+
+    /// Trains for a moment, up to `goal` slots at most.
+    pub fn advance(&mut self, goal: u64) -> Result<(), DqnError> {
+        self.ask(&Request::Advance { goal }, &[]).map(drop)
+    }
+
     /// The network as safetensors.
-    fn weights(&self) -> Result<Vec<u8>, DqnError>;
+    pub fn weights(&mut self) -> Result<Vec<u8>, DqnError> {
+        self.ask(&Request::Weights, &[])
+    }
+
     /// All that is needed to go on exactly as if it had never stopped.
-    fn save(&self) -> Result<Vec<u8>, DqnError>;
-    fn restore(&mut self, saved: &[u8]) -> Result<(), DqnError>;
-}
+    pub fn save(&mut self) -> Result<Vec<u8>, DqnError> {
+        self.ask(&Request::Save, &[])
+    }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Device {
-    Cpu,
-    Cuda(usize),
-}
+    pub fn restore(&mut self, saved: &[u8]) -> Result<(), DqnError> {
+        self.ask(&Request::Restore, saved).map(drop)
+    }
 
-impl FromStr for Device {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        match (text, text.strip_prefix("cuda:").and_then(|index| index.parse().ok())) {
-            ("cpu", _) => Ok(Self::Cpu),
-            ("cuda", _) => Ok(Self::Cuda(0)),
-            (_, Some(index)) => Ok(Self::Cuda(index)),
-            _ => Err(format!("expected cpu, cuda or cuda:N, but got {text:?}")),
-        }
+    fn ask(&mut self, request: &Request, payload: &[u8]) -> Result<Vec<u8>, DqnError> {
+        let reply;
+        (self.progress, reply) = self.process.ask(request, payload)?;
+        Ok(reply)
     }
 }
 
-#[derive(Debug, thiserror::Error)]
-#[allow(dead_code, reason = "each build uses only some of these")]
-pub enum DqnError {
-    #[error(
-        "this aoii-gym was built without the DQN trainer\n  \
-         run `make build` in a checkout, which fetches libtorch and leaves the full binary in target/release"
-    )]
-    NotBuilt,
-    #[error("{0}")]
-    Recipe(String),
-    #[error(
-        "this libtorch sees no CUDA device {0}\n  use --device cpu, or build against a libtorch with CUDA"
-    )]
-    NoDevice(usize),
-    #[error("the weights {0}")]
-    Weights(String),
-    #[error("the checkpoint {0}")]
-    Checkpoint(String),
-    #[error("the loss turned NaN or infinite after {slots} slots\n  lower learning_rate")]
-    Diverged { slots: u64 },
-    #[error("libtorch failed: {0}")]
-    Torch(String),
+impl Agent for Learner {
+    fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
+        self.process.act(states)
+    }
 }
 
-#[cfg(not(feature = "dqn"))]
-pub use absent::{learner, load};
+/// Returns the greedy policy of trained weights.
+pub fn load(model: Arc<Model>, recipe: &Recipe, weights: &[u8]) -> Result<Box<dyn Agent>, DqnError> {
+    let mut process = Process::spare()?;
+    process.ask(&Request::Load { scenario: model.scenario().clone(), recipe: recipe.clone() }, weights)?;
+    Ok(Box::new(Greedy { model, process: Some(process) }))
+}
 
-#[cfg(not(feature = "dqn"))]
-mod absent {
-    use std::sync::Arc;
+struct Greedy {
+    model: Arc<Model>,
+    /// Present until the agent is dropped.
+    process: Option<Process>,
+}
 
-    use super::{Agent, Device, DqnError, Learner, Recipe};
-    use crate::model::Model;
-
-    pub fn learner(_: Arc<Model>, _: &Recipe, _seed: u64, _: Device) -> Result<Box<dyn Learner>, DqnError> {
-        Err(DqnError::NotBuilt)
+impl Agent for Greedy {
+    fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
+        self.model.check_states(states)?;
+        self.process.as_mut().map_or(Ok(Vec::new()), |process| process.act(states))
     }
+}
 
-    pub fn load(_: Arc<Model>, _: &Recipe, _weights: &[u8]) -> Result<Box<dyn Agent>, DqnError> {
-        Err(DqnError::NotBuilt)
+impl Drop for Greedy {
+    fn drop(&mut self) {
+        self.process.take().into_iter().for_each(Process::keep_as_spare);
     }
 }

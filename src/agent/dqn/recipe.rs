@@ -1,11 +1,33 @@
 //! The trainer's hyperparameters. Every duration is in slots, summed over the environments.
 
+use std::str::FromStr;
+
 use serde::{Deserialize, Serialize};
 
-use super::DqnError;
+use super::error::DqnError;
+use super::weights::Shape;
 use crate::overrides;
 use crate::scenario::Scenario;
 use crate::sim::Features;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Device {
+    Cpu,
+    Cuda(usize),
+}
+
+impl FromStr for Device {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match (text, text.strip_prefix("cuda:").and_then(|index| index.parse().ok())) {
+            ("cpu", _) => Ok(Self::Cpu),
+            ("cuda", _) => Ok(Self::Cuda(0)),
+            (_, Some(index)) => Ok(Self::Cuda(index)),
+            _ => Err(format!("expected cpu, cuda or cuda:N, but got {text:?}")),
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -142,6 +164,45 @@ impl Recipe {
         }
     }
 
+    /// The network's parameters, in the order in which they are stored.
+    pub fn shapes(&self, scenario: &Scenario) -> Vec<Shape> {
+        let width = self.width as usize;
+        let (source, receiver) = Features::block_lengths(scenario.states());
+        let layers = match self.network {
+            Architecture::Mlp => vec![
+                ("input", scenario.state_length(), width),
+                ("hidden", width, width),
+                ("output", width, scenario.actions()),
+            ],
+            Architecture::Shared => vec![
+                ("input", receiver + 1 + source, width),
+                ("encoder", width, width),
+                ("context", width, width),
+                ("heads", width, 3 + width),
+                ("addressee", width, width),
+                ("unicast", width, 1),
+            ],
+        };
+        let parameters = |(name, inputs, outputs)| {
+            [(format!("{name}.weight"), vec![outputs, inputs]), (format!("{name}.bias"), vec![outputs])]
+        };
+        let mut shapes: Vec<Shape> = layers.into_iter().flat_map(parameters).collect();
+        if self.network == Architecture::Shared {
+            shapes.push(("identity".into(), vec![scenario.receivers(), width]));
+        }
+        shapes
+    }
+
+    /// The steps of all environments that the replay has room for, with the one that is to come.
+    pub fn replay_rows(&self) -> usize {
+        (self.replay / self.environments) as usize + 1
+    }
+
+    /// The updates that are made in all, once the environments have taken this many steps.
+    pub fn updates_due(&self, steps: u64) -> u64 {
+        (steps * u64::from(self.environments)).saturating_sub(self.learning_starts) / self.train_every
+    }
+
     /// The size of the weights' file, at most.
     pub fn weight_bytes(&self, scenario: &Scenario) -> u64 {
         let (width, ends) =
@@ -149,13 +210,13 @@ impl Recipe {
         4 * (width + 1) * (4 * width + ends) + 4096
     }
 
-    /// The memory that a training needs, at most: the replay and its saved copy, the network with its
-    /// target and optimiser, and the activations.
+    /// The memory that a training needs, at most: the replay and the network with its target and
+    /// optimiser, each with three copies on their way to a checkpoint, and the activations.
     pub fn footprint(&self, scenario: &Scenario) -> u64 {
         let rows = u64::from(self.batch.max(self.environments).max(256));
         let per_row = 4 * Features::length_of(scenario) + 16 * self.width as usize * scenario.receivers();
-        2 * u64::from(self.replay) * (scenario.state_length() as u64 + 6)
-            + 8 * self.weight_bytes(scenario)
+        4 * u64::from(self.replay) * (scenario.state_length() as u64 + 6)
+            + 20 * self.weight_bytes(scenario)
             + 4 * rows * per_row as u64
     }
 }

@@ -9,7 +9,6 @@ use super::trained;
 use crate::agent::{Agent, Baseline};
 use crate::model::Model;
 use crate::oracle::Yardstick;
-use crate::priority;
 use crate::score::{DEFAULT_STEPS, Evaluation};
 use crate::server::jobs::Job;
 use crate::server::limits;
@@ -49,7 +48,7 @@ impl<T: Send> Job<T> {
 }
 
 pub fn of_agents(job: &Job<EvaluateResponse>, request: EvaluateRequest) -> Result<EvaluateResponse, Status> {
-    priority::yield_to_steps();
+    job.yield_to_steps();
     let EvaluateRequest { scenario, agents: names, options } = request;
     let (model, options) = (wire::model(scenario)?, options.unwrap_or_default());
     let last = names

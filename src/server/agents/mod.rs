@@ -3,6 +3,7 @@
 mod evaluations;
 pub(super) mod trained;
 
+use rand::RngExt;
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::oracle::{self, TOLERANCE};
@@ -12,6 +13,7 @@ use crate::server::proto::agent_service_server::AgentService;
 use crate::server::proto::*;
 use crate::server::state::Service;
 use crate::server::wire::{self, Observations};
+use crate::system;
 
 #[tonic::async_trait]
 impl AgentService for Service {
@@ -39,7 +41,9 @@ impl AgentService for Service {
             let model = wire::model(scenario)?;
             let states =
                 Observations::new(&model, wire::known(observation, "observation")?).decode(&observations)?;
-            let actions = job.agent(&agent, &model, seed.unwrap_or_else(rand::random))?.act(&states)?;
+            let actions = job
+                .agent(&agent, &model, seed.unwrap_or_else(|| system::entropy().random()))?
+                .act(&states)?;
             Ok(ActResponse { actions: wire::packed(actions) })
         })
         .await

@@ -9,7 +9,6 @@ use crate::agent::Agent;
 use crate::agent::dqn::{Device, Recipe};
 use crate::model::Model;
 use crate::overrides::borrowed;
-use crate::priority;
 use crate::server::jobs::Job;
 use crate::server::limits::{self, Lease};
 use crate::server::proto::train_response::Event;
@@ -50,7 +49,7 @@ pub fn upload(state: &State, files: TrainedAgent) -> Result<String, Status> {
 }
 
 pub fn train(job: &Job<TrainResponse>, request: TrainRequest) -> Result<TrainResponse, Status> {
-    priority::yield_to_steps();
+    job.yield_to_steps();
     let state = &job.state;
     let name = if request.recipe.is_empty() { Recipe::DEFAULT } else { &request.recipe };
     let recipe = Recipe::named(name, &borrowed(&request.hyperparameters))?;

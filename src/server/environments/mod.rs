@@ -5,7 +5,6 @@ mod parts;
 pub(super) mod pools;
 mod session;
 
-use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use futures_util::StreamExt;
@@ -19,7 +18,7 @@ use crate::server::proto::environment_service_server::EnvironmentService;
 use crate::server::proto::*;
 use crate::server::state::Service;
 use crate::server::wire::{self, Observations};
-use crate::sim::{self, Episodes, Pool};
+use crate::sim::Pool;
 use hosted::Hosted;
 use parts::Parts;
 use pools::{Entry, unknown_pool};
@@ -87,6 +86,15 @@ impl EnvironmentService for Service {
         self.on_close(request.into_inner()).map(Response::new)
     }
 
+    async fn keep_pools(
+        &self,
+        request: Request<KeepPoolsRequest>,
+    ) -> Result<Response<KeepPoolsResponse>, Status> {
+        let peer = Peer::of(&request);
+        request.get_ref().pool_ids.iter().for_each(|id| drop(self.0.pool(id, &peer)));
+        Ok(Response::new(KeepPoolsResponse {}))
+    }
+
     async fn session(
         &self,
         request: Request<Streaming<SessionRequest>>,
@@ -105,6 +113,11 @@ impl Service {
         // Registering after the wait leaves no pool behind if the client has given up.
         let (entry, response) = self.compute(|job| create(job, peer, request)).await?.into_inner();
         Ok(CreatePoolResponse { pool_id: self.0.pools.insert("pool-", entry), ..response })
+    }
+
+    /// Makes a pool for a client in this process. It has no id, and lives as long as its entry does.
+    pub async fn create_unlisted(&self, request: CreatePoolRequest) -> Result<Entry, Status> {
+        Ok(self.compute(|job| create(job, Peer::default(), request)).await?.into_inner().0)
     }
 
     pub async fn on_reset(&self, peer: &Peer, request: ResetRequest) -> Result<ResetResponse, Status> {
@@ -141,11 +154,7 @@ fn create<T: Send>(
 ) -> Result<(Entry, CreatePoolResponse), Status> {
     let scenario = wire::scenario(request.scenario.take())?;
     let observation = wire::known(request.observation, "observation")?;
-    let autoreset = match wire::known(request.autoreset, "autoreset")? {
-        Autoreset::Unspecified | Autoreset::NextStep => sim::Autoreset::NextStep,
-        Autoreset::SameStep => sim::Autoreset::SameStep,
-        Autoreset::Disabled => sim::Autoreset::Disabled,
-    };
+    let episodes = wire::episodes(&request)?;
     let environments = request.environments as usize;
     if environments == 0 {
         return Err(Status::invalid_argument("a pool needs at least 1 environment, but environments is 0"));
@@ -171,8 +180,8 @@ fn create<T: Send>(
         scenario: Some(model.scenario().into()),
         observation_length: observations.length() as u32,
         actions: model.actions() as u32,
+        grace_seconds: Some(job.state.grace.as_secs_f64()),
     };
-    let pool =
-        Pool::new(model, environments, Episodes { steps: NonZeroU32::new(request.episode_steps), autoreset });
+    let pool = Pool::new(model, environments, episodes);
     Ok((Entry::new(Hosted::new(pool, observations, oracle, request.cost_parts), peer, leases), response))
 }

@@ -6,8 +6,10 @@ use std::time::{Duration, Instant};
 use tonic::Status;
 
 use super::hosted::Hosted;
-use crate::server::limits::Lease;
+use crate::server::limits::{Lease, Limits};
 use crate::server::listener::Peer;
+use crate::server::proto::session_request::Call;
+use crate::server::proto::session_response::Reply;
 use crate::server::state::State;
 
 /// Resetting or saving an environment takes about this many times as long as stepping it.
@@ -28,6 +30,21 @@ impl Entry {
     pub fn new(hosted: Hosted, creator: Peer, leases: Vec<Arc<Lease>>) -> Self {
         let holders = Mutex::new(Holders { peers: vec![creator], orphaned_at: None });
         Self { hosted: hosted.into(), holders, _leases: leases }
+    }
+
+    /// Answers a client in this process, which has the pool to itself and needs no limit on a reply.
+    pub fn answer(&mut self, call: &Call) -> Result<Reply, Status> {
+        let hosted = self.hosted.get_mut();
+        Ok(match call {
+            Call::Step(request) => {
+                let number = hosted.begin_step(request)?;
+                Reply::Step(hosted.part(number, 0..hosted.environments())?)
+            }
+            Call::Reset(request) => Reply::Reset(hosted.reset(request)?),
+            Call::Restore(request) => Reply::Restore(hosted.restore(request)?),
+            Call::Snapshot(_) => Reply::Snapshot(hosted.snapshot(&Limits::memory_alone(u64::MAX))?),
+            _ => return Err(Status::unimplemented("a pool in this process has no such call")),
+        })
     }
 
     fn hold(&self, peer: &Peer) {
@@ -79,8 +96,9 @@ pub fn unknown_pool() -> Status {
     Status::not_found("unknown pool: it was closed or reclaimed, or the server has restarted")
 }
 
-/// Removes each pool that no open connection has held for `grace`, and oracles unused as long.
-pub async fn reclaim(state: Arc<State>, grace: Duration) {
+/// Removes each pool that no open connection has held for the grace period, and oracles unused as long.
+pub async fn reclaim(state: Arc<State>) {
+    let grace = state.grace;
     loop {
         tokio::time::sleep((grace / 4).clamp(Duration::from_millis(50), Duration::from_secs(5))).await;
         let pools = state.pools.remove_where(|entry| entry.has_expired(grace)).len();

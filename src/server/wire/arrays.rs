@@ -38,6 +38,14 @@ pub fn copied<T: Pod>(numbers: &[T]) -> Bytes {
     Bytes::copy_from_slice(bytemuck::cast_slice(numbers))
 }
 
+/// Takes one byte for each action where they all fit, and otherwise two.
+pub fn packed_actions(actions: &[u16]) -> Bytes {
+    match actions.iter().fold(0, |bits, &action| bits | action) {
+        0..=255 => actions.iter().map(|&action| action as u8).collect(),
+        _ => copied(actions),
+    }
+}
+
 pub fn actions(bytes: &[u8], environments: usize) -> Result<Vec<u16>, Status> {
     match bytes.len() {
         length if length == environments => Ok(bytes.iter().map(|&action| action.into()).collect()),

@@ -59,13 +59,13 @@ statuses! {
         _ => InvalidArgument,
     }
     DqnError {
-        DqnError::NotBuilt => Unimplemented,
-        DqnError::Diverged { .. } => Aborted,
+        DqnError::NotInstalled => Unimplemented,
+        DqnError::Diverged { .. } | DqnError::Failed(_) => Aborted,
         _ => InvalidArgument,
     }
     TrainError {
-        TrainError::Dqn(DqnError::NotBuilt) => Unimplemented,
-        TrainError::Dqn(DqnError::Diverged { .. }) | TrainError::Evaluation(_) => Aborted,
+        TrainError::Dqn(DqnError::NotInstalled) => Unimplemented,
+        TrainError::Dqn(DqnError::Diverged { .. } | DqnError::Failed(_)) | TrainError::Evaluation(_) => Aborted,
         TrainError::Interrupted => Cancelled,
         _ => InvalidArgument,
     }

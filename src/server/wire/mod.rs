@@ -2,10 +2,12 @@
 
 mod arrays;
 mod errors;
+mod pools;
 mod results;
 mod scenario;
 
-pub use arrays::{Observations, actions, copied, packed, shared};
+pub use arrays::{Observations, actions, copied, packed, packed_actions, shared};
+pub use pools::{episodes, seeding};
 pub use scenario::{model, scenario};
 use tonic::Status;
 

@@ -1,4 +1,4 @@
-//! Solutions and scores as messages.
+//! Solutions and scores from and to messages.
 
 use crate::oracle::{Averages, Solution, SolveProgress};
 use crate::score::Score;
@@ -39,6 +39,48 @@ impl From<Score> for proto::Score {
             cost: score.cost,
             cost_ci95: score.cost_ci95,
             averages: Some(score.averages.into()),
+            aoii_ci95: score.aoii_ci95,
+            risk_ci95: score.risk_ci95,
+            steps: score.steps,
+            lower_bound: score.lower_bound,
+            gap_at_most: score.gap_at_most,
+        }
+    }
+}
+
+impl From<proto::SolveProgress> for SolveProgress {
+    fn from(proto::SolveProgress { states, iterations, span }: proto::SolveProgress) -> Self {
+        Self { states, iterations, span }
+    }
+}
+
+impl From<proto::Solution> for Solution {
+    fn from(
+        proto::Solution { cost, lower, upper, exact, averages, states, iterations }: proto::Solution,
+    ) -> Self {
+        Self { cost, lower, upper, exact, averages: averages.map(Into::into), states, iterations }
+    }
+}
+
+impl From<proto::Averages> for Averages {
+    fn from(proto::Averages { aoii, risk, idle, unicast, broadcast }: proto::Averages) -> Self {
+        Self { aoii, risk, idle, unicast, broadcast }
+    }
+}
+
+impl From<proto::Score> for Score {
+    fn from(score: proto::Score) -> Self {
+        let regret = score.regret.as_ref();
+        Self {
+            regret: regret.map(|regret| regret.mean),
+            regret_ci95: regret.map(|regret| regret.ci95),
+            optimum: regret.map(|regret| regret.optimum),
+            gap: regret.and_then(|regret| regret.gap),
+            regret_by_action: regret.and_then(|regret| regret.by_action.as_chunks().0.try_into().ok()),
+            agent: score.agent,
+            cost: score.cost,
+            cost_ci95: score.cost_ci95,
+            averages: score.averages.unwrap_or_default().into(),
             aoii_ci95: score.aoii_ci95,
             risk_ci95: score.risk_ci95,
             steps: score.steps,

@@ -118,3 +118,11 @@ impl From<&Scenario> for proto::ResolvedScenario {
         Self { scenario: Some(typed), toml: scenario.to_string(), warnings: scenario.warnings() }
     }
 }
+
+impl From<&Scenario> for proto::ScenarioSpec {
+    /// As text, since a server that does not know a key then refuses it, and would skip a field.
+    fn from(scenario: &Scenario) -> Self {
+        let file = proto::ScenarioFile { name: "scenario".into(), content: scenario.to_string().into() };
+        Self { base: Some(Base::File(file)), overrides: Vec::new() }
+    }
+}

@@ -18,10 +18,11 @@ mod tables;
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::*;
+use itertools::izip;
 
 use super::tasks::rows_per_task;
 use crate::model::{Model, Stream};
+use crate::system::threads;
 use rows::write_rows;
 use tables::Tables;
 
@@ -121,6 +122,7 @@ impl Batch {
         batch
     }
 
+    #[allow(clippy::len_without_is_empty, reason = "no caller asks that")]
     pub fn len(&self) -> usize {
         self.len
     }
@@ -144,15 +146,14 @@ impl Batch {
         states.resize(len.next_multiple_of(LANES) * length, 0);
         rewards.resize(len.next_multiple_of(LANES), 0.0);
         let size = rows_per_task(rows.len(), length);
-        let tasks = (
+        let tasks = izip!(
             columns[start / LANES * block_columns..end / LANES * block_columns]
-                .par_chunks_mut(size / LANES * block_columns),
-            actions[rows].par_chunks(size),
-            states[start * length..end * length].par_chunks_mut(size * length),
-            rewards[start..end].par_chunks_mut(size),
+                .chunks_mut(size / LANES * block_columns),
+            actions[rows].chunks(size),
+            states[start * length..end * length].chunks_mut(size * length),
+            rewards[start..end].chunks_mut(size),
         );
-        // Tasks are handed out singly, so that a thread that wakes late still gets its share.
-        tasks.into_par_iter().with_max_len(1).for_each(|(columns, actions, states, rewards)| {
+        threads::share(tasks, |(columns, actions, states, rewards)| {
             instructions.step(tables, Task { columns, actions, states, rewards });
         });
         states.truncate(*len * length);

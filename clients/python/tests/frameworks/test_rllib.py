@@ -17,3 +17,42 @@ def test_runners_use_both_servers_and_the_gap_falls(serve):
     assert len(gaps) == 5
     assert gaps[-1] < gaps[0] / 2
     assert min(server.status()["steps"] for server in (first, second)) >= 4 * 2048
+
+
+def run_with_ray(code, *arguments):
+    prelude = "import sys, ray; ray.init('local', num_cpus=2, include_dashboard=False)\n"
+    command = [EXAMPLES / "local-ray.sh", sys.executable, "-c", prelude + code, *arguments]
+    return subprocess.check_output(command, text=True).splitlines()[-1]
+
+
+SAVE = """
+import numpy as np
+from ray.rllib.algorithms.ppo import PPOConfig
+from aoii_gym.rllib import configure
+
+def source_paths(runner):
+    runner.sample(num_timesteps=32)
+    envs = runner.env.unwrapped
+    return np.array([envs.step([0] * 32)[0][:, 1] for _ in range(200)]).T
+
+config = PPOConfig().env_runners(num_env_runners=2, num_envs_per_env_runner=32).debugging(seed=0)
+algorithm = configure(config.training(train_batch_size_per_learner=128, num_epochs=1)).build_algo()
+paths = algorithm.env_runner_group.foreach_env_runner(source_paths, local_env_runner=False)
+algorithm.save_to_path(sys.argv[1])
+algorithm.stop()
+print(len(np.unique(np.concatenate(paths), axis=0)))
+"""
+
+RESTORE = """
+from ray.rllib.algorithms.algorithm import Algorithm
+algorithm = Algorithm.from_checkpoint(sys.argv[1])
+steps = algorithm.train()["env_runners"]["num_env_steps_sampled"]
+algorithm.stop()
+print(int(steps))
+"""
+
+
+@pytest.mark.timeout(400)
+def test_seeded_runners_share_no_path_and_a_checkpoint_restores_in_a_fresh_process(tmp_path):
+    assert run_with_ray(SAVE, tmp_path) == "64"
+    assert int(run_with_ray(RESTORE, tmp_path)) >= 128

@@ -9,6 +9,7 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+import aoii_gym
 from aoii_gym.sb3 import AoIIVecEnv, GapCallback
 from support import ENV_ID, run_example
 
@@ -38,10 +39,10 @@ def test_equals_sb3s_own_vec_envs_over_single_envs(address, start_method):
 
 
 @pytest.mark.parametrize("algorithm", ["dqn", "ppo"])
-def test_the_example_beats_the_baselines_and_logs_its_gap(algorithm, client, tmp_path):
+def test_the_example_beats_the_baselines_and_logs_its_gap(algorithm, tmp_path):
     run_example("train_sb3.py", algorithm, "--slots", 100_000, "--out", tmp_path)
     score = json.loads((tmp_path / "score.json").read_text())
-    assert score["gap"] < min(client.evaluate(agent).gap for agent in ("tbp", "maup"))
+    assert score["gap"] < min(aoii_gym.evaluate(agent).gap for agent in ("tbp", "maup"))
     logs = EventAccumulator(str(tmp_path / f"{algorithm.upper()}_1")).Reload()
     gaps = [event.value for event in logs.Scalars("aoii/gap")]
     assert len(gaps) >= 5

@@ -2,6 +2,7 @@ import pytest
 from torchrl.envs import GymWrapper
 from torchrl.envs.utils import check_env_specs
 
+import aoii_gym
 from support import run_example
 
 
@@ -16,6 +17,6 @@ def test_specs_hold_and_time_limits_are_truncations(make, observation, vector):
     assert not following["terminated"].any()
 
 
-def test_the_example_beats_the_baselines(client):
+def test_the_example_beats_the_baselines():
     gap = float(run_example("train_torchrl.py", "--updates", 600).split()[-1].removesuffix("%"))
-    assert gap / 100 < min(client.evaluate(agent).gap for agent in ("tbp", "maup"))
+    assert gap / 100 < min(aoii_gym.evaluate(agent).gap for agent in ("tbp", "maup"))

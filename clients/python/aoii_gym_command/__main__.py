@@ -1,0 +1,3 @@
+from aoii_gym_command import main
+
+main()

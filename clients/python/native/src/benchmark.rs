@@ -1,0 +1,60 @@
+//! The results file of `aoii_gym.benchmark`.
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+
+use aoii_gym::internals::{BenchmarkFile, NewRun};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use crate::json::from_json;
+use crate::scenario::Scenario;
+
+#[pyclass(frozen, module = "aoii_gym._native")]
+pub struct ResultsFile(BenchmarkFile);
+
+#[pymethods]
+impl ResultsFile {
+    #[new]
+    fn new(path: PathBuf) -> PyResult<Self> {
+        Ok(Self(BenchmarkFile::open(&path)?))
+    }
+
+    fn runs<'py>(
+        &self,
+        py: Python<'py>,
+        settings: HashMap<String, Py<Scenario>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let settings: Vec<_> =
+            settings.iter().map(|(name, scenario)| (&**name, &scenario.get().resolved)).collect();
+        from_json(py, &py.detach(|| self.0.runs(&settings)).map_err(exception)?)
+    }
+
+    #[pyo3(signature = (*, agent, setting, scenario, seed, version, seconds, score, curve))]
+    #[allow(clippy::too_many_arguments, reason = "Python passes them by name")]
+    fn add<'py>(
+        &self,
+        py: Python<'py>,
+        agent: &str,
+        setting: &str,
+        scenario: &Scenario,
+        seed: u64,
+        version: &str,
+        seconds: f64,
+        score: &str,
+        curve: Vec<(u64, f64, Option<f64>)>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let score = serde_json::from_str(score).map_err(|cause| exception(cause.into()))?;
+        let run =
+            NewRun { agent, setting, scenario: &scenario.resolved, seed, version, seconds, score, curve };
+        from_json(py, &py.detach(|| self.0.add(run)).map_err(exception)?)
+    }
+}
+
+fn exception(error: anyhow::Error) -> PyErr {
+    let message = format!("{error:#}");
+    match error.downcast_ref::<std::io::Error>() {
+        Some(cause) => std::io::Error::new(cause.kind(), message).into(),
+        None => PyValueError::new_err(message),
+    }
+}

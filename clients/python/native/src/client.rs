@@ -1,0 +1,170 @@
+//! The oracle, the agents, the scorer and the trainer. Every call releases the GIL.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use aoii_gym::{CallbackError, ClientError, CurvePoint, ScoreOptions, SolveProgress};
+use numpy::prelude::*;
+use numpy::{PyArray1, PyReadonlyArrayDyn};
+use pyo3::prelude::*;
+
+use crate::arrays::{Layout, matrix};
+use crate::endpoint::Endpoint;
+use crate::errors::{exception, refusal};
+use crate::json::from_json;
+use crate::owned::Owned;
+use crate::scenario::{Scenario, assignments, borrowed};
+
+#[pyclass(frozen, module = "aoii_gym._native")]
+pub struct Client(Owned<Arc<aoii_gym::Client>>);
+
+#[derive(FromPyObject)]
+enum Observations<'py> {
+    States(PyReadonlyArrayDyn<'py, u8>),
+    Features(PyReadonlyArrayDyn<'py, f32>),
+}
+
+#[derive(FromPyObject)]
+enum Policy {
+    Agent(String),
+    /// A function, and whether it takes features.
+    Function(Py<PyAny>, bool),
+}
+
+#[pymethods]
+impl Client {
+    #[new]
+    fn new(endpoint: &Endpoint) -> PyResult<Self> {
+        Ok(Self(Owned::new(endpoint.client()?)))
+    }
+
+    fn version(&self, py: Python) -> PyResult<String> {
+        self.call(py, aoii_gym::Client::version)
+    }
+
+    fn check(&self, py: Python, scenario: &Scenario) -> PyResult<()> {
+        self.call(py, |client| client.check(&scenario.resolved))
+    }
+
+    fn solve<'py>(
+        &self,
+        py: Python<'py>,
+        scenario: &Scenario,
+        tolerance: Option<f64>,
+        progress: Py<PyAny>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let watch = |SolveProgress { states, iterations, span, .. }| {
+            callback(|py| progress.call1(py, (states, iterations, span)).map(drop))
+        };
+        from_json(py, &self.call(py, |client| client.solve(&scenario.resolved, tolerance, watch))?)
+    }
+
+    fn act<'py>(
+        &self,
+        py: Python<'py>,
+        agent: &str,
+        scenario: &Scenario,
+        observations: Observations,
+        seed: Option<u64>,
+    ) -> PyResult<Bound<'py, PyArray1<u16>>> {
+        let states = observations.states(scenario)?;
+        Ok(self.call(py, |client| client.act(agent, &scenario.resolved, &states, seed))?.into_pyarray(py))
+    }
+
+    fn q_values<'py>(
+        &self,
+        py: Python<'py>,
+        scenario: &Scenario,
+        observations: Observations,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let states = observations.states(scenario)?;
+        let values = self.call(py, |client| client.q_values(&scenario.resolved, &states))?;
+        matrix(py, values, scenario.resolved.actions())
+    }
+
+    fn evaluate<'py>(
+        &self,
+        py: Python<'py>,
+        policy: Policy,
+        scenario: &Scenario,
+        steps: Option<u64>,
+        seed: u64,
+        regret: Option<bool>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let mut options = ScoreOptions::default();
+        (options.steps, options.seed, options.regret) = (steps, seed, regret);
+        let score = self.call(py, |client| match &policy {
+            Policy::Agent(agent) => client.evaluate(agent, &scenario.resolved, &options),
+            Policy::Function(function, features) => {
+                let layout = Layout::new(scenario, *features);
+                let act = |states: &[u8]| {
+                    callback(|py| {
+                        let actions =
+                            function.bind(py).call1((layout.observations(py, states.to_vec())?,))?;
+                        layout.actions(&actions, states.len() / layout.state_length)
+                    })
+                };
+                client.evaluate_policy(act, &scenario.resolved, &options)
+            }
+        })?;
+        from_json(py, &score)
+    }
+
+    fn train(
+        &self,
+        py: Python,
+        scenario: &Scenario,
+        recipe: &str,
+        hyperparameters: &Bound<PyAny>,
+        seed: u64,
+        progress: Py<PyAny>,
+    ) -> PyResult<String> {
+        let hyperparameters = assignments(hyperparameters, "hyperparameters")?;
+        let watch = |CurvePoint { slots, cost, gap, .. }| {
+            callback(|py| progress.call1(py, (slots, cost, gap)).map(drop))
+        };
+        self.call(py, |client| {
+            client.train(&scenario.resolved, recipe, &borrowed(&hyperparameters), seed, watch)
+        })
+    }
+
+    fn download(&self, py: Python, agent: &str, directory: PathBuf, overwrite: bool) -> PyResult<()> {
+        self.call(py, |client| client.download(agent, &directory, overwrite))
+    }
+
+    fn upload(&self, py: Python, directory: PathBuf) -> PyResult<String> {
+        self.call(py, |client| client.upload(&directory))
+    }
+
+    fn delete(&self, py: Python, agent: &str) -> PyResult<()> {
+        self.call(py, |client| client.delete(agent))
+    }
+
+    fn close(&self, py: Python) {
+        self.0.close(py);
+    }
+}
+
+impl Client {
+    fn call<T: Send>(
+        &self,
+        py: Python,
+        call: impl FnOnce(&aoii_gym::Client) -> Result<T, ClientError> + Send,
+    ) -> PyResult<T> {
+        let client = self.0.with(py, |client| Ok(client.clone()))?;
+        py.detach(|| call(&client)).map_err(exception)
+    }
+}
+
+impl Observations<'_> {
+    fn states(&self, scenario: &Scenario) -> PyResult<Vec<u8>> {
+        match self {
+            Self::States(states) => Ok(states.to_vec()?),
+            Self::Features(features) => scenario.features().decode(features.as_slice()?).map_err(refusal),
+        }
+    }
+}
+
+fn callback<T>(call: impl FnOnce(Python) -> PyResult<T>) -> Result<T, CallbackError> {
+    Ok(Python::attach(call)?)
+}

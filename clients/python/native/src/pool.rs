@@ -1,0 +1,282 @@
+//! A pool of environments, in NumPy's terms.
+//!
+//! Python may raise `KeyboardInterrupt` just after a step has returned from here. So the result is kept
+//! until Python sets `received`, and a repeat of the step gets that result and moves nothing.
+
+use std::num::NonZeroU32;
+use std::sync::Arc;
+
+use aoii_gym::{Autoreset, Client, ClientError, Environments, PoolOptions, Seeds, Transition};
+use numpy::PyArray1;
+use numpy::prelude::*;
+use pyo3::exceptions::{PyRuntimeError, PyRuntimeWarning, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict, PyTuple};
+
+use crate::arrays::{Layout, weighed};
+use crate::endpoint::Endpoint;
+use crate::errors::{exception, pool_exception};
+use crate::history::History;
+use crate::owned::Owned;
+use crate::scenario::Scenario;
+
+const COST_NAMES: [&str; 3] = ["cost_aoii", "cost_risk", "cost_transmit"];
+
+#[pyclass(frozen, subclass, module = "aoii_gym._native")]
+pub struct Pool {
+    #[pyo3(get)]
+    size: usize,
+    /// The keys of a step's `info`.
+    #[pyo3(get)]
+    extra_names: Vec<&'static str>,
+    layout: Layout,
+    /// About how much a step writes. Any wait for a server counts as heavy.
+    weight: usize,
+    state: Owned<State>,
+}
+
+struct State {
+    environments: Environments,
+    /// Holding this lets later pools find the same client.
+    _client: Arc<Client>,
+    /// The actions of the latest step.
+    actions: Vec<u16>,
+    /// The result of that step, until Python has it for certain.
+    unreceived: Option<Py<PyTuple>>,
+    history: History,
+}
+
+#[derive(FromPyObject)]
+enum Seeding {
+    From(u64),
+    Each(Vec<Option<u64>>),
+}
+
+impl State {
+    fn is_in_flight(&self) -> bool {
+        self.unreceived.is_some() || self.environments.is_in_flight()
+    }
+}
+
+#[pymethods]
+impl Pool {
+    #[new]
+    #[pyo3(signature = (scenario, endpoint, *, size, features, episode_steps, autoreset, regret, cost_parts))]
+    #[allow(clippy::too_many_arguments, reason = "Python passes them by name")]
+    fn new(
+        py: Python,
+        scenario: &Scenario,
+        endpoint: &Endpoint,
+        size: u32,
+        features: bool,
+        episode_steps: Option<NonZeroU32>,
+        autoreset: &str,
+        regret: bool,
+        cost_parts: bool,
+    ) -> PyResult<Self> {
+        let mut options = PoolOptions::default();
+        (options.episodes.steps, options.regret, options.cost_parts) = (episode_steps, regret, cost_parts);
+        options.episodes.autoreset = match autoreset {
+            "NextStep" => Autoreset::NextStep,
+            "SameStep" => Autoreset::SameStep,
+            "Disabled" => Autoreset::Disabled,
+            other => return Err(PyValueError::new_err(format!("no autoreset mode is named {other:?}"))),
+        };
+        let client = endpoint.client()?;
+        let environments =
+            py.detach(|| client.environments(&scenario.resolved, size, &options)).map_err(exception)?;
+        let (size, layout) = (size as usize, Layout::new(scenario, features));
+        // Looking up a regret takes far longer than a step does.
+        let weight = size * layout.state_length * if regret { 16 } else { 1 };
+        let weight = if client.is_in_process() { weight } else { usize::MAX };
+        let names =
+            regret.then_some("regret").into_iter().chain(COST_NAMES.into_iter().filter(|_| cost_parts));
+        let state = State {
+            environments,
+            _client: client,
+            actions: Vec::new(),
+            unreceived: None,
+            history: History::default(),
+        };
+        Ok(Self { size, extra_names: names.collect(), layout, weight, state: Owned::new(state) })
+    }
+
+    fn reset<'py>(
+        &self,
+        py: Python<'py>,
+        seed: Option<Seeding>,
+        mask: Option<&[u8]>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let mask: Option<Vec<bool>> = mask.map(|mask| mask.iter().map(|&chosen| chosen != 0).collect());
+        let seeds = match &seed {
+            None => Seeds::None,
+            Some(Seeding::From(first)) => Seeds::From(*first),
+            Some(Seeding::Each(seeds)) => Seeds::Each(seeds),
+        };
+        let states = self.complete(py, |environments| environments.begin_reset(seeds, mask.as_deref()))?;
+        self.restarted(py, states, false)
+    }
+
+    /// Returns the observations, unless the snapshot was taken before a reset.
+    fn restore<'py>(&self, py: Python<'py>, snapshot: &[u8]) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let states = self.complete(py, |environments| environments.begin_restore(snapshot))?;
+        let has_started = !states.is_empty();
+        Ok(Some(self.restarted(py, states, true)?).filter(|_| has_started))
+    }
+
+    fn snapshot<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        Ok(PyBytes::new(py, &self.complete(py, Environments::begin_snapshot)?))
+    }
+
+    /// Whether there has been a reset or a restore.
+    #[getter]
+    fn has_started(&self, py: Python) -> PyResult<bool> {
+        self.state.with(py, |state| Ok(state.environments.has_started()))
+    }
+
+    fn step(&self, py: Python, actions: &Bound<PyAny>) -> PyResult<Py<PyTuple>> {
+        let actions = self.layout.actions(actions, self.size)?;
+        match self.state.with(py, |state| Ok(state.is_in_flight().then(|| state.actions == actions)))? {
+            Some(true) => return self.receive(py),
+            Some(false) => {
+                let warning = c"the last step was interrupted or never received: it has been taken, and its \
+                    result is dropped. To get it, repeat that step with the same actions";
+                PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), warning, 2)?;
+                self.receive(py)?;
+                self.set_received(py, true)?;
+            }
+            None => {}
+        }
+        self.begin(py, actions)?;
+        self.receive(py)
+    }
+
+    fn send(&self, py: Python, actions: &Bound<PyAny>) -> PyResult<()> {
+        self.begin(py, self.layout.actions(actions, self.size)?)?;
+        self.state.change(py, |state| state.environments.flush())
+    }
+
+    /// Returns observations, rewards, terminated, truncated, the extras and the final observations.
+    fn receive(&self, py: Python) -> PyResult<Py<PyTuple>> {
+        loop {
+            let mut transition = None;
+            let kept = self.state.with(py, |state| {
+                if state.unreceived.is_none() {
+                    let environments = &mut state.environments;
+                    transition =
+                        weighed(py, self.weight, || environments.try_receive()).map_err(pool_exception)?;
+                    transition.iter().for_each(|step| state.history.record(&state.actions, &step.states));
+                }
+                Ok(state.unreceived.as_ref().map(|kept| kept.clone_ref(py)))
+            })?;
+            match (kept, transition) {
+                (Some(kept), _) => return Ok(kept),
+                (None, Some(transition)) => {
+                    let result = self.arrays(py, transition)?.unbind();
+                    self.state.change(py, |state| state.unreceived = Some(result.clone_ref(py)))?;
+                    return Ok(result);
+                }
+                // The pool is free meanwhile, so a signal's handler may save its state.
+                (None, None) => py.check_signals()?,
+            }
+        }
+    }
+
+    #[setter]
+    fn set_received(&self, py: Python, is_received: bool) -> PyResult<()> {
+        self.state.change(py, |state| state.unreceived.take_if(|_| is_received)).map(drop)
+    }
+
+    /// Keeps the last `capacity` slots from now on, after these, which are as `frames` gave them.
+    fn keep_frames(&self, py: Python, capacity: usize, frames: Vec<(Vec<u16>, Vec<u8>)>) -> PyResult<()> {
+        self.state.change(py, |state| state.history = History { capacity, frames: frames.into() })
+    }
+
+    /// Returns for each kept slot the actions that led to it, and its states.
+    fn frames(&self, py: Python) -> PyResult<Vec<(Vec<u16>, Vec<u8>)>> {
+        self.state.with(py, |state| Ok(state.history.frames.clone().into()))
+    }
+
+    fn close(&self, py: Python) {
+        self.state.close(py);
+    }
+}
+
+impl Pool {
+    fn begin(&self, py: Python, actions: Vec<u16>) -> PyResult<()> {
+        self.settle(py, Environments::is_in_flight)?;
+        self.state.with(py, |state| {
+            if state.unreceived.is_some() {
+                return Err(PyRuntimeError::new_err(
+                    "a step is already in flight: call recv() before the next send()",
+                ));
+            }
+            state.environments.begin_step(&actions).map_err(pool_exception)?;
+            state.actions = actions;
+            Ok(())
+        })
+    }
+
+    /// Begins a request that is not a step, and waits for its answer.
+    fn complete(
+        &self,
+        py: Python,
+        begin: impl FnOnce(&mut Environments) -> Result<(), ClientError>,
+    ) -> PyResult<Vec<u8>> {
+        self.settle(py, |_| false)?;
+        self.state.with(py, |state| begin(&mut state.environments).map_err(pool_exception))?;
+        self.settle(py, |_| false)
+    }
+
+    /// Waits until no request is pending, or until `is_enough`, and returns that request's bytes.
+    fn settle(&self, py: Python, is_enough: fn(&Environments) -> bool) -> PyResult<Vec<u8>> {
+        loop {
+            let answer =
+                self.state.with(py, |State { environments, .. }| match environments.is_pending() {
+                    true if !is_enough(environments) => {
+                        weighed(py, self.weight, || environments.try_complete()).map_err(pool_exception)
+                    }
+                    _ => Ok(Some(Vec::new())),
+                })?;
+            match answer {
+                Some(answer) => return Ok(answer),
+                None => py.check_signals()?,
+            }
+        }
+    }
+
+    fn restarted<'py>(
+        &self,
+        py: Python<'py>,
+        states: Vec<u8>,
+        forget_past: bool,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let _dropped = self.state.with(py, |State { history, unreceived, .. }| {
+            if forget_past {
+                history.frames.clear();
+            }
+            if !states.is_empty() {
+                history.replace(&states, self.size);
+            }
+            Ok(unreceived.take())
+        })?;
+        self.layout.observations(py, states)
+    }
+
+    fn arrays<'py>(&self, py: Python<'py>, transition: Transition) -> PyResult<Bound<'py, PyTuple>> {
+        let Transition { states, rewards, truncated, final_states, regrets, cost_parts, .. } = transition;
+        let extras = PyDict::new(py);
+        if !regrets.is_empty() {
+            extras.set_item("regret", regrets.into_pyarray(py))?;
+        }
+        for (term, name) in COST_NAMES.iter().enumerate().filter(|_| !cost_parts.is_empty()) {
+            extras.set_item(name, PyArray1::from_iter(py, cost_parts.iter().map(|parts| parts[term])))?;
+        }
+        let finals =
+            (!final_states.is_empty()).then(|| self.layout.observations(py, final_states)).transpose()?;
+        let (observations, terminated) =
+            (self.layout.observations(py, states)?, PyArray1::<bool>::zeros(py, self.size, false));
+        (observations, rewards.into_pyarray(py), terminated, truncated.into_pyarray(py), extras, finals)
+            .into_pyobject(py)
+    }
+}

@@ -1,0 +1,171 @@
+//! Scenarios, and the Python values that stand for TOML.
+
+use std::num::NonZeroU32;
+use std::sync::{Arc, OnceLock};
+
+use aoii_gym::proto::{CreatePoolRequest, Observation};
+use aoii_gym::{Features, Model, internals};
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyFloat, PyInt, PyList, PyMapping, PyString, PyTuple};
+use toml::{Table, Value};
+
+use crate::errors::refusal;
+use crate::json::from_json;
+
+/// No scenario nests nearly this deep, but a dict may hold itself.
+const MAX_DEPTH: usize = 16;
+
+#[pyclass(frozen, module = "aoii_gym._native")]
+pub struct Scenario {
+    pub resolved: aoii_gym::Scenario,
+    /// Made at first use, since the model's tables may be large.
+    features: OnceLock<Arc<Features>>,
+}
+
+#[pymethods]
+impl Scenario {
+    #[staticmethod]
+    fn from_preset(name: &str, overrides: &Bound<PyAny>) -> PyResult<Self> {
+        let overrides = assignments(overrides, "overrides")?;
+        Ok(aoii_gym::Scenario::preset(name, &borrowed(&overrides)).map_err(refusal)?.into())
+    }
+
+    #[staticmethod]
+    fn from_toml(name: &str, content: &[u8], overrides: &Bound<PyAny>) -> PyResult<Self> {
+        let overrides = assignments(overrides, "overrides")?;
+        Ok(aoii_gym::Scenario::from_toml(name, content, &borrowed(&overrides)).map_err(refusal)?.into())
+    }
+
+    #[staticmethod]
+    fn from_dict(keys: &Bound<PyMapping>, overrides: &Bound<PyAny>) -> PyResult<Self> {
+        Self::from_toml("scenario", table(keys, "scenario", 0)?.to_string().as_bytes(), overrides)
+    }
+
+    /// Reads the `CreatePoolRequest` that a pickle of version 0.1 holds, into the arguments of a pool.
+    #[staticmethod]
+    fn from_pool_request<'py>(py: Python<'py>, request: &[u8]) -> PyResult<(Self, Bound<'py, PyAny>)> {
+        let request: CreatePoolRequest = prost::Message::decode(request)
+            .map_err(|cause| PyValueError::new_err(format!("this pickle is damaged: {cause}")))?;
+        let settings = serde_json::json!({
+            "size": request.environments,
+            "features": request.observation() == Observation::Features,
+            "episode_steps": NonZeroU32::new(request.episode_steps),
+            "autoreset": format!("{:?}", request.autoreset()),
+            "regret": request.regret,
+            "cost_parts": request.cost_parts,
+        });
+        Ok((internals::scenario(request.scenario).map_err(refusal)?.into(), from_json(py, &settings)?))
+    }
+
+    #[getter]
+    fn toml(&self) -> String {
+        self.resolved.to_string()
+    }
+
+    #[getter]
+    fn warnings(&self) -> Vec<String> {
+        self.resolved.warnings()
+    }
+
+    #[getter]
+    fn actions(&self) -> usize {
+        self.resolved.actions()
+    }
+
+    #[getter]
+    fn state_sizes(&self) -> Vec<u32> {
+        self.resolved.state_sizes()
+    }
+
+    /// Whether states are int16. A space whose sizes reach 256 cannot be of uint8.
+    #[getter]
+    pub fn is_wide(&self) -> bool {
+        self.state_sizes().iter().any(|&size| size > 255)
+    }
+
+    #[getter]
+    fn feature_length(&self) -> usize {
+        Features::length_of(&self.resolved)
+    }
+}
+
+impl Scenario {
+    pub fn features(&self) -> &Arc<Features> {
+        self.features.get_or_init(|| Features::new(Model::new(self.resolved.clone()).into()).into())
+    }
+}
+
+impl From<aoii_gym::Scenario> for Scenario {
+    fn from(resolved: aoii_gym::Scenario) -> Self {
+        Self { resolved, features: OnceLock::new() }
+    }
+}
+
+#[pyfunction]
+pub fn suite(name: &str) -> PyResult<Vec<(String, Scenario)>> {
+    let settings = internals::suite(name).map_err(refusal)?;
+    Ok(settings.into_iter().map(|setting| (setting.name, setting.scenario.into())).collect())
+}
+
+/// Writes each entry of a dict as `key=value`. None has no entries.
+pub fn assignments(entries: &Bound<PyAny>, place: &str) -> PyResult<Vec<String>> {
+    if entries.is_none() {
+        return Ok(Vec::new());
+    }
+    let Ok(entries) = entries.cast::<PyMapping>() else {
+        return Err(PyTypeError::new_err(format!(
+            "expected a dict of keys and values as {place}, got {entries:?}"
+        )));
+    };
+    Ok(pairs(entries, place, 0)?.into_iter().map(|(key, value)| format!("{key}={value}")).collect())
+}
+
+pub fn borrowed(texts: &[String]) -> Vec<&str> {
+    texts.iter().map(String::as_str).collect()
+}
+
+/// Keeps the dict's order, since a later override may change an earlier one.
+fn pairs(entries: &Bound<PyMapping>, place: &str, depth: usize) -> PyResult<Vec<(String, Value)>> {
+    let pair = |entry: Bound<PyAny>| {
+        let key = entry.get_item(0)?.to_string();
+        let value = value(&entry.get_item(1)?, &format!("{place}.{key}"), depth + 1)?;
+        Ok((key, value))
+    };
+    entries.items()?.iter().map(pair).collect()
+}
+
+fn table(entries: &Bound<PyMapping>, place: &str, depth: usize) -> PyResult<Table> {
+    Ok(pairs(entries, place, depth)?.into_iter().collect())
+}
+
+fn value(object: &Bound<PyAny>, place: &str, depth: usize) -> PyResult<Value> {
+    if depth > MAX_DEPTH {
+        Err(PyValueError::new_err(format!("{place} is nested too deeply")))
+    } else if object.is_instance_of::<PyBool>() {
+        object.extract().map(Value::Boolean)
+    } else if object.is_instance_of::<PyInt>() {
+        object
+            .extract()
+            .map(Value::Integer)
+            .map_err(|_| PyValueError::new_err(format!("{place} is too large")))
+    } else if object.is_instance_of::<PyFloat>() {
+        object.extract().map(Value::Float)
+    } else if object.is_instance_of::<PyString>() {
+        object.extract().map(Value::String)
+    } else if object.is_instance_of::<PyList>() || object.is_instance_of::<PyTuple>() {
+        object
+            .try_iter()?
+            .map(|item| value(&item?, place, depth + 1))
+            .collect::<PyResult<_>>()
+            .map(Value::Array)
+    } else if let Ok(entries) = object.cast::<PyMapping>() {
+        table(entries, place, depth).map(Value::Table)
+    } else if object.hasattr("tolist")? {
+        value(&object.call_method0("tolist")?, place, depth + 1)
+    } else {
+        Err(PyTypeError::new_err(format!(
+            "{place}: expected a number, a string, a list or a dict, got {object:?}"
+        )))
+    }
+}

@@ -1,0 +1,59 @@
+//! Copies a training out to its stored forms, and back in.
+
+use aoii_gym::internals::Stream;
+use aoii_gym::internals::dqn::saving::{Header, SavedLearner};
+use aoii_gym::internals::dqn::{DqnError, weights};
+use bytemuck::{cast_slice, pod_collect_to_vec};
+use tch::Tensor;
+
+use crate::learning::Dqn;
+use crate::network::failed;
+
+impl Dqn {
+    pub fn weights(&self) -> Result<Vec<u8>, DqnError> {
+        weights::encode(&self.network.shapes, &to_vec(&self.online)?)
+    }
+
+    pub fn save(&self) -> Result<Vec<u8>, DqnError> {
+        let Self { online, target, adam, environments, replay, .. } = self;
+        let tensors = to_vec(&Tensor::cat(&[online, target, &adam.mean, &adam.mean_square], 0))?;
+        // The last update's loss was finite, but its step may not have been.
+        if !tensors.iter().all(|number| number.is_finite()) {
+            return Err(DqnError::Diverged { slots: self.slots() });
+        }
+        let generators = (0..environments.len()).map(|index| environments.stream(index).to_bytes());
+        let generators: Vec<[u8; 16]> = std::iter::once(self.stream.to_bytes()).chain(generators).collect();
+        let saved = SavedLearner {
+            header: Header { time: replay.time, tracked: self.tracked },
+            tensors: cast_slice(&tensors),
+            generators: generators.as_flattened(),
+            replay: [&replay.states, cast_slice(&replay.actions), cast_slice(&replay.rewards)],
+        };
+        Ok(saved.to_bytes())
+    }
+
+    pub fn restore(&mut self, bytes: &[u8]) -> Result<(), DqnError> {
+        let model = self.network.model.clone();
+        let SavedLearner { header, tensors, generators, replay: [states, actions, rewards] } =
+            SavedLearner::read(bytes, &model, &self.recipe)?;
+        let places = [&mut self.online, &mut self.target, &mut self.adam.mean, &mut self.adam.mean_square];
+        for (place, bytes) in places.into_iter().zip(tensors.chunks(tensors.len() / 4)) {
+            place.copy_(&Tensor::from_slice::<f32>(&pod_collect_to_vec(bytes)));
+        }
+        self.replay.states.copy_from_slice(states);
+        (self.replay.actions, self.replay.rewards) =
+            (pod_collect_to_vec(actions), pod_collect_to_vec(rewards));
+        (self.replay.time, self.tracked) = (header.time, header.tracked);
+        let generators = generators.as_chunks().0;
+        self.stream = Stream::from_bytes(generators[0]);
+        let states = self.replay.latest_states().chunks(model.scenario().state_length());
+        for (index, (generator, state)) in generators[1..].iter().zip(states).enumerate() {
+            self.environments.set(index, &Stream::from_bytes(*generator), state);
+        }
+        Ok(())
+    }
+}
+
+fn to_vec(tensor: &Tensor) -> Result<Vec<f32>, DqnError> {
+    tensor.detach().try_into().map_err(failed)
+}

@@ -1,0 +1,124 @@
+//! Making a [`Client`], and waiting for its calls.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tonic::{Response, Status};
+
+use super::connection::{ConnectError, Connection, Credentials, Dialer};
+use super::error::{CallbackError, ClientError};
+use super::keeper::Keeper;
+use super::link::{Link, Target};
+use crate::oracle::SolverOptions;
+use crate::server::{Limits, Service};
+
+/// Reaches pools, the oracle, the built-in agents and the trainer, in this process or on a server.
+///
+/// Its calls block, so use it outside async code. Clones, and all their pools, share one connection.
+///
+/// ```
+/// use aoii_gym::{Client, InProcessOptions, PoolOptions, Scenario, Seeds};
+///
+/// let client = Client::in_process(InProcessOptions::default())?;
+/// let scenario = Scenario::preset("paper-receivers", &[])?;
+/// let mut environments = client.environments(&scenario, 3, &PoolOptions::default())?;
+/// environments.reset(Seeds::From(0), None)?;
+/// assert_eq!(environments.step(&[0, 1, 5])?.rewards, [0.0, -0.1, -0.1]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Client {
+    pub(super) link: Arc<Link>,
+    pub(super) keeper: Arc<Keeper>,
+    interruption: fn() -> Result<(), CallbackError>,
+}
+
+/// What a client in this process may spend.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct InProcessOptions {
+    /// The oracle's budgets and cache.
+    pub solver: SolverOptions,
+    /// Bytes for all pools with their oracles, and for the trained agents.
+    pub max_pool_memory: u64,
+}
+
+impl Default for InProcessOptions {
+    fn default() -> Self {
+        Self { solver: SolverOptions::default(), max_pool_memory: Limits::default().max_pool_memory.0 }
+    }
+}
+
+impl Client {
+    /// Makes a client whose work is done in this process, by the server's own code.
+    pub fn in_process(options: InProcessOptions) -> Result<Self, ConnectError> {
+        Self::new(Target::InProcess(Service::new(
+            Limits::memory_alone(options.max_pool_memory),
+            options.solver,
+        )))
+    }
+
+    /// Makes a client of the server at `HOST:PORT` or `unix:PATH`.
+    ///
+    /// It connects at its first call. A call keeps trying for `timeout` while the server cannot be
+    /// reached, and is never cut short for being slow.
+    pub fn connect(
+        address: &str,
+        credentials: &Credentials,
+        timeout: Duration,
+    ) -> Result<Self, ConnectError> {
+        Self::new(Target::Server { dialer: Dialer::new(address, credentials)?.into(), timeout })
+    }
+
+    fn new(target: Target) -> Result<Self, ConnectError> {
+        let link = Link::new(target).map_err(ConnectError::System)?.into();
+        Ok(Self { link, keeper: Arc::default(), interruption: || Ok(()) })
+    }
+
+    /// Asks `check` twenty times a second while a call waits. An error from it ends the call.
+    ///
+    /// Long work is then cancelled, and a step stays pending.
+    pub fn interrupted_by(self, check: fn() -> Result<(), CallbackError>) -> Self {
+        Self { interruption: check, ..self }
+    }
+
+    /// Whether the work is done in this process.
+    pub fn is_in_process(&self) -> bool {
+        matches!(self.link.target, Target::InProcess(_))
+    }
+
+    pub(super) fn check_interruption(&self) -> Result<(), ClientError> {
+        (self.interruption)().map_err(ClientError::Callback)
+    }
+
+    pub(super) fn wait<T>(
+        &self,
+        call: impl Future<Output = Result<T, ClientError>>,
+    ) -> Result<T, ClientError> {
+        let mut call = Box::pin(call);
+        loop {
+            if let Some(outcome) = self.link.drive(call.as_mut()) {
+                return outcome;
+            }
+            if let Err(interruption) = self.check_interruption() {
+                self.cancel(call);
+                return Err(interruption);
+            }
+        }
+    }
+
+    /// Drops a call or a stream, and lets the server hear of that now.
+    pub(super) fn cancel<T>(&self, call: T) {
+        drop(call);
+        self.link.flush(pin!(async {}));
+    }
+
+    /// Makes a unary call that is safe to repeat.
+    pub(super) fn call<T>(
+        &self,
+        call: impl AsyncFn(Connection) -> Result<Response<T>, Status>,
+    ) -> Result<T, ClientError> {
+        self.wait(self.link.persist(|line| call(line.connection.clone()))).map(Response::into_inner)
+    }
+}
