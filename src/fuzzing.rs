@@ -2,10 +2,9 @@
 
 use std::num::NonZeroU32;
 use std::sync::{Arc, LazyLock};
-use std::time::Duration;
 
 use crate::report::{self, Results};
-use crate::scenario::fit::{Reading, fit};
+use crate::scenario::fit::{fit, fuzzed};
 use crate::train::Plan;
 use crate::{Episodes, Model, Pool, Scenario, Solver, SolverOptions, Step};
 
@@ -57,20 +56,7 @@ pub fn decode(input: &[u8]) {
         }
         b'j' => drop(Plan::from_json(bytes).map(|plan| plan.recipe.footprint(&plan.scenario))),
         b'r' => drop(Results::read(&[saved("results", bytes)]).map(|results| report::page(&results))),
-        b't' | b'l' => {
-            let labelled = Reading { column: "v".into(), ..Reading::default() };
-            let timed = Reading {
-                thresholds: vec![1.5],
-                time_column: Some("t".into()),
-                slot: Some(Duration::from_secs(60)),
-                ..labelled.clone()
-            };
-            let _ = fit(
-                &saved("trace", bytes),
-                if *choice == b't' { &timed } else { &labelled },
-                &mut Vec::new(),
-            );
-        }
+        b't' | b'l' | b'w' => drop(fit(&saved("trace", bytes), &fuzzed::reading(*choice), &mut Vec::new())),
         _ => {}
     }
 }

@@ -5,8 +5,12 @@ use std::io::Read;
 
 use itertools::Itertools;
 
-use super::rows::cell_text;
-use super::{Notes, Reading};
+use super::margins::Margins;
+use super::notes::Notes;
+use super::reading::Reading;
+use super::record::{Record, is_same_name};
+use super::series::Condition;
+use super::text::cell_text;
 use crate::scenario::ScenarioError;
 
 /// For a file of one column, in which a comma may be a decimal mark.
@@ -23,79 +27,37 @@ impl Dialect {
     }
 
     /// The rows that are not blank.
-    fn records(self, sample: &[u8]) -> Vec<Record> {
-        let (mut reader, mut raw, mut records) = (self.reader(sample), csv::ByteRecord::new(), Vec::new());
-        while reader.read_byte_record(&mut raw).unwrap_or(false) {
-            let cells = raw.iter().map(|cell| cell_text(cell).0.into_owned()).collect();
-            records.push(Record { line: reader.position().line() - 1, cells, raw: raw.clone() });
-        }
-        records.retain(|record| record.filled() > 0);
-        records
+    fn records(self, sample: &[u8]) -> impl Iterator<Item = Record> {
+        let (mut reader, mut raw) = (self.reader(sample), csv::ByteRecord::new());
+        let next = move || {
+            let more = reader.read_byte_record(&mut raw).unwrap_or(false);
+            more.then(|| Record::new(reader.position().line() - 1, &raw))
+        };
+        std::iter::from_fn(next).filter(|record| record.filled() > 0)
     }
-}
-
-struct Record {
-    line: u64,
-    cells: Vec<String>,
-    raw: csv::ByteRecord,
-}
-
-impl Record {
-    fn filled(&self) -> usize {
-        self.cells.iter().filter(|cell| !cell.is_empty()).count()
-    }
-
-    fn holds(&self, name: &str) -> bool {
-        self.cells.iter().any(|cell| plain(cell) == plain(name))
-    }
-
-    fn has_numbers(&self) -> bool {
-        self.cells.iter().any(|cell| {
-            cell.contains(|letter: char| letter.is_ascii_digit()) && !cell.contains(char::is_alphabetic)
-        })
-    }
-
-    fn position(&self, name: &str) -> Result<usize, ScenarioError> {
-        let exact = self.cells.iter().positions(|cell| cell == name).collect_vec();
-        let alike = self.cells.iter().positions(|cell| plain(cell) == plain(name)).collect_vec();
-        match (&exact[..], &alike[..]) {
-            (&[position], _) | (_, &[position]) => Ok(position),
-            (_, []) => Err(self.lacks(name)),
-            _ => Err(ScenarioError::new(format!("{} columns are named {name:?}", alike.len()))
-                .mend("rename all but one")
-                .at_line(self.line)),
-        }
-    }
-
-    fn lacks(&self, name: &str) -> ScenarioError {
-        let found =
-            self.cells.iter().filter(|cell| !cell.is_empty()).map(|cell| format!("{cell:?}")).join(", ");
-        ScenarioError::new(format!("no column is named {name:?}"))
-            .mend(format!("the columns are {found}"))
-            .at_line(self.line)
-    }
-}
-
-/// A name without its case and spacing.
-fn plain(name: &str) -> String {
-    name.to_lowercase().replace(|letter: char| letter.is_whitespace() || letter == '_' || letter == '#', "")
 }
 
 pub struct Layout {
     pub dialect: Dialect,
-    pub header_line: u64,
-    /// A place in the header and its bytes, by which a repeated header is known.
-    pub header_cell: (usize, Vec<u8>),
+    pub header: Record,
+    /// The state column's place in the header, which is `value` unless the rows have names.
+    name: usize,
     /// Fields in a row.
     pub width: usize,
     pub value: usize,
-    pub time: Option<usize>,
+    /// The columns that together give a row's time.
+    pub time: Vec<usize>,
+    pub conditions: Vec<Condition>,
+    pub margins: Margins,
 }
 
 impl Layout {
     pub fn find(sample: &[u8], reading: &Reading, notes: &mut Notes) -> Result<Self, ScenarioError> {
-        let readings =
-            DIALECTS.iter().chain([&SPACES]).map(|&dialect| (dialect, dialect.records(sample))).collect_vec();
+        let readings = DIALECTS
+            .iter()
+            .chain([&SPACES])
+            .map(|&dialect| (dialect, dialect.records(sample).collect_vec()))
+            .collect_vec();
         // A title may hold the name too, but has fewer cells. A row of data may, but has numbers.
         let candidates = readings.iter().flat_map(|(dialect, records)| {
             let is_header = |&index: &usize| {
@@ -117,7 +79,7 @@ impl Layout {
         let best = candidates.min_by_key(|(dialect, header, rows, _)| {
             (
                 *dialect == SPACES && !has_row_names(header, rows),
-                Reverse(header.filled()),
+                Reverse(header.named()),
                 !has_row_names(header, rows),
             )
         });
@@ -134,20 +96,31 @@ impl Layout {
                 "the header is one name short, so each row's first field is taken for its name",
             );
         }
-        let (value, width) = (header.position(&reading.column)?, header.cells.len() + shift);
+        let (name, width) = (header.position(&reading.column)?, header.cells.len() + shift);
+        let dialect = if width == 1 { NO_SEPARATOR } else { dialect };
+        let time = reading.time_column.as_ref().map_or(Ok(Vec::new()), |names| header.positions(names))?;
+        let conditions = reading.conditions.iter().map(|condition| Condition::new(condition, header, shift));
+        let body = dialect.records(sample).skip_while(|row| row.line <= header.line);
         Ok(Self {
-            dialect: if width == 1 { NO_SEPARATOR } else { dialect },
-            header_line: header.line,
-            header_cell: (value, header.raw[value].to_vec()),
+            dialect,
+            header: header.clone(),
+            name,
             width,
-            value: value + shift,
-            time: reading
-                .time_column
-                .as_ref()
-                .map(|name| header.position(name))
-                .transpose()?
-                .map(|time| time + shift),
+            value: name + shift,
+            time: time.into_iter().map(|column| column + shift).collect(),
+            conditions: conditions.try_collect()?,
+            margins: Margins::new(body.take_while(|row| row.cells != header.cells), name + shift),
         })
+    }
+
+    /// Whether `record` has the state column's name where the header has it.
+    pub fn has_name(&self, record: &csv::ByteRecord) -> bool {
+        record.get(self.name) == self.header.raw.get(self.name)
+    }
+
+    /// Whether `record` has every name of the header.
+    pub fn has_all_names(&self, record: &csv::ByteRecord) -> bool {
+        record.iter().zip(&self.header.cells).all(|(cell, name)| is_same_name(&cell_text(cell).0, name))
     }
 }
 

@@ -2,20 +2,13 @@
 
 use std::time::Duration;
 
+use super::notes::Notes;
+use super::reading::{OutOfOrder, Reading};
 use super::runs::Runs;
-use super::{Notes, Reading};
 use crate::scenario::ScenarioError;
 
 const DEFAULT_GAP_SLOTS: i64 = 10;
 const LONGEST: Duration = Duration::from_secs(100 * 365 * 86_400);
-
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-pub enum OutOfOrder {
-    /// Leave the row out
-    Skip,
-    /// Start a new piece of the trace, as where clocks go back or files were joined
-    Split,
-}
 
 /// Times are in microseconds.
 pub struct Slots {
@@ -79,7 +72,11 @@ impl Slots {
                 notes.add(line, "the row is out of order, so the trace is split there");
                 self.split();
             }
-            (Some(0), _) => notes.add(line, "the time is repeated, so the later row counts"),
+            (Some(0), _) => notes.add(
+                line,
+                "the time is repeated, so the later row counts; --where picks one of several series, and \
+                 --time-column Date,Time joins columns",
+            ),
             (Some(gap), _) if gap > self.max_gap => {
                 notes.add(
                     line,

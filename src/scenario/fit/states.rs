@@ -3,22 +3,60 @@
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use super::numbers::{Decimal, Numbers};
+use super::codes::Codes;
+use super::decimal::Decimal;
+use super::missing;
+use super::notes::Notes;
+use super::numbers::Numbers;
+use super::reading::Reading;
 use super::rows::Trace;
-use super::{Notes, Reading};
 use crate::scenario::{MAX_STATES, ScenarioError};
 
-const MISSING: [&str; 7] = ["", "NA", "N/A", "#N/A", "NaN", "null", "\\N"];
 /// Bounds the memory for a column that spells the same few numbers in ever new ways.
 const MAX_SPELLINGS: usize = 1024;
 
-pub enum States<'a> {
+pub struct States<'a> {
+    kind: Kind<'a>,
+    codes: Codes<'a>,
+}
+
+/// In `spellings`, `None` stands for a code for no reading.
+enum Kind<'a> {
     Cut { thresholds: &'a [f64], numbers: Numbers<'a> },
-    Labelled { labels: Vec<String>, spellings: FxHashMap<String, usize> },
+    Labelled { labels: Vec<String>, spellings: FxHashMap<String, Option<usize>> },
 }
 
 impl<'a> States<'a> {
     pub fn new(trace: &'a Trace, reading: &'a Reading) -> Result<Self, ScenarioError> {
+        Ok(Self { kind: Kind::new(trace, reading)?, codes: Codes::new(&reading.missing) })
+    }
+
+    pub fn is_missing(&self, cell: &str) -> bool {
+        missing::why(cell).is_some() || self.codes.names(cell)
+    }
+
+    /// `None` where there is no reading.
+    pub fn read(&mut self, cell: &str, line: u64, notes: &mut Notes) -> Result<Option<usize>, ScenarioError> {
+        if let Some(reason) = missing::why(cell) {
+            notes.add(line, reason);
+            return Ok(None);
+        }
+        let state = self.kind.read(cell, line, &mut self.codes, notes)?;
+        if state.is_none() {
+            notes.add(line, "the value is one that --missing names, so the trace is split there");
+        }
+        Ok(state)
+    }
+
+    /// Each state's number and label, in the scenario's order: numbers by value, then text.
+    pub fn finish(self, notes: &mut Notes) -> Vec<(usize, String)> {
+        self.codes.warn_of_suspects(notes);
+        self.kind.labels()
+    }
+}
+
+impl<'a> Kind<'a> {
+    fn new(trace: &'a Trace, reading: &'a Reading) -> Result<Self, ScenarioError> {
         let thresholds = &reading.thresholds[..];
         if thresholds.is_empty() {
             return Ok(Self::Labelled { labels: Vec::new(), spellings: FxHashMap::default() });
@@ -37,32 +75,41 @@ impl<'a> States<'a> {
         Ok(Self::Cut { thresholds, numbers: Numbers::new(trace, |row| &row.value, reading.decimal) })
     }
 
-    /// `None` for a missing value.
-    pub fn read(&mut self, cell: &str, line: u64, notes: &mut Notes) -> Result<Option<usize>, ScenarioError> {
-        if MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(cell)) {
-            return Ok(None);
-        }
+    /// `None` for a code for no reading.
+    fn read(
+        &mut self,
+        cell: &str,
+        line: u64,
+        codes: &mut Codes,
+        notes: &mut Notes,
+    ) -> Result<Option<usize>, ScenarioError> {
         match self {
-            Self::Cut { thresholds, numbers } => match numbers.read(cell)? {
-                Some(number) => Ok(Some(thresholds.partition_point(|&threshold| threshold <= number))),
-                None => Err(ScenarioError::new(format!("{cell:?} is not a number"))
-                    .mend("mend or empty the cell; for a column of labels, leave out --thresholds")),
-            },
+            Self::Cut { .. } if codes.names(cell) => Ok(None),
+            Self::Cut { thresholds, numbers } => {
+                let number = numbers.read(cell)?.ok_or_else(|| {
+                    ScenarioError::new(format!("{cell:?} is not a number"))
+                        .mend("mend the cell, or name it with --missing; for a column of labels, leave out --thresholds")
+                })?;
+                Ok(codes
+                    .admit(number, line)
+                    .then(|| thresholds.partition_point(|&threshold| threshold <= number)))
+            }
             Self::Labelled { labels, spellings } => {
                 if let Some(&state) = spellings.get(cell) {
-                    return Ok(Some(state));
+                    return Ok(state);
                 }
-                let state = label_number(labels, cell, line, notes)?;
+                let is_reading = !codes.names(cell)
+                    && Decimal::parse_either(cell).is_none_or(|number| codes.admit(number, line));
+                let state = is_reading.then(|| label_number(labels, cell, line, notes)).transpose()?;
                 if spellings.len() < MAX_SPELLINGS {
                     spellings.insert(cell.into(), state);
                 }
-                Ok(Some(state))
+                Ok(state)
             }
         }
     }
 
-    /// Each state's number and label, in the scenario's order: numbers by value, then text.
-    pub fn labels(self) -> Vec<(usize, String)> {
+    fn labels(self) -> Vec<(usize, String)> {
         match self {
             Self::Cut { thresholds, .. } => {
                 let between = thresholds.iter().tuple_windows().map(|(low, high)| format!("{low} to {high}"));

@@ -1,9 +1,16 @@
+mod arbitrary;
+mod rows;
+mod times;
+
 use std::sync::Arc;
+use std::time::Duration;
 
 use chrono::{NaiveDate, TimeDelta};
 use itertools::Itertools;
 use proptest::prelude::*;
 
+use super::decimal::Decimal;
+use super::reading::OutOfOrder;
 use super::*;
 use crate::model::{Environment, Model};
 use crate::oracle::Solver;
