@@ -11,5 +11,6 @@ mod pools;
 mod requests;
 mod stored;
 mod support;
+mod traces;
 #[cfg(feature = "dqn")]
 mod training;
