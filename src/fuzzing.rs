@@ -3,9 +3,11 @@
 use std::num::NonZeroU32;
 use std::sync::{Arc, LazyLock};
 
+use crate::agent::dqn::saving::SavedLearner;
+use crate::agent::dqn::weights;
 use crate::report::{self, Results};
 use crate::scenario::fit::{fit, fuzzed};
-use crate::train::Plan;
+use crate::train::{Plan, Record};
 use crate::{Episodes, Model, Pool, Scenario, Solver, SolverOptions, Step};
 
 static SCRATCH: LazyLock<tempfile::TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
@@ -22,7 +24,7 @@ pub fn decode(input: &[u8]) {
         std::fs::write(&path, bytes).map(|()| path).unwrap()
     };
     // A right checksum lets a mutation reach what lies behind it.
-    let sealed = || {
+    let sealed = |bytes: &[u8]| {
         let body = &bytes[..bytes.len().saturating_sub(4)];
         [body, &crc32fast::hash(body).to_le_bytes()].concat()
     };
@@ -38,7 +40,7 @@ pub fn decode(input: &[u8]) {
         b'p' => {
             let mut pool =
                 Pool::new(MODEL.clone(), 3, Episodes { steps: NonZeroU32::new(20), ..Episodes::default() });
-            let _ = pool.restore(&sealed()).and_then(|()| pool.step(&[0, 1, 3], &mut Step::default()));
+            let _ = pool.restore(&sealed(bytes)).and_then(|()| pool.step(&[0, 1, 3], &mut Step::default()));
         }
         b'o' => {
             let entry = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/stored/v1/cache"))
@@ -46,7 +48,7 @@ pub fn decode(input: &[u8]) {
                 .next()
                 .unwrap()
                 .unwrap();
-            saved(&entry.file_name().to_string_lossy(), &sealed());
+            saved(&entry.file_name().to_string_lossy(), &sealed(bytes));
             let solver = Solver::new(SolverOptions {
                 cache: Some(SCRATCH.path().into()),
                 max_solves: 0,
@@ -55,6 +57,17 @@ pub fn decode(input: &[u8]) {
             let _ = solver.oracle(&MODEL, &|_| false).map(|oracle| oracle.q_values(&[0; 10]));
         }
         b'j' => drop(Plan::from_json(bytes).map(|plan| plan.recipe.footprint(&plan.scenario))),
+        b'c' => {
+            let plan = Plan::from_json(include_bytes!("../tests/stored/v1/tuned/run.json")).unwrap();
+            // A checkpoint is an envelope around another, and each has its checksum.
+            if let Ok((_, learner)) = Record::read(&sealed(bytes), &plan) {
+                let _ = SavedLearner::read(&sealed(learner), &Model::new(plan.scenario), &plan.recipe);
+            }
+        }
+        b'n' => {
+            let plan = Plan::from_json(include_bytes!("../tests/stored/v1/tuned/run.json")).unwrap();
+            let _ = weights::decode(&plan.recipe.shapes(&plan.scenario), bytes);
+        }
         b'r' => drop(Results::read(&[saved("results", bytes)]).map(|results| report::page(&results))),
         b't' | b'l' | b'w' => drop(fit(&saved("trace", bytes), &fuzzed::reading(*choice), &mut Vec::new())),
         _ => {}

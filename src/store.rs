@@ -3,7 +3,7 @@
 //! A binary envelope is an 8-byte magic, a version (u32), a header's length (u32), that header as JSON,
 //! a payload, and a CRC-32 of all before it. Numbers are little-endian.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use serde::de::DeserializeOwned;
@@ -33,6 +33,18 @@ pub fn write_atomically(
 
 pub fn write_file(path: &Path, content: impl AsRef<[u8]>) -> io::Result<()> {
     write_atomically(path, |file| file.write_all(content.as_ref()))
+}
+
+/// Reads a whole file, unless it is longer than `most`. A wrong path may well name a huge one.
+pub fn read_at_most(path: &Path, most: u64) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(most.saturating_add(1)).read_to_end(&mut bytes)?;
+    match bytes.len() as u64 <= most {
+        true => Ok(bytes),
+        false => {
+            Err(io::Error::new(io::ErrorKind::FileTooLarge, format!("it may have at most {most} bytes")))
+        }
+    }
 }
 
 /// Starts the name of a file that is still being written, or that a kill left behind.

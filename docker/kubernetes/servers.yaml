@@ -14,7 +14,10 @@ spec:
       automountServiceAccountToken: false
       # Service links would add variables named AOII_GYM_*.
       enableServiceLinks: false
-      securityContext: { runAsNonRoot: true, fsGroup: 10001 }
+      securityContext:
+        runAsNonRoot: true
+        fsGroup: 10001
+        seccompProfile: { type: RuntimeDefault }
       containers:
         - name: server
           image: aoii-gym-server
@@ -24,10 +27,8 @@ spec:
             - --listen=0.0.0.0:50051
             - --log-json
             - --drain=5s
-            # Within the memory limit below, so that a request is refused and the pod is not killed.
-            - --max-pool-memory=1GiB
-            - --max-memory=2GiB
-            - --max-solves=1
+            # The memory budgets follow the limit below by themselves. The cache must fit its volume.
+            - --max-cache=3GiB
           env:
             - name: AOII_GYM_TOKEN
               valueFrom:
@@ -52,7 +53,7 @@ spec:
           volumeMounts:
             - { name: oracles, mountPath: /var/cache/aoii-gym }
       volumes:
-        - { name: oracles, emptyDir: {} }
+        - { name: oracles, emptyDir: { sizeLimit: 4Gi } }
 ---
 apiVersion: v1
 kind: Service

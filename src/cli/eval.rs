@@ -52,6 +52,7 @@ impl Eval {
                 .run(&mut *agent, watch)?;
             scores.push(Score { agent: name, ..score });
         }
+        scores.iter().filter_map(|score| score.warning.as_ref()).unique().for_each(output::warn);
         if !matches!(yardstick, Yardstick::Oracle(_)) {
             output::note(
                 "note: there is no regret, since the oracle is not cached or quick; `aoii-gym solve` caches it if it fits",

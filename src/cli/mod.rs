@@ -54,6 +54,7 @@ enum Command {
 pub fn run_command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
     let Cli { command } = Cli::parse_from(arguments);
     start_logging(&command);
+    crate::system::memory::spare_address_space();
     let outcome = match command {
         Command::Serve(command) => command.run(),
         Command::Status(command) => command.run(),

@@ -27,6 +27,9 @@ impl Solve {
                 "an exact solve needs more than --max-memory, so this is a lower bound from groups of receivers",
             );
         }
+        if solution.exact && solution.averages.is_none() {
+            output::warn("the optimal policy's averages did not converge; raise --max-iterations");
+        }
         if self.json {
             output::json(&with_every_key(&solution)?)
         } else {
@@ -50,14 +53,14 @@ fn rows(solution: &Solution) -> Vec<Vec<String>> {
         if solution.exact { "optimal cost" } else { "cost at least" },
         format!("{:.6}", solution.cost),
     )];
-    if let (Some(upper), Some(averages)) = (solution.upper, solution.averages) {
+    if let Some(upper) = solution.upper {
         rows.extend(
             [("lower", solution.lower), ("upper", upper)]
                 .map(|(name, bound)| row(name, format!("{bound:.8}"))),
         );
-
-        rows.extend(averages.named().map(|(name, average)| row(name, format!("{average:.4}"))));
     }
+    let averages = solution.averages.into_iter().flat_map(Averages::named);
+    rows.extend(averages.map(|(name, average)| row(name, format!("{average:.4}"))));
     rows.extend([
         row("states", solution.states.to_string()),
         row("iterations", solution.iterations.to_string()),

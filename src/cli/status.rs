@@ -11,19 +11,20 @@ use super::output;
 use crate::client::{Connection, Credentials};
 use crate::server::Address;
 use crate::server::proto::{GetStatusRequest, GetStatusResponse, Usage};
+use crate::system::variable;
 
 const PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
 pub struct Status {
-    /// HOST:PORT or unix:PATH
-    #[arg(long, env = "AOII_GYM_ADDRESS", default_value = Address::DEFAULT)]
+    /// HOST:PORT or unix:PATH [env: AOII_GYM_ADDRESS]
+    #[arg(long, default_value_t = default_address())]
     address: String,
     /// A file with the server's bearer token [env: AOII_GYM_TOKEN, AOII_GYM_TOKEN_FILE]
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
-    /// Use TLS, and trust this PEM certificate
-    #[arg(long, value_name = "FILE", env = "AOII_GYM_TLS_CA")]
+    /// Use TLS, and trust this PEM certificate [env: AOII_GYM_TLS_CA]
+    #[arg(long, value_name = "FILE")]
     tls_ca: Option<PathBuf>,
     /// Only check that it is serving, which needs no token
     #[arg(long, conflicts_with = "json")]
@@ -43,8 +44,8 @@ impl Status {
 
     async fn ask(&self) -> anyhow::Result<()> {
         let token = if self.health { None } else { Credentials::find_token(self.token_file.as_deref())? };
-        let connection =
-            Connection::open(&self.address, &Credentials { token, tls_ca: self.tls_ca.clone() }).await?;
+        let tls_ca = self.tls_ca.clone().or_else(|| variable("AOII_GYM_TLS_CA").map(PathBuf::from));
+        let connection = Connection::open(&self.address, &Credentials { token, tls_ca }).await?;
         let refused = |status: tonic::Status| anyhow!("{}: {}", self.address, status.message());
         if self.health {
             let health = connection
@@ -61,6 +62,11 @@ impl Status {
             connection.status().get_status(GetStatusRequest::default()).await.map_err(refused)?.into_inner();
         if self.json { print_json(status) } else { print_table(status) }
     }
+}
+
+fn default_address() -> String {
+    variable("AOII_GYM_ADDRESS")
+        .map_or(Address::DEFAULT.into(), |address| address.to_string_lossy().into_owned())
 }
 
 fn print_json(

@@ -17,7 +17,7 @@ pub use state::{StateError, split};
 
 use itertools::izip;
 
-use crate::scenario::{AoiiRule, Scenario};
+use crate::scenario::{AoiiRule, Description, Dwell, Scenario};
 
 /// One receiver's chances to decode.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -77,6 +77,17 @@ impl Model {
             update_age_cap,
             scenario,
         }
+    }
+
+    /// Returns the bytes that a scenario's model keeps, at most. Lists may have room for as many again.
+    pub(crate) fn footprint(scenario: &Scenario) -> u64 {
+        let Description { source, caps, .. } = scenario.description();
+        let table = |law: &Dwell| if let Dwell::Table { pmf } = law { pmf.len() } else { 0 };
+        let laws: usize = source.dwell.iter().map(|law| 8 * table(law)).sum();
+        let labels: usize = source.labels.iter().map(String::len).sum();
+        let per_state = 200 + 20 * scenario.states() + 12 * (caps.source_age as usize + 1);
+        let lists = laws + labels + per_state * scenario.states() + 60 * scenario.receivers();
+        Estimator::entries(scenario) + 2 * (size_of::<Self>() + lists) as u64
     }
 
     pub fn scenario(&self) -> &Scenario {

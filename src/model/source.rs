@@ -1,6 +1,7 @@
 //! The semi-Markov source, as a Markov chain on its state and age.
 
 use itertools::Itertools;
+use ndarray::{Array2, Axis};
 
 use super::{Chance, SourceState, Stream};
 use crate::scenario::{Description, Dwell};
@@ -89,6 +90,28 @@ impl SourceChain {
 
     pub fn longest_mean_dwell(&self) -> f64 {
         self.hazards.chunks(self.ages()).map(Dwell::capped_mean).fold(0.0, f64::max)
+    }
+
+    /// Returns about how many slots the source needs to forget the state in which it started.
+    ///
+    /// This treats each state as left at a constant rate: its mean's, or its tail's if that is slower.
+    pub fn mixing_time(&self) -> f64 {
+        let rate = |hazards: &[f64]| (1.0 / Dwell::capped_mean(hazards)).min(hazards[hazards.len() - 1]);
+        let rates = self.hazards.chunks(self.ages()).map(rate).collect_vec();
+        // In half a slot even the fastest state may stay, so this chain is not periodic.
+        let mut slots = 0.5;
+        let mut ahead =
+            Array2::from_shape_fn((self.states(), self.states()), |(from, to)| match from == to {
+                true => 1.0 - slots * rates[from],
+                false => slots * rates[from] * self.transitions[from][to],
+            });
+        let distance = |ahead: &Array2<f64>| {
+            (ahead - &ahead.row(0)).abs().sum_axis(Axis(1)).fold(0.0, |a: f64, &b| a.max(b))
+        };
+        while distance(&ahead) > 0.01 && slots < 1e12 {
+            (ahead, slots) = (ahead.dot(&ahead), 2.0 * slots);
+        }
+        slots
     }
 
     /// The greatest common divisor of the lengths of the chain's cycles: 1 unless it is periodic.

@@ -11,6 +11,9 @@ use super::{Averages, SolveError, SolveProgress, TOLERANCE};
 /// Mass is pushed into this many arrays at once. A fixed number keeps the rounding the same everywhere.
 const STRIPES: usize = 4;
 
+/// A loose tolerance makes the values quick, but not the averages, so they get at least this many.
+const LEAST_ITERATIONS: u64 = 10_000;
+
 /// `progress` is what the watcher was last told.
 pub fn averages(
     graph: &Graph,
@@ -43,7 +46,8 @@ fn settled_masses(
     graph.starts.iter().for_each(|&start| masses[start as usize] += 1.0 / graph.starts.len() as f64);
     let mut stripes = vec![vec![0.0; graph.len()]; STRIPES];
     let (mut damping, mut step, mut change) = (Damping::default(), 1.0, 1.0);
-    for _ in 0..effort.iterations {
+    let iterations = effort.iterations.max(LEAST_ITERATIONS);
+    for _ in 0..iterations {
         effort.report(progress)?;
         // Most states are all but never visited. Leaving their mass in place errs by less than the last change,
         // but can keep a slow chain from settling.
@@ -71,7 +75,7 @@ fn settled_masses(
         }
         step = damping.step(change);
     }
-    Err(SolveError::Unconverged { iterations: effort.iterations, span: change })
+    Err(SolveError::Unconverged { iterations, span: change })
 }
 
 fn push(changes: &mut [f64], state: usize, mass: f64, action: u16, branches: &[Branch]) {

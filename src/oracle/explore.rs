@@ -36,8 +36,9 @@ pub fn explore<'a>(reduction: &'a Reduction, effort: &Effort) -> Result<Graph<'a
         source_moves,
         chunks: Vec::new(),
         branches: Branches::default(),
+        budget: effort.budget(),
     };
-    let (budget, laws, mut index) = (Budget::new(effort.memory), Mutex::default(), Index::default());
+    let (laws, mut index) = (Mutex::default(), Index::default());
     let mut start = vec![0; model.state_length()];
     for source_state in 0..model.source.states() {
         model.start_in(source_state as u8, &mut start);
@@ -54,7 +55,7 @@ pub fn explore<'a>(reduction: &'a Reduction, effort: &Effort) -> Result<Graph<'a
     while expanded < graph.len() {
         effort.report(SolveProgress { states: graph.len() as u64, ..SolveProgress::default() })?;
         let end = graph.len().min(expanded + CHUNK_STATES * CHUNKS_AT_ONCE);
-        let shared = Shared { graph: &graph, index: &index, laws: &laws, budget: &budget };
+        let shared = Shared { graph: &graph, index: &index, laws: &laws, budget: &graph.budget };
         let firsts = (expanded..end).into_par_iter().step_by(CHUNK_STATES);
         let expansions = firsts.map(|first| Expansion::of(first..end.min(first + CHUNK_STATES), &shared));
         for mut expansion in expansions.collect::<Result<Vec<_>, _>>()? {
@@ -63,7 +64,7 @@ pub fn explore<'a>(reduction: &'a Reduction, effort: &Effort) -> Result<Graph<'a
                 expansion.new_fingerprints.iter().zip(expansion.new_states.chunks(model.state_length()));
             let numbers: Vec<u32> =
                 found.map(|(&print, state)| number(&mut index, &mut graph.states, print, state)).collect();
-            budget.give_back((known + numbers.len() - index.len()) as u64 * size::per_state(model));
+            graph.budget.give_back((known + numbers.len() - index.len()) as u64 * size::per_state(model));
             if index.len() >= NEW as usize {
                 return Err(SolveError::TooLarge(effort.memory));
             }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::effort::Budget;
 use super::receptions::{BROADCAST, OVERHEARD, Receptions};
 use super::reduction::Reduction;
 use crate::model::{Receiver, SourceState, split};
@@ -19,6 +20,8 @@ pub struct Graph<'a> {
     pub source_moves: Vec<Vec<(SourceState, f64)>>,
     pub chunks: Vec<Chunk>,
     pub branches: Branches,
+    /// Holds the memory of the whole solve.
+    pub budget: Budget,
 }
 
 /// One entry for each state and move of the source, in order.

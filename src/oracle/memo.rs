@@ -23,6 +23,18 @@ pub struct Memo {
 
 impl Memo {
     pub fn new(reduction: &Reduction) -> Option<Self> {
+        let (memo, cells) = Self::without_cells(reduction)?;
+        Some(Self { cells: (0..cells).map(|_| AtomicU32::new(UNKNOWN)).collect(), ..memo })
+    }
+
+    /// Returns the bytes that [`Self::new`] allocates.
+    pub fn footprint(reduction: &Reduction) -> u64 {
+        Self::without_cells(reduction).map_or(0, |(memo, cells)| 4 * cells + 16 * memo.source_digits.len())
+            as u64
+    }
+
+    /// Also returns the number of cells, unless they would be too many.
+    fn without_cells(reduction: &Reduction) -> Option<(Self, usize)> {
         let model = &reduction.model;
         let aoii_values = usize::from(model.aoii_cap) + 1;
         let receiver_digits = reduction.outlook_count() * aoii_values;
@@ -34,8 +46,8 @@ impl Memo {
         let source_digits = model.source.all().map(digit).collect();
         let cells =
             receiver_digits.checked_pow(model.receivers() as u32)?.checked_mul(sources * model.actions())?;
-        let cells = (cells <= MOST_CELLS).then(|| (0..cells).map(|_| AtomicU32::new(UNKNOWN)).collect())?;
-        Some(Self { cells, source_digits, aoii_values, receiver_digits })
+        (cells <= MOST_CELLS)
+            .then_some((Self { cells: Vec::new(), source_digits, aoii_values, receiver_digits }, cells))
     }
 
     #[inline]

@@ -19,6 +19,7 @@ mod table;
 use bytesize::ByteSize;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use effort::Budget;
 pub use effort::{SolveProgress, Watch};
 pub use solver::{Solver, SolverOptions, Yardstick};
 pub use table::Oracle;
@@ -36,7 +37,7 @@ pub struct Solution {
     pub lower: f64,
     pub upper: Option<f64>,
     pub exact: bool,
-    /// Of the optimal policy, if `exact`.
+    /// Of the optimal policy, if `exact`. They are also absent if they did not converge.
     #[serde(flatten)]
     pub averages: Option<Averages>,
     /// Reduced states. For a bound, those of the largest group.
@@ -84,6 +85,12 @@ pub enum SolveError {
     Tolerance(f64),
     #[error("max-solves is reached: {0} other scenarios are being solved")]
     Busy(usize),
+    #[error(
+        "max-memory is in use: other solves and trainings leave too little of the {} that they share\n  \
+         try again when they have ended",
+        ByteSize(*.0)
+    )]
+    Crowded(u64),
     #[error("cannot start the solver's threads: {0}")]
     Threads(String),
     #[error("the solve was cancelled")]

@@ -74,6 +74,13 @@ impl Reduction {
         Self { has_outsiders: true, ..Self::new(model) }
     }
 
+    /// Returns the bytes that it keeps, with its model's.
+    pub fn footprint(&self) -> u64 {
+        let relabellings: usize =
+            self.relabellings.iter().map(|all| all.len() * (48 + self.relabellings.len())).sum();
+        Model::footprint(self.model.scenario()) + (4 * self.outlooks.len() + 2 * relabellings + 4096) as u64
+    }
+
     /// Never empty.
     pub fn relabellings(&self, source: SourceState) -> &[Relabelling] {
         &self.relabellings[usize::from(source.state)]

@@ -6,14 +6,16 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::cache::{self, Cache};
-use super::effort::Effort;
+use super::effort::{Budget, Effort};
 use super::loaded::Loaded;
 use super::reduction::Reduction;
 use super::table::Table;
 use super::{Oracle, Solution, SolveError, SolveProgress, TOLERANCE, Watch, bound, size};
 use crate::model::Model;
-use crate::system::{self, priority};
+use crate::system::{self, memory, priority};
 
+/// Solves and trainings together get this much of the memory that there is.
+const MEMORY_PERCENT: u64 = 40;
 /// What "only seconds" means for a solve that nobody asked for.
 const QUICK_MEMORY: u64 = 256 << 20;
 const QUICK_VISITS: u64 = 4_000_000_000;
@@ -21,7 +23,7 @@ const QUICK_VISITS: u64 = 4_000_000_000;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SolverOptions {
-    /// Bytes for one solve.
+    /// Bytes for one solve. The default is 40% of the memory that there is, and at most 8 GiB.
     pub max_memory: u64,
     pub max_iterations: u64,
     /// Scenarios being solved at once.
@@ -39,7 +41,7 @@ impl Default for SolverOptions {
         let chosen = system::variable("AOII_GYM_CACHE");
         let cache = chosen.map(PathBuf::from).or_else(|| Some(dirs::cache_dir()?.join("aoii-gym")));
         Self {
-            max_memory: 8 << 30,
+            max_memory: memory::share(MEMORY_PERCENT, 8 << 30),
             max_iterations: 1_000_000,
             max_solves: 8,
             cache,
@@ -82,6 +84,7 @@ pub struct Solver {
     cache: Option<Cache>,
     memory: Mutex<Memory>,
     turn_ended: Condvar,
+    shared: Arc<Budget>,
 }
 
 #[derive(Default)]
@@ -95,7 +98,8 @@ struct Memory {
 impl Solver {
     pub fn new(options: SolverOptions) -> Self {
         let cache = options.cache.clone().map(|folder| Cache { folder, max_bytes: options.max_cache });
-        Self { options, cache, memory: Mutex::default(), turn_ended: Condvar::new() }
+        let shared = Budget::new(options.max_memory.max(memory::share(MEMORY_PERCENT, u64::MAX)));
+        Self { options, cache, memory: Mutex::default(), turn_ended: Condvar::new(), shared }
     }
 
     /// The optimum between bounds at most `tolerance` apart, or past the memory budget a lower bound.
@@ -123,15 +127,24 @@ impl Solver {
         match self.answer(model, Effort { memory, visits: QUICK_VISITS, ..self.effort(watch) }, true) {
             Ok(Answer::Exact(oracle)) => Ok(Yardstick::Oracle(oracle)),
             Ok(Answer::Bound(solution)) => Ok(Yardstick::LowerBound(solution.lower)),
-            Err(SolveError::TooLarge(_) | SolveError::Unconverged { .. } | SolveError::Busy(_)) => {
-                Ok(Yardstick::None)
-            }
+            Err(
+                SolveError::TooLarge(_)
+                | SolveError::Unconverged { .. }
+                | SolveError::Busy(_)
+                | SolveError::Crowded(_),
+            ) => Ok(Yardstick::None),
             Err(other) => Err(other),
         }
     }
 
     pub(crate) fn options(&self) -> &SolverOptions {
         &self.options
+    }
+
+    /// Holds bytes of the memory that solves use, for other work.
+    pub(crate) fn reserve(&self, bytes: u64) -> Result<Budget, SolveError> {
+        let reservation = self.shared.part(u64::MAX);
+        reservation.take(bytes).map(|()| reservation)
     }
 
     /// The solves under way, and the bytes in the cache.
@@ -145,9 +158,9 @@ impl Solver {
         self.memory().loaded.release_unused(time);
     }
 
-    fn effort<'a>(&self, watch: Watch<'a>) -> Effort<'a> {
+    fn effort<'a>(&'a self, watch: Watch<'a>) -> Effort<'a> {
         let SolverOptions { max_memory: memory, max_iterations: iterations, .. } = self.options;
-        Effort { memory, tolerance: TOLERANCE, iterations, visits: u64::MAX, watch }
+        Effort { memory, shared: &self.shared, tolerance: TOLERANCE, iterations, visits: u64::MAX, watch }
     }
 
     fn answer(&self, model: &Arc<Model>, effort: Effort, wants_bound: bool) -> Result<Answer, SolveError> {
@@ -155,7 +168,9 @@ impl Solver {
         let precise = |solution: &Solution| {
             solution.upper.is_some_and(|upper| upper - solution.lower <= effort.tolerance)
         };
-        let mut turn = self.wait_for_turn(&key, &effort)?;
+        // A finer solve may never end, so nobody who needs less waits for it.
+        let turn_key = format!("{key}-{:e}", effort.tolerance.min(TOLERANCE));
+        let mut turn = self.wait_for_turn(&turn_key, &effort)?;
         if let Some(oracle) = self.recall(&key).filter(|oracle| precise(oracle.solution())) {
             return Ok(Answer::Exact(oracle));
         }
@@ -178,7 +193,7 @@ impl Solver {
 
         let threads = turn.start_solving()?;
         let shared_watch = |progress| {
-            self.memory().turns.insert(key.clone(), progress);
+            self.memory().turns.insert(turn_key.clone(), progress);
             (effort.watch)(progress)
         };
         let effort = Effort { watch: &shared_watch, ..effort };

@@ -31,12 +31,12 @@ impl Table {
         let Converged { lower, upper, iterations, values } = iterate(&graph, effort)?;
         let (values, regrets) = regrets(&graph, &{ values });
         let states = graph.len() as u64;
-        let averages = Some(averages(
-            &graph,
-            &regrets,
-            effort,
-            SolveProgress { states, iterations, span: Some(upper - lower) },
-        )?);
+        let progress = SolveProgress { states, iterations, span: Some(upper - lower) };
+        let averages = match averages(&graph, &regrets, effort, progress) {
+            // The optimum is certain by now, and stays of use without them.
+            Err(SolveError::Unconverged { .. }) => None,
+            outcome => Some(outcome?),
+        };
         let solution = Solution {
             cost: (lower + upper) / 2.0,
             lower,
@@ -89,9 +89,10 @@ impl Oracle {
         }
     }
 
-    /// The bytes that it keeps, about.
+    /// Returns the bytes that it keeps, at most.
     pub(crate) fn footprint(&self) -> u64 {
-        (48 * self.values.len() + 4 * self.regrets.len() + 5 * self.model().estimator.table.len()) as u64
+        let tables = 48 * self.values.len() + 4 * self.regrets.len();
+        tables as u64 + self.reduction.footprint() + Memo::footprint(&self.reduction)
     }
 
     pub(crate) fn model(&self) -> &Model {

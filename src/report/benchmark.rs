@@ -8,7 +8,7 @@ use anyhow::{Context, anyhow, bail, ensure};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::results::{FORMAT, Run};
+use super::results::{FORMAT, Run, read_file};
 use crate::scenario::Scenario;
 use crate::store::{FormatError, write_file};
 
@@ -45,7 +45,7 @@ impl BenchmarkFile {
     /// Returns the saved runs, after checking that they give these names to the same scenarios.
     pub fn runs(&self, settings: &[(&str, &Scenario)]) -> anyhow::Result<Vec<Value>> {
         let path = self.0.display();
-        let bytes = match std::fs::read(&self.0) {
+        let bytes = match read_file(&self.0) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
             outcome => outcome.with_context(|| format!("cannot read {path}"))?,
         };

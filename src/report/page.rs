@@ -86,6 +86,7 @@ fn settings_section(results: &Results) -> Markup {
     let optimum = |setting: &str| {
         results.runs().iter().filter(|run| run.setting == setting).find_map(|run| run.score.optimum)
     };
+    let warned = results.runs().iter().filter_map(|run| Some((&run.setting, run.score.warning.as_ref()?)));
     html! {
         h2 { "By setting" }
         p { "The median over seeds of the gap, and in small type of the simulated cost. A gap with ≤ is to a lower bound." }
@@ -99,6 +100,9 @@ fn settings_section(results: &Results) -> Markup {
                 }
             }
         } }
+        @for (setting, warning) in warned.unique_by(|&(setting, _)| setting) {
+            p { strong { "Warning for " (setting) ": " } (warning) "." }
+        }
     }
 }
 

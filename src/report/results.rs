@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::scenario::Scenario;
 use crate::score::Score;
-use crate::store::{JsonFormat, write_file};
+use crate::store::{JsonFormat, read_at_most, write_file};
+use crate::system::memory;
 use crate::train::curve::Point;
 
 pub(super) const FORMAT: JsonFormat = JsonFormat { name: "aoii-gym-results", version: 1 };
@@ -36,11 +37,16 @@ pub struct Run {
     pub curve: Vec<Point>,
 }
 
+/// Parsing and drawing take many times a file's size, so one that memory could not hold is refused.
+pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
+    read_at_most(path, memory::share(3, u64::MAX))
+}
+
 impl Results {
     pub fn read(paths: &[impl AsRef<Path>]) -> anyhow::Result<Self> {
         let mut merged = Self::default();
         for path in paths.iter().map(AsRef::as_ref) {
-            let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+            let bytes = read_file(path).with_context(|| format!("cannot read {}", path.display()))?;
             let Self { runs } = FORMAT
                 .read(&bytes)
                 .map_err(|cause| anyhow!("the results file {} {cause}", path.display()))?;

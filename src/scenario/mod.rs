@@ -12,6 +12,8 @@ use std::path::Path;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
+use crate::overrides::MAX_TOML_BYTES;
+use crate::store;
 pub(crate) use description::{AoiiRule, Caps, Channel, Description, Source};
 pub(crate) use dwell::Dwell;
 pub use error::ScenarioError;
@@ -35,8 +37,20 @@ const PRESETS: [(&str, &str); 4] = [
 /// assert_eq!(scenario.actions(), 8);
 /// # Ok::<(), aoii_gym::ScenarioError>(())
 /// ```
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Scenario(Description);
+#[derive(Clone, Debug, Serialize)]
+#[serde(transparent)]
+pub struct Scenario {
+    description: Description,
+    /// The name of the file that it came from, if that file had no keys.
+    #[serde(skip)]
+    empty_file: Option<String>,
+}
+
+impl PartialEq for Scenario {
+    fn eq(&self, other: &Self) -> bool {
+        self.description == other.description
+    }
+}
 
 impl Scenario {
     /// One of `paper-receivers`, `paper-risk`, `paper-actions` and `paper-dwell`.
@@ -50,7 +64,10 @@ impl Scenario {
     /// Reads the bytes of a TOML file. Errors call it `name`.
     pub fn from_toml(name: &str, content: &[u8], overrides: &[&str]) -> Result<Self, ScenarioError> {
         let text = parse::decode(content).map_err(|error| error.within(name))?;
-        parse::parse(&text, overrides).map_err(|error| error.locate(&text, overrides).within(name))
+        let scenario =
+            parse::parse(&text, overrides).map_err(|error| error.locate(&text, overrides).within(name))?;
+        let is_empty = text.lines().map(str::trim).all(|line| line.is_empty() || line.starts_with('#'));
+        Ok(Self { empty_file: is_empty.then(|| name.to_owned()), ..scenario })
     }
 
     /// A preset if one has that name, and otherwise a file.
@@ -60,7 +77,7 @@ impl Scenario {
         if PRESETS.iter().any(|(preset, _)| *preset == name) {
             return Self::preset(&name, overrides);
         }
-        let content = std::fs::read(path).map_err(|cause| {
+        let content = store::read_at_most(path, MAX_TOML_BYTES as u64).map_err(|cause| {
             ScenarioError::new(format!("cannot read this scenario file: {cause}"))
                 .mend(presets_hint())
                 .within(&name)
@@ -69,7 +86,11 @@ impl Scenario {
     }
 
     pub(crate) fn new(description: Description) -> Result<Self, ScenarioError> {
-        validate::resolve(description).map(Self)
+        validate::resolve(description).map(Self::valid)
+    }
+
+    fn valid(description: Description) -> Self {
+        Self { description, empty_file: None }
     }
 
     /// The same scenario with some keys changed.
@@ -78,12 +99,12 @@ impl Scenario {
     }
 
     pub fn receivers(&self) -> usize {
-        self.0.receivers as usize
+        self.description.receivers as usize
     }
 
     /// The number of source states.
     pub fn states(&self) -> usize {
-        self.0.source.states as usize
+        self.description.source.states as usize
     }
 
     /// The number of actions: idle, one for each receiver, and broadcast.
@@ -98,31 +119,33 @@ impl Scenario {
 
     /// How many values each number of a state can take.
     pub fn state_sizes(&self) -> Vec<u32> {
-        let Description { source, caps, .. } = &self.0;
+        let Description { source, caps, .. } = &self.description;
         let receiver = [source.states, caps.source_age + 1, caps.update_age + 1, caps.aoii + 1];
         [&receiver[..2], &receiver.repeat(self.receivers())].concat()
     }
 
     /// What is allowed but probably not meant.
     pub fn warnings(&self) -> Vec<String> {
-        validate::warnings(&self.0)
+        let empty =
+            self.empty_file.iter().map(|name| format!("{name} has no keys, so it means the defaults"));
+        empty.chain(validate::warnings(&self.description)).collect()
     }
 
     /// Every key, with each list at its full length.
     pub(crate) fn description(&self) -> &Description {
-        &self.0
+        &self.description
     }
 
     /// Drops what has no bearing on how the environment behaves.
     pub(crate) fn unlabelled(&self) -> Self {
-        let mut description = self.0.clone();
+        let mut description = self.description.clone();
         description.source.labels.clear();
-        Self(description)
+        Self::valid(description)
     }
 
     /// Equal but for the labels.
     pub(crate) fn behaves_like(&self, other: &Self) -> bool {
-        fn behaviour(Scenario(description): &Scenario) -> impl PartialEq {
+        fn behaviour(Scenario { description, .. }: &Scenario) -> impl PartialEq {
             let Description { receivers, aoii_rule, source, channel, cost, caps } = description;
             let Source { states, dwell, transitions, labels: _ } = source;
             (receivers, aoii_rule, states, dwell, transitions, channel, cost, caps)
@@ -133,10 +156,10 @@ impl Scenario {
     /// The scenario of some of the receivers alone. `members` must not be empty.
     pub(crate) fn subgroup(&self, members: &[usize]) -> Self {
         let pick = |links: &[f64]| members.iter().map(|&receiver| links[receiver]).collect();
-        let Channel { unicast, overhear, broadcast } = &self.0.channel;
+        let Channel { unicast, overhear, broadcast } = &self.description.channel;
         let channel =
             Channel { unicast: pick(unicast), overhear: pick(overhear), broadcast: pick(broadcast) };
-        Self(Description { receivers: members.len() as u32, channel, ..self.0.clone() })
+        Self::valid(Description { receivers: members.len() as u32, channel, ..self.description.clone() })
     }
 }
 

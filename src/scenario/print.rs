@@ -8,7 +8,7 @@ use super::{AoiiRule, Description, Dwell, Scenario};
 
 impl fmt::Display for Scenario {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Description { receivers, aoii_rule, source, channel, cost, caps } = &self.0;
+        let Description { receivers, aoii_rule, source, channel, cost, caps } = &self.description;
         let rule = match aoii_rule {
             AoiiRule::Recursion => "recursion",
             AoiiRule::Definition => "definition",

@@ -96,7 +96,7 @@ fn the_cap_that_a_warning_names_silences_it() {
 
 #[test]
 fn odd_links_are_accepted_with_a_warning() {
-    assert!(read("").warnings().is_empty());
+    assert!(read("receivers = 4").warnings().is_empty());
     assert!(read("channel.broadcast = [0.4, 0.9, 0.4, 0.4]").warnings()[0].contains("receiver 1"));
 }
 

@@ -23,6 +23,8 @@ const ENVIRONMENTS: u64 = 256;
 /// A burn-in lasts this many of the longest mean dwells, after every age has had time to reach its cap.
 const BURN_IN_DWELLS: f64 = 20.0;
 const MAX_BURN_IN: u64 = 100_000;
+/// Costs follow changes of the source, and the mean of fewer than this is far from normal.
+const LEAST_CHANGES: u64 = 100;
 /// Keeps the integer sums of an [`Account`] from overflowing.
 const MAX_STEPS: u64 = 1 << 44;
 
@@ -72,6 +74,9 @@ pub struct Evaluation {
     accounts: Vec<Account>,
     slot: u64,
     slots: u64,
+    mixing_time: f64,
+    /// The changes of the source that have been scored.
+    changes: u64,
 }
 
 impl Evaluation {
@@ -90,8 +95,9 @@ impl Evaluation {
         }
         let caps =
             u64::from(model.source.age_cap) + u64::from(model.update_age_cap) + u64::from(model.aoii_cap);
-        let burn_in =
-            (100 + caps + (BURN_IN_DWELLS * model.source.longest_mean_dwell()) as u64).min(MAX_BURN_IN);
+        let mixing_time = model.source.mixing_time();
+        let usual = (100 + caps).saturating_add((BURN_IN_DWELLS * model.source.longest_mean_dwell()) as u64);
+        let burn_in = usual.max(mixing_time as u64).min(MAX_BURN_IN);
         let delays = burn_in.next_multiple_of(model.source.period() as u64);
 
         // Seeds s + i would make the evaluations with seeds s and s + 1 share all paths but one.
@@ -115,6 +121,8 @@ impl Evaluation {
             accounts,
             slot: 0,
             slots,
+            mixing_time,
+            changes: 0,
         })
     }
 
@@ -145,7 +153,9 @@ impl Evaluation {
         for (index, state) in
             self.states.chunks(model.state_length()).enumerate().filter(|&(index, _)| open(index))
         {
-            let tally = model.prices.tally(split(state).1.iter().map(|receiver| receiver.aoii));
+            let (source, receivers) = split(state);
+            let tally = model.prices.tally(receivers.iter().map(|receiver| receiver.aoii));
+            self.changes += u64::from(source.age == 0);
             self.accounts[index].record(tally, model.action(actions[index]));
         }
         self.batch.step(actions, &mut self.states, &mut self.rewards);
@@ -154,7 +164,22 @@ impl Evaluation {
     }
 
     pub fn score(&self) -> Score {
-        Score::new(&self.accounts, &self.batch.model, &self.yardstick)
+        Score { warning: self.warning(), ..Score::new(&self.accounts, &self.batch.model, &self.yardstick) }
+    }
+
+    fn warning(&self) -> Option<String> {
+        let Self { mixing_time, changes, .. } = *self;
+        let cause = if mixing_time > MAX_BURN_IN as f64 {
+            format!(
+                "the source needs about {mixing_time:.0} slots to forget its start, and the burn-in has \
+                 {MAX_BURN_IN}; use longer slots"
+            )
+        } else if changes < LEAST_CHANGES {
+            format!("the source changed only {changes} times in the scored slots; score more steps")
+        } else {
+            return None;
+        };
+        Some(format!("the intervals of this score cannot be trusted: {cause}"))
     }
 
     /// `watch` is told the share that is done, and cancels by returning false.

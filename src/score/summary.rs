@@ -38,6 +38,9 @@ pub struct Score {
     /// `cost` / `lower_bound` − 1.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gap_at_most: Option<f64>,
+    /// Why the intervals cannot be trusted, if they cannot.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub warning: Option<String>,
 }
 
 /// One environment's sums.

@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use itertools::Itertools;
+use rayon::prelude::*;
 
 use super::suite::suite;
 use super::*;
@@ -121,4 +122,40 @@ fn exactly_the_steps_asked_for_are_scored() {
     for steps in [2, 255, 1001] {
         assert_eq!(baseline("maup", &model(&[]), Yardstick::None, steps).steps, steps);
     }
+}
+
+/// Returns in how many of the seeds the interval holds the optimum, and how many carry a warning.
+fn coverage(mean_dwell: u32, seeds: u64) -> (usize, usize) {
+    let model = model(&["receivers=1", &format!("source.dwell.mean={mean_dwell}")]);
+    let oracle = oracle(&model);
+    let score = |seed| evaluate(&mut oracle.clone(), model.clone(), Yardstick::None, 200_000, seed).unwrap();
+    let scores: Vec<Score> = (0..seeds).into_par_iter().map(score).collect();
+    let covered =
+        scores.iter().filter(|score| (score.cost - oracle.solution().cost).abs() <= score.cost_ci95);
+    (covered.count(), scores.iter().filter(|score| score.warning.is_some()).count())
+}
+
+#[test]
+fn intervals_hold_on_a_slow_source_or_carry_a_warning() {
+    for mean_dwell in [4, 400] {
+        let (covered, warned) = coverage(mean_dwell, 200);
+        assert!(covered >= 180 && warned == 0, "{mean_dwell}: {covered} covered, {warned} warned");
+    }
+    // The first warning does not depend on the seed.
+    for mean_dwell in ["source.dwell.mean=40000", "source.dwell.mean=1e6"] {
+        let evaluation = Evaluation::new(model(&[mean_dwell]), Yardstick::None, DEFAULT_STEPS, 0).unwrap();
+        assert!(evaluation.score().warning.unwrap().contains("forget its start"));
+    }
+}
+
+#[test]
+fn a_source_whose_states_rarely_mix_gets_a_longer_burn_in() {
+    // The first pair of states is left far sooner than the second, though every dwell is short.
+    let transitions = "source.transitions=[[0,0.999,0.001,0],[1,0,0,0],[0,0,0,1],[0.0001,0,0.9999,0]]";
+    let dwell = "source.dwell=[{mean=3},{mean=3},{mean=9},{mean=9}]";
+    let model = model(&["receivers=1", "source.states=4", transitions, dwell]);
+    let mut oracle = oracle(&model);
+    let score = evaluate(&mut oracle, model, Yardstick::None, 1_000_000, 0).unwrap();
+    assert!((score.cost - oracle.solution().cost).abs() < 1.7 * score.cost_ci95, "{score:?}");
+    assert_eq!(score.warning, None);
 }

@@ -7,6 +7,7 @@ use bytesize::ByteSize;
 use tonic::{Code, Status};
 
 use super::proto;
+use crate::system::memory;
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Limits")]
@@ -42,8 +43,8 @@ impl Default for Limits {
         Self {
             max_pools: 16_384,
             max_environments: 1 << 25,
-            max_pool_memory: ByteSize::gib(8),
-            max_message: ByteSize::mib(512),
+            max_pool_memory: ByteSize(memory::share(25, 8 << 30)),
+            max_message: ByteSize(memory::share(5, 512 << 20)),
             max_eval_steps: 10_000_000_000,
             max_jobs: 512,
             max_trainings: 8,

@@ -12,7 +12,7 @@ use super::episodes::Clock;
 use super::kernel::LANES;
 use super::tasks::rows_per_task;
 use super::{Autoreset, Batch, Episodes, Instructions};
-use crate::model::{Model, StateError, Stream, split};
+use crate::model::{Estimator, Model, StateError, Stream, split};
 use crate::scenario::Scenario;
 use crate::system::{self, threads};
 
@@ -98,12 +98,12 @@ impl Pool {
 
     /// The bytes that a pool and its model keep between steps, at most.
     pub(crate) fn footprint(scenario: &Scenario, environments: usize) -> u64 {
-        let caps = scenario.description().caps;
-        let table_entries =
-            scenario.states() as u64 * u64::from((caps.source_age + 1) * (caps.update_age + 1));
+        let kernel_tables = 4 * Estimator::entries(scenario) + 16 * scenario.receivers() as u64 + (4 << 10);
         // Its words in the kernel, its deadline, its action, and its place in two lists of ended episodes.
         let per_environment = 4 * (5 + scenario.receivers() as u64) + 8 + 2 + 16;
-        5 * table_entries + per_environment * (environments as u64).next_multiple_of(LANES as u64)
+        Model::footprint(scenario)
+            + kernel_tables
+            + per_environment * (environments as u64).next_multiple_of(LANES as u64)
     }
 
     /// Chooses other instructions than the widest, which changes only the speed. For benchmarks.

@@ -1,8 +1,9 @@
-//! What the library asks of the operating system: threads, entropy, priority and variables.
+//! What the library asks of the operating system: threads, memory, entropy, priority and variables.
 //!
 //! The library may live inside a user's process, which may fork. A child inherits no threads, and
 //! must not repeat its parent's random numbers, so nothing here is shared across a fork.
 
+pub mod memory;
 mod per_process;
 pub mod priority;
 pub mod threads;

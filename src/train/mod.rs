@@ -9,6 +9,8 @@ use std::path::PathBuf;
 
 pub use directory::{RunDirectory, RunFiles, Start};
 pub use plan::Plan;
+#[cfg(fuzzing)]
+pub use training::Record;
 pub use training::Training;
 
 use crate::agent::dqn::DqnError;

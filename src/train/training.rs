@@ -26,10 +26,20 @@ pub struct Training {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Record {
+pub struct Record {
     plan: Plan,
     curve: Vec<Point>,
     seconds: f64,
+}
+
+impl Record {
+    /// Splits a checkpoint of this plan into its record and its learner.
+    pub fn read<'a>(checkpoint: &'a [u8], plan: &Plan) -> Result<(Self, &'a [u8]), TrainError> {
+        let (record, learner): (Self, _) =
+            CHECKPOINT.read(checkpoint).map_err(|cause| DqnError::Checkpoint(cause.to_string()))?;
+        record.plan.check_same(plan)?;
+        Ok((record, learner))
+    }
 }
 
 impl Training {
@@ -45,9 +55,7 @@ impl Training {
 
     /// Goes on from a checkpoint of the same plan.
     pub fn restore(&mut self, checkpoint: &[u8]) -> Result<(), TrainError> {
-        let (record, learner): (Record, _) =
-            CHECKPOINT.read(checkpoint).map_err(|cause| DqnError::Checkpoint(cause.to_string()))?;
-        record.plan.check_same(&self.record.plan)?;
+        let (record, learner) = Record::read(checkpoint, &self.record.plan)?;
         self.learner.restore(learner)?;
         self.record = record;
         Ok(())

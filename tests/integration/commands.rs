@@ -99,3 +99,19 @@ fn the_binary_does_not_load_libtorch() {
     let libraries = String::from_utf8(libraries.stdout).unwrap();
     assert!(libraries.contains("libc.so") && !libraries.contains("torch"), "{libraries}");
 }
+
+#[test]
+fn a_scenario_file_with_no_keys_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    for (content, is_warned) in [("", true), ("\u{feff}\n# Nothing yet.\n", true), ("receivers = 4", false)] {
+        sandbox.write("mine.toml", content);
+        assert_eq!(sandbox.succeeds("check mine.toml").stderr.contains("means the defaults"), is_warned);
+    }
+}
+
+#[test]
+fn a_score_that_cannot_be_trusted_says_so_in_text_and_in_json() {
+    let arguments = "eval --set receivers=1 --set source.dwell.mean=1000000 --agent idle --json";
+    let Outcome { stdout, stderr, .. } = Sandbox::new().succeeds(arguments);
+    assert!([stdout, stderr].iter().all(|text| text.contains("cannot be trusted")));
+}

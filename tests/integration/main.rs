@@ -6,6 +6,8 @@ mod architecture;
 mod commands;
 mod lifecycle;
 mod limits;
+#[cfg(target_os = "linux")]
+mod memory;
 mod parts;
 mod pools;
 mod requests;

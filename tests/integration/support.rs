@@ -11,7 +11,11 @@ use tempfile::TempDir;
 use tonic::{Code, Status};
 
 /// A folder to work in, with an oracle cache of its own.
-pub struct Sandbox(TempDir);
+pub struct Sandbox {
+    folder: TempDir,
+    /// Arguments of the shell's `ulimit`, for every command.
+    pub limit: Option<&'static str>,
+}
 
 pub struct Outcome {
     pub ok: bool,
@@ -21,11 +25,11 @@ pub struct Outcome {
 
 impl Sandbox {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self { folder: tempfile::tempdir().unwrap(), limit: None }
     }
 
     pub fn path(&self) -> &Path {
-        self.0.path()
+        self.folder.path()
     }
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
@@ -38,7 +42,11 @@ impl Sandbox {
 
     /// Arguments are separated by spaces.
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_aoii-gym"));
+        let program = env!("CARGO_BIN_EXE_aoii-gym");
+        let mut command = Command::new(if self.limit.is_some() { "sh" } else { program });
+        if let Some(limit) = self.limit {
+            command.args(["-c", &format!("ulimit {limit} && exec \"$0\" \"$@\""), program]);
+        }
         command
             .args(arguments.split_whitespace())
             .current_dir(self.path())
@@ -46,7 +54,8 @@ impl Sandbox {
         for variable in
             ["AOII_GYM_ADDRESS", "AOII_GYM_TOKEN", "AOII_GYM_TOKEN_FILE", "AOII_GYM_TLS_CA", "RUST_LOG"]
         {
-            command.env_remove(variable);
+            // Every test so checks that an empty variable counts as unset.
+            command.env(variable, "");
         }
         command
     }

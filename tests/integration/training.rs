@@ -77,13 +77,18 @@ async fn an_agent_trained_over_rpc_travels_and_scores_alike() {
 #[tokio::test]
 async fn a_cancelled_training_stops_and_keeps_nothing() {
     let (_server, connection) = start("").await;
-    let endless = TrainRequest { hyperparameters: vec!["slots=1e12".into()], ..Default::default() };
-    let mut stream = connection.agents().train(endless).await.unwrap().into_inner();
-    stream.message().await.unwrap();
-    assert_eq!(used(&connection, "max-trainings").await, 1);
-    drop(stream);
-    eventually(async || {
-        used(&connection, "max-trainings").await + used(&connection, "max-agents").await == 0
-    })
-    .await;
+    // In the second, one step of the environments is followed by hours of updates.
+    for hyperparameters in ["slots=1e12", "slots=1e12 environments=65536 train_every=1 batch=4096"] {
+        let hyperparameters = hyperparameters.split(' ').map(String::from).collect();
+        let endless = TrainRequest { hyperparameters, ..Default::default() };
+        let mut stream = connection.agents().train(endless).await.unwrap().into_inner();
+        stream.message().await.unwrap();
+        tokio::time::sleep(std::time::Duration::from_millis(500)).await;
+        assert_eq!(used(&connection, "max-trainings").await, 1);
+        drop(stream);
+        eventually(async || {
+            used(&connection, "max-trainings").await + used(&connection, "max-agents").await == 0
+        })
+        .await;
+    }
 }

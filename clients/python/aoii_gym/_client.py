@@ -1,6 +1,7 @@
 """The oracle, the built-in agents, the trainer and the scorer."""
 
 import tomllib
+import warnings
 from collections.abc import Callable
 from typing import Any, Self, Unpack
 
@@ -93,10 +94,13 @@ class Client:
             None if regret is None else bool(regret),
         )
         if isinstance(policy, str):
-            return Score(**self._native.evaluate(policy, resolved, *options))
-        act, observation = as_function(policy, observation)
-        score = self._native.evaluate((act, is_features(observation)), resolved, *options)
-        score["agent"] = getattr(policy, "__name__", type(policy).__name__)
+            score = self._native.evaluate(policy, resolved, *options)
+        else:
+            act, observation = as_function(policy, observation, resolved)
+            score = self._native.evaluate((act, is_features(observation)), resolved, *options)
+            score["agent"] = getattr(policy, "__name__", type(policy).__name__)
+        if "warning" in score:
+            warnings.warn(score["warning"], stacklevel=2)
         return Score(**score)
 
     def train(

@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
-from gymnasium.spaces import Box
+import gymnasium
+import numpy as np
+from gymnasium import spaces
 from numpy.typing import ArrayLike
 
+from aoii_gym import _native
 from aoii_gym._arrays import Array, Observation
 
 BatchPolicy = Callable[[Array], ArrayLike]
@@ -25,28 +28,100 @@ Policy = str | Model | BatchPolicy
 
 
 def as_function(
-    policy: Model | BatchPolicy, observation: Observation | None
+    policy: Model | BatchPolicy, observation: Observation | None, scenario: _native.Scenario
 ) -> tuple[BatchPolicy, Observation]:
-    """The policy as a function, and the kind of observation that it takes."""
+    """Returns the policy as a function for one evaluation, and the observations that it takes."""
     if isinstance(policy, Model):
-        trained_on: Observation = (
-            "features" if isinstance(policy.observation_space, Box) else "state"
-        )
-        return _greedy(policy), observation or trained_on
+        return _from_model(policy, observation, scenario)
     if not callable(policy):
         raise TypeError(
             "expected an agent's name, a function from observations to actions or a "
             f"Stable-Baselines3 model as the policy, got {type(policy).__name__}"
         )
-    return policy, observation or "state"
+    trained_on: Observation = getattr(policy, "aoii_observation", "state")
+    return policy, observation or trained_on
 
 
-def _greedy(model: Model) -> BatchPolicy:
-    # A model trained under VecNormalize has never seen a raw observation.
-    normalizer = getattr(model, "get_vec_normalize_env", lambda: None)()
+def _from_model(
+    model: Any, observation: Observation | None, scenario: _native.Scenario
+) -> tuple[BatchPolicy, Observation]:
+    stages: list[Callable[[Array], Array]] = []
+    space, envs = model.observation_space, getattr(model, "env", None)
+    if envs is None and getattr(model, "_last_original_obs", None) is not None:
+        raise _refusal("it was trained under a VecNormalize, which was not given to load() as env=")
+    while hasattr(envs, "venv"):
+        stages[:0], envs = _stages_of(envs), envs.venv
+        space = envs.observation_space
+
+    is_flat = isinstance(space, spaces.Box) and space.dtype.kind != "f"
+    if is_flat and space.shape == (sum(scenario.state_sizes),):
+        stages.insert(0, _one_hot(scenario.state_sizes))
+        observation = "state"
+    elif observation is None:
+        observation = _kind_of(space, envs, scenario)
+    memory: dict[str, Any] = {}
 
     def act(observations: Array) -> Any:
-        seen = normalizer.normalize_obs(observations) if normalizer else observations
-        return model.predict(seen, deterministic=True)[0]
+        for stage in stages:
+            observations = stage(observations)
+        actions, state = model.predict(observations, deterministic=True, **memory)
+        if state is not None:
+            memory["state"] = state
+        return actions
 
-    return act
+    return act, observation
+
+
+def _stages_of(wrapper: Any) -> list[Callable[[Array], Array]]:
+    """Returns what a `VecEnvWrapper` does to observations, without teaching it anything."""
+    if hasattr(wrapper, "normalize_obs"):
+        return [wrapper.normalize_obs]
+    if hasattr(wrapper, "stacked_obs"):
+        return [_stacker(wrapper.observation_space.shape[-1])]
+    if wrapper.observation_space != wrapper.venv.observation_space:
+        raise _refusal(f"{type(wrapper).__name__} changes its observations")
+    return []
+
+
+def _stacker(length: int) -> Callable[[Array], Array]:
+    stacked = None
+
+    def stack(observations: Array) -> Array:
+        nonlocal stacked
+        if stacked is None:
+            stacked = np.zeros((len(observations), length), observations.dtype)
+        stacked = np.hstack([stacked, observations])[:, -length:]
+        return stacked
+
+    return stack
+
+
+def _one_hot(sizes: list[int]) -> Callable[[Array], Array]:
+    """Returns what `FlattenObservation` does to states."""
+    columns = np.repeat(np.arange(len(sizes)), sizes)
+    values = np.concatenate([np.arange(size) for size in sizes])
+    return lambda states: (states[:, columns] == values).astype(states.dtype)
+
+
+def _kind_of(space: Any, envs: Any, scenario: _native.Scenario) -> Observation:
+    def has(wrapper: type) -> bool:
+        return hasattr(envs, "env_is_wrapped") and any(envs.env_is_wrapped(wrapper))
+
+    if has(gymnasium.ObservationWrapper) and not has(gymnasium.wrappers.FlattenObservation):
+        raise _refusal("an ObservationWrapper changes its observations")
+    if space == spaces.Box(0.0, 1.0, (scenario.feature_length,), np.float32):
+        return "features"
+    sizes = scenario.state_sizes
+    is_state = isinstance(space, spaces.MultiDiscrete) and space.shape == (len(sizes),)
+    if not isinstance(space, spaces.Space) or (is_state and all(space.nvec >= sizes)):  # type: ignore[attr-defined]
+        return "state"
+    raise _refusal(
+        f"its observations, {space}, are neither 'state' nor 'features' of this scenario"
+    )
+
+
+def _refusal(cause: str) -> ValueError:
+    return ValueError(
+        f"this model cannot be scored as it is: {cause}\n"
+        "  give evaluate() a function that prepares each batch as in training, and calls predict()"
+    )

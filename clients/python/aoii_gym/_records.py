@@ -60,6 +60,8 @@ class Score:
     """No policy costs less. Set where the scenario is beyond the exact oracle."""
     gap_at_most: float | None = None
     """`cost / lower_bound - 1`."""
+    warning: str | None = None
+    """Why the intervals cannot be trusted, if they cannot."""
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `aoii-gym eval --json` prints."""

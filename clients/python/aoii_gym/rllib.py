@@ -1,7 +1,8 @@
 """The Ray RLlib adapter. Needs the `rllib` extra."""
 
+import copy
 from collections.abc import Sequence
-from typing import Any, TypeVar, Unpack
+from typing import Any, TypeVar, Unpack, cast
 
 import numpy as np
 import torch
@@ -9,6 +10,7 @@ from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.columns import Columns
 from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
+from ray.rllib.env.single_agent_episode import SingleAgentEpisode
 from ray.tune.registry import register_env
 
 from aoii_gym._arrays import Array
@@ -42,8 +44,9 @@ def configure(config: Config, addresses: Sequence[str] = (), **options: Unpack[O
 
 def greedy_policy(algorithm: Algorithm) -> BatchPolicy:
     """The algorithm's present policy without exploration, as `aoii_gym.evaluate` takes it."""
-    module = algorithm.get_module()
+    module, config = algorithm.get_module(), algorithm.config
     assert module
+    assert config
 
     def act(observations: Array) -> Array:
         with torch.no_grad():
@@ -52,7 +55,51 @@ def greedy_policy(algorithm: Algorithm) -> BatchPolicy:
             return np.asarray(output[Columns.ACTIONS])
         return np.asarray(output[Columns.ACTION_DIST_INPUTS].argmax(dim=-1))
 
-    return act
+    is_plain = not (config._env_to_module_connector or module.is_stateful())
+    policy: Any = act if is_plain else _ConnectedPolicy(algorithm)
+    policy.aoii_observation = config.env_config.get("observation", "state")
+    return cast(BatchPolicy, policy)
+
+
+class _ConnectedPolicy:
+    """Acts through copies of an algorithm's connectors, which work on episodes one by one."""
+
+    def __init__(self, algorithm: Any) -> None:
+        self._module = algorithm.get_module()
+        self._lookback = algorithm.config.episode_lookback_horizon
+        self._to_module, self._to_env = copy.deepcopy(
+            (
+                algorithm.env_to_module_connector or algorithm.env_runner._env_to_module,
+                algorithm.module_to_env_connector or algorithm.env_runner._module_to_env,
+            )
+        )
+        for connector in self._to_module.connectors:
+            connector._update_stats = False
+        self._episodes: list[Any] = []
+        self._outputs: dict[str, Any] = {}
+
+    def __call__(self, observations: Array) -> Array:
+        self._record(observations)
+        call = {"rl_module": self._module, "episodes": self._episodes, "shared_data": {}}
+        batch = self._to_module(batch={}, explore=False, **call)
+        if not batch[Columns.OBS].isfinite().all():
+            raise ValueError("this policy cannot be scored: its connectors need the rewards")
+        with torch.no_grad():
+            batch = self._module.forward_inference(batch)
+        self._outputs = self._to_env(batch=batch, explore=False, **call)
+        return np.asarray(self._outputs[Columns.ACTIONS])
+
+    def _record(self, observations: Array) -> None:
+        if len(self._episodes) != len(observations):
+            self._episodes = [SingleAgentEpisode(observations=[row]) for row in observations]
+            return
+        for index, episode in enumerate(self._episodes):
+            outputs = {name: values[index] for name, values in self._outputs.items()}
+            action = outputs.pop(Columns.ACTIONS)
+            # A policy is told no rewards, so a connector that reads one must not get a number.
+            episode.add_env_step(observations[index], action, np.nan, extra_model_outputs=outputs)
+            if len(episode) > 100:
+                self._episodes[index] = episode.cut(self._lookback)
 
 
 class _PoolRunner(SingleAgentEnvRunner):

@@ -11,8 +11,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from aoii_gym._arrays import Array, whole_number
 from aoii_gym._client import Client
 from aoii_gym._hosted import Options
+from aoii_gym._policy import as_function
 from aoii_gym._pool import Step
 from aoii_gym._records import CurvePoint
+from aoii_gym._scenario import resolve
 from aoii_gym._vector import AoIIVectorEnv
 
 __all__ = ["AoIIVecEnv", "GapCallback"]
@@ -121,6 +123,8 @@ class GapCallback(BaseCallback):
 
     def _on_training_start(self) -> None:
         self._scored_at = self.num_timesteps
+        # A model that cannot be scored is refused now, and not after hours.
+        as_function(self.model, None, resolve(self._scenario()))
 
     def _on_step(self) -> bool:
         if self.num_timesteps - self._scored_at >= self._every:
@@ -133,9 +137,11 @@ class GapCallback(BaseCallback):
             self.curve.pop()
         self._score()
 
+    def _scenario(self) -> Any:
+        return self.training_env.get_attr("scenario", 0)[0]
+
     def _score(self) -> None:
-        scenario = self.training_env.get_attr("scenario", 0)[0]
-        score = self._client.evaluate(self.model, scenario, steps=self._steps)
+        score = self._client.evaluate(self.model, self._scenario(), steps=self._steps)
         self._scored_at = self.num_timesteps
         self.curve.append(CurvePoint(self.num_timesteps, score.cost, score.gap))
         for name in ("cost", "gap", "gap_at_most"):

@@ -72,3 +72,10 @@ def test_the_demo_beats_the_baselines():
     gaps = {row[0]: float(row[-1].removesuffix("%")) for row in rows}
     assert gaps["oracle"] == 0
     assert gaps["QLearner"] < min(gaps["tbp"], gaps["maup"]) / 2
+
+
+def test_a_run_that_is_too_short_for_its_source_says_so(client):
+    slow = {"receivers": 1, "source": {"dwell": {"mean": 2000}}}
+    with pytest.warns(UserWarning, match="cannot be trusted"):
+        score = client.evaluate("idle", slow, steps=1000, regret=False)
+    assert "cannot be trusted" in score.as_dict()["warning"]

@@ -9,8 +9,17 @@ use crate::scenario::arbitrary::{Largest, scenarios, seeded};
 use crate::score::suite::suite;
 use crate::sim::{Episodes, Pool, Seeds, Step};
 
-const EFFORT: Effort =
-    Effort { memory: 1 << 30, tolerance: 1e-9, iterations: 50_000, visits: u64::MAX, watch: &|_| true };
+fn effort() -> Effort<'static> {
+    let shared = Box::leak(Box::new(Budget::new(u64::MAX)));
+    Effort {
+        memory: 1 << 30,
+        shared,
+        tolerance: 1e-9,
+        iterations: 50_000,
+        visits: u64::MAX,
+        watch: &|_| true,
+    }
+}
 
 fn check_optima(wanted: impl Fn(u64) -> bool) -> usize {
     let (solver, settings) = (Solver::new(uncached()), suite("paper").unwrap());
@@ -41,7 +50,7 @@ fn the_slow_optima_match_separate_solvers() {
 fn assert_equals_literal(model: Arc<Model>, most: usize) -> bool {
     let Some(literal) = literal::solve(&model, most) else { return false };
     let reduction = Reduction::new(model.clone());
-    let table = Table::solve(&reduction, &EFFORT).unwrap();
+    let table = Table::solve(&reduction, &effort()).unwrap();
     let oracle = Oracle::new(reduction, table);
     let Solution { cost, averages: Some(averages), .. } = *oracle.solution() else { panic!("not exact") };
     assert!((cost - literal.cost).abs() < 1e-7, "{cost} against {}", literal.cost);
@@ -114,7 +123,7 @@ proptest! {
     #[test]
     fn bounds_on_cost_and_memory_never_exceed_the_truth(scenario in scenarios(Largest { receivers: 4, states: 3, cap: 3 })) {
         let reduction = Reduction::new(Model::new(scenario).into());
-        let effort = Effort { tolerance: 1e-6, memory: 4 << 20, ..EFFORT };
+        let effort = Effort { tolerance: 1e-6, memory: 4 << 20, ..effort() };
         let Ok(graph) = explore::explore(&reduction, &effort) else { return Err(TestCaseError::reject("too large")) };
         let upper = iterate::iterate(&graph, &effort)?.upper;
         prop_assert!(bound::lower_bound(&reduction, &effort)?.lower <= upper + 1e-12);

@@ -85,7 +85,7 @@ fn a_hopeless_oracle_is_refused_before_any_enumeration() {
     for receivers in ["receivers=32", "receivers=1024"] {
         assert_eq!(
             Solver::new(uncached()).oracle(&model(&[receivers]), ONLY_IF_KNOWN).err(),
-            Some(SolveError::TooLarge(8 << 30))
+            Some(SolveError::TooLarge(uncached().max_memory))
         );
     }
 }
@@ -118,4 +118,60 @@ fn regrets_are_for_pools_that_behave_like_the_oracles_scenario() {
     };
     assert!(regrets("source.labels=['a', 'b']").is_ok());
     assert!(matches!(regrets("source.dwell.mean=5"), Err(PoolError::OtherScenario)));
+}
+
+#[test]
+fn a_loose_solve_is_kept_though_its_averages_take_longer() {
+    let solver = Solver::new(SolverOptions { max_iterations: 12, ..uncached() });
+    let solution = solver.solve(&model(&["source.dwell.mean=10"]), 1.0, &|_| true).unwrap();
+    assert!(solution.exact && solution.averages.is_some(), "{solution:?}");
+}
+
+#[test]
+fn a_solve_that_never_ends_holds_up_nobody_who_needs_less() {
+    let (solver, model) = (Solver::new(uncached()), model(&[]));
+    let ask_meanwhile = |_| solver.oracle(&model, &|_| true).is_err();
+    assert_eq!(solver.solve(&model, 1e-16, &ask_meanwhile), Err(SolveError::Cancelled));
+}
+
+#[test]
+fn solves_share_their_memory_and_a_crowded_one_leaves_no_bound_behind() {
+    let solver = Solver::new(SolverOptions { max_memory: 1 << 50, ..uncached() });
+    let others = solver.reserve((1 << 50) - 1000).unwrap();
+    assert_eq!(solver.solve(&model(&[]), 1e-6, &|_| true), Err(SolveError::Crowded(1 << 50)));
+    drop(others);
+    assert!(solver.solve(&model(&[]), 1e-6, &|_| true).unwrap().exact);
+    assert!(solver.reserve(1 << 50).is_ok());
+}
+
+#[test]
+fn the_charge_for_a_pool_and_its_oracle_covers_what_they_allocate() {
+    let long_table = format!("source.dwell={{law='table', pmf={:?}}}", [1.0 / 4096.0; 4096]);
+    for (overrides, has_oracle) in [
+        (&["receivers=4"][..], true),
+        (&["receivers=1", "source.states=6", "caps.source_age=100", "caps.update_age=100"], true),
+        (&["receivers=1", "source.states=64", &long_table], false),
+        (&["receivers=1024"], false),
+    ] {
+        let scenario = model(overrides).scenario().clone();
+        let mut charged = Pool::footprint(&scenario, 1);
+        let folder = tempfile::tempdir().unwrap();
+        let oracle = || {
+            Solver::new(cached_in(folder.path()))
+                .oracle(&Model::new(scenario.clone()).into(), &|_| true)
+                .unwrap()
+        };
+        // Only this thread's allocations are counted, and it does the loading but not the solving.
+        has_oracle.then(oracle);
+        let mut kept = None;
+        let allocated = allocation_counter::measure(|| {
+            let mut pool = Pool::new(Model::new(scenario.clone()).into(), 1, Episodes::default());
+            pool.reset(Seeds::From(0), None).unwrap();
+            let oracle = has_oracle.then(oracle).inspect(|oracle| drop(oracle.regrets(&pool, &[0])));
+            charged += oracle.as_deref().map_or(0, Oracle::footprint);
+            kept = Some((pool, oracle));
+        });
+        let allocated = allocated.bytes_current as u64;
+        assert!((allocated..4 * allocated).contains(&charged), "{overrides:.60?}: {charged} for {allocated}");
+    }
 }

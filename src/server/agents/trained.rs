@@ -5,9 +5,10 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tonic::Status;
 
-use crate::agent::Agent;
 use crate::agent::dqn::{Device, Recipe};
+use crate::agent::{Agent, AgentError};
 use crate::model::Model;
+use crate::oracle::Budget;
 use crate::overrides::borrowed;
 use crate::server::jobs::Job;
 use crate::server::limits::{self, Lease};
@@ -18,6 +19,8 @@ use crate::server::wire;
 use crate::train::{Plan, Training, curve};
 
 pub const ID_PREFIX: &str = "agent-";
+/// What the trainer takes once libtorch is loaded, beside the pages that all trainers share.
+const PROCESS_BYTES: u64 = 128 << 20;
 
 pub struct StoredAgent {
     pub files: TrainedAgent,
@@ -31,13 +34,27 @@ pub fn unknown_agent() -> Status {
 
 pub fn load(state: &State, id: &str, model: &Arc<Model>) -> Result<Box<dyn Agent>, Status> {
     let stored = state.agents.get(id).ok_or_else(unknown_agent)?;
-    Ok(stored.plan.agent(&stored.files.weights, model)?)
+    let _memory = state.solver.reserve(PROCESS_BYTES + stored.files.weights.len() as u64)?;
+    Ok(Box::new(Running { agent: stored.plan.agent(&stored.files.weights, model)?, _memory }))
+}
+
+/// A trained agent, with the memory of the process that it runs in.
+struct Running {
+    agent: Box<dyn Agent>,
+    _memory: Budget,
+}
+
+impl Agent for Running {
+    fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
+        self.agent.act(states)
+    }
 }
 
 pub fn upload(state: &State, files: TrainedAgent) -> Result<String, Status> {
     let bytes = files.run.len() + files.weights.len() + files.curve.len();
     let leases = [state.quotas.agents.take(1)?, state.quotas.memory.take(bytes as u64)?];
     let plan = Plan::from_json(&files.run)?;
+    let _memory = state.solver.reserve(PROCESS_BYTES)?;
     plan.agent(&files.weights, &Model::new(plan.scenario.clone()).into())?;
     // A slice would keep the connection's whole receive buffer alive.
     let [run, weights, curve] =
@@ -65,6 +82,7 @@ pub fn train(job: &Job<TrainResponse>, request: TrainRequest) -> Result<TrainRes
         state.solver.options().max_memory,
     )?;
 
+    let _memory = state.solver.reserve(PROCESS_BYTES + recipe.footprint(model.scenario()))?;
     let plan = Plan::new(model.scenario().clone(), recipe, request.seed);
     let mut training = Training::start(plan.clone(), Device::Cpu)?;
     let yardstick = state.solver.yardstick(&model, &|_| job.is_wanted())?;

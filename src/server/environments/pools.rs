@@ -11,9 +11,12 @@ use crate::server::listener::Peer;
 use crate::server::proto::session_request::Call;
 use crate::server::proto::session_response::Reply;
 use crate::server::state::State;
+use crate::system::memory;
 
 /// Resetting or saving an environment takes about this many times as long as stepping it.
 const CALL_WEIGHT: usize = 4;
+/// How often freed memory goes back to the system.
+const RELEASE_INTERVAL: Duration = Duration::from_secs(10);
 
 pub struct Entry {
     pub hosted: tokio::sync::Mutex<Hosted>,
@@ -98,11 +101,15 @@ pub fn unknown_pool() -> Status {
 
 /// Removes each pool that no open connection has held for the grace period, and oracles unused as long.
 pub async fn reclaim(state: Arc<State>) {
-    let grace = state.grace;
+    let (grace, mut last_release) = (state.grace, Instant::now());
     loop {
         tokio::time::sleep((grace / 4).clamp(Duration::from_millis(50), Duration::from_secs(5))).await;
         let pools = state.pools.remove_where(|entry| entry.has_expired(grace)).len();
         state.solver.forget_unused(grace);
+        if last_release.elapsed() >= RELEASE_INTERVAL {
+            last_release = Instant::now();
+            tokio::task::spawn_blocking(memory::release_freed);
+        }
         if pools > 0 {
             tracing::info!(pools, "reclaimed from clients that are gone");
         }

@@ -46,7 +46,7 @@ statuses! {
         SolveError::TooLarge(_) => FailedPrecondition,
         SolveError::Unconverged { .. } => Aborted,
         SolveError::Tolerance(_) => InvalidArgument,
-        SolveError::Busy(_) | SolveError::Threads(_) => ResourceExhausted,
+        SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::Threads(_) => ResourceExhausted,
         SolveError::Cancelled => Cancelled,
     }
     AgentError {

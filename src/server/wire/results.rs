@@ -44,6 +44,7 @@ impl From<Score> for proto::Score {
             steps: score.steps,
             lower_bound: score.lower_bound,
             gap_at_most: score.gap_at_most,
+            warning: score.warning,
         }
     }
 }
@@ -86,6 +87,7 @@ impl From<proto::Score> for Score {
             steps: score.steps,
             lower_bound: score.lower_bound,
             gap_at_most: score.gap_at_most,
+            warning: score.warning,
         }
     }
 }

@@ -39,7 +39,11 @@ impl Scenario {
 
     #[staticmethod]
     fn from_dict(keys: &Bound<PyMapping>, overrides: &Bound<PyAny>) -> PyResult<Self> {
-        Self::from_toml("scenario", table(keys, "scenario", 0)?.to_string().as_bytes(), overrides)
+        match table(keys, "scenario", 0)? {
+            // An empty dict is meant, though an empty file seldom is.
+            table if table.is_empty() => Self::from_preset("paper-receivers", overrides),
+            table => Self::from_toml("scenario", table.to_string().as_bytes(), overrides),
+        }
     }
 
     /// Reads the `CreatePoolRequest` that a pickle of version 0.1 holds, into the arguments of a pool.

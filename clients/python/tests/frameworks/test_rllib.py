@@ -56,3 +56,42 @@ print(int(steps))
 def test_seeded_runners_share_no_path_and_a_checkpoint_restores_in_a_fresh_process(tmp_path):
     assert run_with_ray(SAVE, tmp_path) == "64"
     assert int(run_with_ray(RESTORE, tmp_path)) >= 128
+
+
+CONNECTED = """
+import numpy as np, torch, aoii_gym
+from ray.rllib.algorithms.ppo import PPOConfig
+from ray.rllib.connectors.env_to_module import MeanStdFilter
+from aoii_gym.rllib import configure, greedy_policy
+
+def trained(config):
+    config = config.training(train_batch_size_per_learner=256, num_epochs=1).debugging(seed=0)
+    algorithm = configure(config.env_runners(num_env_runners=0, num_envs_per_env_runner=8)).build_algo()
+    algorithm.train()
+    return algorithm
+
+def cost(policy, **options):
+    return aoii_gym.evaluate(policy, steps=8, regret=False, **options).cost
+
+filtered = trained(PPOConfig().env_runners(env_to_module_connector=lambda *_, **__: MeanStdFilter()))
+normalise = filtered.env_runner._env_to_module.connectors[0]._filters[None]
+
+def by_hand(prepare):
+    def act(features):
+        rows = torch.tensor(np.array([prepare(row) for row in features]), dtype=torch.float32)
+        return filtered.get_module().forward_inference({"obs": rows})["action_dist_inputs"].argmax(-1)
+    return cost(act, observation="features")
+
+recurrent = trained(PPOConfig().rl_module(model_config={"use_lstm": True, "fcnet_hiddens": [16]}))
+ours = cost(greedy_policy(filtered))
+print(
+    ours == by_hand(lambda row: normalise(row, update=False)),
+    ours != by_hand(lambda row: row),
+    cost(greedy_policy(recurrent)) >= 0,
+)
+"""
+
+
+@pytest.mark.timeout(400)
+def test_a_policy_is_scored_through_its_connectors():
+    assert run_with_ray(CONNECTED) == "True True True"

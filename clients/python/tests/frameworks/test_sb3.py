@@ -4,9 +4,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from numpy.testing import assert_equal
+from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import aoii_gym
@@ -67,3 +68,69 @@ def test_a_model_is_scored_on_observations_normalised_as_in_training(address, cl
 
     expected = client.evaluate(by_hand, observation="features", steps=1000)
     assert client.evaluate(model, steps=1000).cost == expected.cost
+
+
+def cost(policy, **options):
+    return aoii_gym.evaluate(policy, steps=2000, regret=False, **options).cost
+
+
+def test_a_recurrent_model_keeps_its_memory():
+    envs = AoIIVecEnv(4, observation="features")
+    model = RecurrentPPO("MlpLstmPolicy", envs, policy_kwargs={"lstm_hidden_size": 16}, seed=0)
+    state = None
+
+    def remembering(features):
+        nonlocal state
+        actions, state = model.predict(features, state, deterministic=True)
+        return actions
+
+    def forgetful(features):
+        return model.predict(features, deterministic=True)[0]
+
+    expected = cost(remembering, observation="features")
+    assert cost(model) == cost(model) == expected != cost(forgetful, observation="features")
+
+
+def test_a_model_is_scored_on_stacked_frames():
+    envs = VecFrameStack(AoIIVecEnv(256, observation="features"), 3)
+    model = PPO("MlpPolicy", envs, seed=0)
+
+    def by_hand(features):
+        stacked, _ = envs.stacked_obs.update(features, np.zeros(256, bool), [{}] * 256)
+        return model.predict(stacked, deterministic=True)[0]
+
+    assert cost(model) == cost(by_hand, observation="features")
+
+
+def test_a_model_is_scored_on_flattened_states():
+    env = gym.make(ENV_ID)
+    model = PPO("MlpPolicy", gym.wrappers.FlattenObservation(env), seed=0)
+
+    def by_hand(states):
+        rows = np.array([gym.spaces.flatten(env.observation_space, row) for row in states])
+        return model.predict(rows, deterministic=True)[0]
+
+    assert cost(model) == cost(by_hand)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        gym.wrappers.NormalizeObservation,
+        lambda env: gym.wrappers.FrameStackObservation(env, 2),
+        lambda env: gym.wrappers.TransformObservation(env, np.sqrt, env.observation_space),
+    ],
+)
+def test_other_observations_are_refused_before_training(wrap):
+    model = PPO("MlpPolicy", wrap(gym.make(ENV_ID, observation="features")))
+    with pytest.raises(ValueError, match="cannot be scored"):
+        model.learn(64, callback=GapCallback())
+    assert model.num_timesteps == 0
+
+
+def test_a_model_that_was_loaded_without_its_normaliser_is_refused(tmp_path):
+    envs = VecNormalize(AoIIVecEnv(4, observation="features"))
+    PPO("MlpPolicy", envs, n_steps=16).learn(64).save(tmp_path / "model")
+    with pytest.raises(ValueError, match="VecNormalize"):
+        cost(PPO.load(tmp_path / "model"))
+    assert cost(PPO.load(tmp_path / "model", envs)) > 0
