@@ -8,6 +8,7 @@ from collections.abc import Callable
 import dqn
 import memory
 import peers
+import planner
 import served
 import storm
 from measuring import cargo_bench
@@ -24,6 +25,9 @@ SECTIONS: dict[str, Callable[[], object]] = {
     "peers": peers.main,
     "memory": memory.main,
     "dqn": dqn.main,
+    "widths": planner.widths,
+    "forced": planner.forced,
+    "planner": planner.speed,
     "storm": storm.main,
 }
 

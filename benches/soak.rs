@@ -132,7 +132,7 @@ async fn solve(connection: &Connection) -> anyhow::Result<()> {
         };
         let mut events = connection
             .agents()
-            .solve(SolveRequest { scenario: Some(scenario), tolerance: None })
+            .solve(SolveRequest { scenario: Some(scenario), ..Default::default() })
             .await?
             .into_inner();
         while events.message().await?.is_some() {}

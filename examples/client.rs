@@ -4,7 +4,7 @@
 
 use std::time::Duration;
 
-use aoii_gym::{Client, Credentials, InProcessOptions, PoolOptions, Scenario, Seeds};
+use aoii_gym::{Client, Credentials, InProcessOptions, PoolOptions, Scenario, Seeds, SolveOptions};
 
 const ENVIRONMENTS: usize = 1024;
 const STEPS: usize = 1000;
@@ -24,6 +24,6 @@ fn main() -> anyhow::Result<()> {
         cost -= environments.step(&broadcast)?.rewards.into_iter().map(f64::from).sum::<f64>();
     }
     println!("always broadcasting costs {:.3} a slot", cost / (ENVIRONMENTS * STEPS) as f64);
-    println!("the optimum is {:.3}", client.solve(&scenario, None, |_| Ok(()))?.cost);
+    println!("the optimum is {:.3}", client.solve(&scenario, &SolveOptions::default(), |_| Ok(()))?.cost);
     Ok(())
 }

@@ -20,6 +20,7 @@ mod scenario;
 mod score;
 mod server;
 mod sim;
+mod statistics;
 mod store;
 mod system;
 #[cfg(test)]
@@ -33,7 +34,8 @@ pub use client::{
 };
 pub use model::{Model, StateError};
 pub use oracle::{
-    Averages, Oracle, Solution, SolveError, SolveProgress, Solver, SolverOptions, Watch, Yardstick,
+    Averages, Oracle, Plan, Planner, Solution, SolveError, SolveOptions, SolveProgress, Solver,
+    SolverOptions, Watch, Yardstick,
 };
 pub use scenario::{Scenario, ScenarioError};
 pub use score::{EvaluationError, Score, evaluate};

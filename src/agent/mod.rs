@@ -8,7 +8,7 @@ use std::sync::Arc;
 pub use baselines::Baseline;
 
 use crate::model::StateError;
-use crate::oracle::{Oracle, best_action};
+use crate::oracle::{Oracle, Planner, best_action};
 
 /// Chooses actions for a batch of environments.
 pub trait Agent: Send {
@@ -20,7 +20,7 @@ pub trait Agent: Send {
 #[non_exhaustive]
 pub enum AgentError {
     #[error(
-        "no agent is named {0:?}\n  the built-in ones are idle, random, broadcast, maup, tbp, tbp:M and oracle"
+        "no agent is named {0:?}\n  the built-in ones are idle, random, broadcast, maup, tbp, tbp:M, oracle, planner and planner:approximate"
     )]
     Unknown(String),
     #[error("the M of tbp:M must be from 0 to the number of receivers, {receivers}, but is {got:?}")]
@@ -38,5 +38,11 @@ impl Agent for Arc<Oracle> {
         let mut actions = Vec::new();
         self.for_each_state(states, |_, regrets| actions.push(best_action(regrets)))?;
         Ok(actions)
+    }
+}
+
+impl Agent for Planner {
+    fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
+        Ok(self.actions(states)?)
     }
 }

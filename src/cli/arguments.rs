@@ -43,7 +43,7 @@ impl ScenarioArguments {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Oracle")]
 pub struct SolverArguments {
-    /// Memory for one solve. Past it there is only a lower bound
+    /// Memory for one solve. Past it there is a lower bound and the planner
     #[arg(long, value_name = "SIZE", default_value_t = ByteSize(SolverOptions::default().max_memory))]
     max_memory: ByteSize,
     /// Iterations after which bounds that have not met are an error

@@ -18,7 +18,7 @@ const BAR_LENGTH: u64 = 1000;
 pub struct Eval {
     #[command(flatten)]
     scenario: ScenarioArguments,
-    /// idle, random, broadcast, maup, tbp, tbp:M, oracle or dqn:DIR. May be repeated
+    /// idle, random, broadcast, maup, tbp, tbp:M, oracle, planner, planner:approximate or dqn:DIR. May be repeated
     #[arg(long = "agent", value_name = "AGENT", default_values = ["idle", "random", "broadcast", "maup", "tbp"])]
     agents: Vec<String>,
     /// Slots scored for each agent
@@ -27,11 +27,23 @@ pub struct Eval {
     /// Chooses the source paths
     #[arg(long, default_value_t = 0)]
     seed: u64,
+    /// Wait for the exact oracle. With =bound, wait for the planner where the oracle is not quick
+    #[arg(long, value_name = "KIND", num_args = 0..=1, require_equals = true, default_missing_value = "exact")]
+    regret: Option<Regret>,
+    /// Score without an oracle or a bound
+    #[arg(long, conflicts_with = "regret")]
+    no_regret: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
     #[command(flatten)]
     solver: SolverArguments,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Regret {
+    Exact,
+    Bound,
 }
 
 impl Eval {
@@ -40,7 +52,12 @@ impl Eval {
         // Every name is checked before any agent is scored.
         let agents: Vec<_> =
             self.agents.iter().map(|name| agent(name, &model, &solver, self.seed)).try_collect()?;
-        let yardstick = output::solving(|watch| solver.yardstick(&model, watch))?;
+        let yardstick = output::solving(|watch| match self.regret {
+            Some(Regret::Exact) => solver.oracle(&model, watch).map(Yardstick::Oracle),
+            Some(Regret::Bound) => solver.planner(&model, watch).map(Yardstick::from),
+            None if self.no_regret => Ok(Yardstick::None),
+            None => solver.quick_yardstick(&model, watch),
+        })?;
         let mut scores = Vec::new();
         for (name, mut agent) in self.agents.into_iter().zip(agents) {
             let bar = output::bar(BAR_LENGTH).with_prefix(name.escape_debug().to_string());
@@ -53,9 +70,9 @@ impl Eval {
             scores.push(Score { agent: name, ..score });
         }
         scores.iter().filter_map(|score| score.warning.as_ref()).unique().for_each(output::warn);
-        if !matches!(yardstick, Yardstick::Oracle(_)) {
+        if !matches!(yardstick, Yardstick::Oracle(_)) && self.regret.is_none() && !self.no_regret {
             output::note(
-                "note: there is no regret, since the oracle is not cached or quick; `aoii-gym solve` caches it if it fits",
+                "note: there is no exact gap, since the oracle is not cached or quick; `aoii-gym solve` caches it, or a tighter bound",
             );
         }
         if self.json { output::json(&scores) } else { output::result(table(&scores)) }
@@ -63,6 +80,9 @@ impl Eval {
 }
 
 pub fn agent(name: &str, model: &Arc<Model>, solver: &Solver, seed: u64) -> anyhow::Result<Box<dyn Agent>> {
+    if let Some(planner) = output::solving(|watch| solver.named(name, model, watch))? {
+        return Ok(Box::new(planner));
+    }
     Ok(match (name, name.strip_prefix("dqn:")) {
         ("oracle", _) => Box::new(output::solving(|watch| solver.oracle(model, watch))?),
         (_, Some(directory)) => {
@@ -84,6 +104,14 @@ fn table(scores: &[Score]) -> String {
             ),
             ("gap", score.gap.map(percent)),
             ("lower bound", score.lower_bound.map(|bound| format!("{bound:.4}"))),
+            (
+                "above it",
+                score
+                    .bound_regret
+                    .zip(score.bound_regret_ci95)
+                    .map(|(mean, half_width)| with_interval(mean, half_width)),
+            ),
+            ("gap at least", score.gap_at_least.map(percent)),
             ("gap at most", score.gap_at_most.map(percent)),
         ];
         let averages = score.averages.named();

@@ -60,10 +60,14 @@ pub fn bar(length: u64) -> ProgressBar {
 /// Runs `solve` with a watcher that shows its progress.
 pub fn solving<T>(solve: impl FnOnce(Watch) -> T) -> T {
     let spinner = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
-    solve(&|SolveProgress { states, iterations, span }| {
-        spinner.set_message(match span {
-            None => format!("solving: {} states found", HumanCount(states)),
-            Some(span) => format!(
+    solve(&|SolveProgress { states, iterations, span, lower }| {
+        spinner.set_message(match (lower, span) {
+            (Some(lower), None) => format!("planning: cost at least {lower:.6}"),
+            (Some(lower), Some(span)) => {
+                format!("planning: cost at least {lower:.6}, and a policy {span:.1e} above")
+            }
+            (None, None) => format!("solving: {} states found", HumanCount(states)),
+            (None, Some(span)) => format!(
                 "solving: {} states, iteration {iterations}, bounds {span:.1e} apart",
                 HumanCount(states)
             ),

@@ -1,8 +1,11 @@
+use std::time::Duration;
+
 use serde_json::Value;
 
 use super::arguments::{ScenarioArguments, SolverArguments};
 use super::output;
-use crate::oracle::{Averages, Solution, TOLERANCE};
+use crate::oracle::{Averages, Solution, SolveOptions, TOLERANCE};
+use crate::report::percent;
 
 #[derive(clap::Args)]
 pub struct Solve {
@@ -11,6 +14,12 @@ pub struct Solve {
     /// The greatest distance between the lower and the upper bound
     #[arg(long, default_value_t = TOLERANCE)]
     tolerance: f64,
+    /// Stop by then, with a bound if need be [default: none for an exact solve, and 60s for planning]
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    time_limit: Option<Duration>,
+    /// Plan, even where the exact optimum is within reach
+    #[arg(long)]
+    approximate: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -21,27 +30,34 @@ pub struct Solve {
 impl Solve {
     pub fn run(self) -> anyhow::Result<()> {
         let model = self.scenario.model()?;
-        let solution = output::solving(|watch| self.solver.solver().solve(&model, self.tolerance, watch))?;
-        if !solution.exact {
+        let options = SolveOptions {
+            tolerance: self.tolerance,
+            time_limit: self.time_limit,
+            approximate: self.approximate,
+        };
+        let planner = output::solving(|watch| self.solver.solver().solve_with(&model, &options, watch))?;
+        let solution = planner.solution();
+        if !solution.exact && !self.approximate {
             output::warn(
-                "an exact solve needs more than --max-memory, so this is a lower bound from groups of receivers",
+                "an exact solve needs more than --max-memory or --time-limit allows, so this is a lower bound",
             );
         }
         if solution.exact && solution.averages.is_none() {
             output::warn("the optimal policy's averages did not converge; raise --max-iterations");
         }
         if self.json {
-            output::json(&with_every_key(&solution)?)
+            output::json(&with_every_key(solution)?)
         } else {
-            output::result(output::table(&rows(&solution)))
+            output::result(output::table(&rows(solution)))
         }
     }
 }
 
-/// A bound has no policy, so its averages are null.
+/// The keys that do not apply are null.
 fn with_every_key(solution: &Solution) -> serde_json::Result<Value> {
     let mut object = serde_json::to_value(solution)?;
-    for (key, _) in Averages::default().named() {
+    let averages = Averages::default().named().map(|(key, _)| key);
+    for key in averages.into_iter().chain(["planner_cost", "planner_cost_ci95", "method"]) {
         object[key] = object[key].take();
     }
     Ok(object)
@@ -59,6 +75,11 @@ fn rows(solution: &Solution) -> Vec<Vec<String>> {
                 .map(|(name, bound)| row(name, format!("{bound:.8}"))),
         );
     }
+    if let Some((cost, half_width)) = solution.planner_cost.zip(solution.planner_cost_ci95) {
+        rows.push(row("planner's cost", format!("{cost:.6} ± {half_width:.6}")));
+        rows.extend((solution.lower > TOLERANCE).then(|| row("width", percent(cost / solution.lower - 1.0))));
+    }
+    rows.extend(solution.method.clone().map(|method| row("method", method)));
     let averages = solution.averages.into_iter().flat_map(Averages::named);
     rows.extend(averages.map(|(name, average)| row(name, format!("{average:.4}"))));
     rows.extend([

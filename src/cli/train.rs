@@ -10,7 +10,7 @@ use crate::agent::dqn::{Device, Recipe};
 use crate::model::Model;
 use crate::oracle::Yardstick;
 use crate::overrides::borrowed;
-use crate::report::percent;
+use crate::report::gap_text;
 use crate::train::curve::Point;
 use crate::train::{Plan, RunDirectory, Start, TrainError};
 
@@ -62,8 +62,9 @@ impl Train {
         };
         let run = RunDirectory::open(&self.out, plan.clone(), start, self.device)
             .with_context(|| self.out.display().to_string())?;
-        let yardstick =
-            output::solving(|watch| solver.yardstick(&Model::new(plan.scenario.clone()).into(), watch))?;
+        let yardstick = output::solving(|watch| {
+            solver.quick_yardstick(&Model::new(plan.scenario.clone()).into(), watch)
+        })?;
         let curve = match follow(run, plan.recipe.slots, &yardstick, &output::until_interrupted()?) {
             Err(TrainError::Interrupted) => {
                 bail!("interrupted, with a checkpoint saved in {}\n  go on with --resume", self.out.display())
@@ -112,7 +113,7 @@ pub fn follow(
     run.train(yardstick, watch)
 }
 
-fn describe(Point { slots, seconds, cost, gap }: &Point) -> String {
-    let gap = gap.map(|gap| format!(", gap {}", percent(gap))).unwrap_or_default();
+fn describe(&Point { slots, seconds, cost, gap, gap_at_least, gap_at_most }: &Point) -> String {
+    let gap = gap_text(gap, gap_at_least, gap_at_most).map(|gap| format!(", gap {gap}")).unwrap_or_default();
     format!("cost {cost:.4}{gap} after {slots} slots and {seconds:.1} s")
 }

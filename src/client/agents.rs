@@ -15,7 +15,7 @@ use super::error::{CallbackError, ClientError, describe, ended_early, is_broken,
 use super::handle::Client;
 use super::link::Line;
 use crate::model::StateError;
-use crate::oracle::{Solution, SolveProgress};
+use crate::oracle::{Solution, SolveOptions, SolveProgress};
 use crate::scenario::Scenario;
 use crate::score::Score;
 use crate::server::proto::{self, evaluate_policy_request, evaluate_policy_response};
@@ -33,11 +33,13 @@ pub struct ScoreOptions {
     pub seed: u64,
     /// True waits for the oracle, and false does without. `None` uses it where it is cached or quick.
     pub regret: Option<bool>,
+    /// In place of `regret`, waits for the planner, which is the oracle where that is cached or quick.
+    pub bound_regret: bool,
 }
 
 impl From<&ScoreOptions> for proto::EvaluationOptions {
-    fn from(&ScoreOptions { steps, seed, regret }: &ScoreOptions) -> Self {
-        Self { steps, seed, regret }
+    fn from(&ScoreOptions { steps, seed, regret, bound_regret }: &ScoreOptions) -> Self {
+        Self { steps, seed, regret, bound_regret }
     }
 }
 
@@ -63,15 +65,20 @@ impl Client {
             .map(drop)
     }
 
-    /// Finds the optimal cost, between bounds at most `tolerance` apart (1e-6 by default).
+    /// Finds the optimal cost, or past exact reach a lower bound and a policy.
     pub fn solve(
         &self,
         scenario: &Scenario,
-        tolerance: Option<f64>,
+        options: &SolveOptions,
         mut watch: impl FnMut(SolveProgress) -> Result<(), CallbackError>,
     ) -> Result<Solution, ClientError> {
         use proto::solve_response::Event;
-        let request = proto::SolveRequest { scenario: Some(scenario.into()), tolerance };
+        let request = proto::SolveRequest {
+            scenario: Some(scenario.into()),
+            tolerance: Some(options.tolerance),
+            time_limit_seconds: options.time_limit.map(|limit| limit.as_secs_f64()),
+            approximate: options.approximate,
+        };
         let open = async |connection: Connection| connection.agents().solve(request.clone()).await;
         self.follow(Restart::Harmless, open, |reply| match reply.event {
             Some(Event::Solution(solution)) => Ok(Some(solution.into())),
@@ -99,10 +106,11 @@ impl Client {
         Ok(bytemuck::pod_collect_to_vec(&reply.actions))
     }
 
-    /// Returns the oracle's K + 2 relative costs for each row of `states`. The least is the best.
-    pub fn q_values(&self, scenario: &Scenario, states: &[u8]) -> Result<Vec<f64>, ClientError> {
+    /// Returns the oracle's or the planner's K + 2 relative costs for each row of `states`. The least is the best.
+    pub fn q_values(&self, agent: &str, scenario: &Scenario, states: &[u8]) -> Result<Vec<f64>, ClientError> {
         let (scenario, observations) = (Some(scenario.into()), Bytes::copy_from_slice(states));
-        let request = proto::QValuesRequest { scenario, observations, ..Default::default() };
+        let request =
+            proto::QValuesRequest { scenario, observations, agent: agent.into(), ..Default::default() };
         let reply = self.call(async |connection| connection.agents().q_values(request.clone()).await)?;
         Ok(bytemuck::pod_collect_to_vec(&reply.q_values))
     }
@@ -183,9 +191,17 @@ impl Client {
         let open = async |connection: Connection| connection.agents().train(request.clone()).await;
         self.follow(Restart::Never, open, |reply| match reply.event {
             Some(Event::AgentId(id)) => Ok(Some(id)),
-            Some(Event::Progress(proto::CurvePoint { slots, seconds, cost, gap, .. })) => {
-                watch(Point { slots, seconds, cost, gap }).map(|()| None).map_err(ClientError::Callback)
-            }
+            Some(Event::Progress(proto::CurvePoint {
+                slots,
+                seconds,
+                cost,
+                gap,
+                gap_at_least,
+                gap_at_most,
+                ..
+            })) => watch(Point { slots, seconds, cost, gap, gap_at_least, gap_at_most })
+                .map(|()| None)
+                .map_err(ClientError::Callback),
             None => Ok(None),
         })
     }

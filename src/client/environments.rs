@@ -34,6 +34,9 @@ pub struct PoolOptions {
     pub episodes: Episodes,
     /// Whether steps give their regret. Making the pool then waits for the oracle.
     pub regret: bool,
+    /// Whether steps give the planner's regret, which exists at any size. Its long-run mean is the cost
+    /// less a lower bound. It takes the place of `regret`.
+    pub bound_regret: bool,
     /// Whether steps give the terms of their cost.
     pub cost_parts: bool,
 }
@@ -80,7 +83,7 @@ impl Client {
         count: u32,
         options: &PoolOptions,
     ) -> Result<Environments, ClientError> {
-        let PoolOptions { episodes, regret, cost_parts } = *options;
+        let PoolOptions { episodes, regret, bound_regret, cost_parts } = *options;
         let request = CreatePoolRequest {
             scenario: Some(scenario.into()),
             environments: count,
@@ -88,6 +91,7 @@ impl Client {
             episode_steps: episodes.steps.map_or(0, NonZeroU32::get),
             autoreset: Autoreset::from(episodes.autoreset).into(),
             regret,
+            bound_regret,
             cost_parts,
         };
         let (host, pool_id) = match &self.link.target {
@@ -102,6 +106,7 @@ impl Client {
                 (Host::Server, created.pool_id)
             }
         };
+        let regret = regret || bound_regret;
         let sizes =
             Sizes { environments: count as usize, state_length: scenario.state_length(), regret, cost_parts };
         Ok(Environments {

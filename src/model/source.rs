@@ -92,6 +92,27 @@ impl SourceChain {
         self.hazards.chunks(self.ages()).map(Dwell::capped_mean).fold(0.0, f64::max)
     }
 
+    /// Returns for each state the long-run share of slots in which a dwell there starts.
+    pub fn entry_rates(&self) -> Vec<f64> {
+        // Grassmann, Taksar and Heyman's elimination subtracts nothing, so it loses no precision.
+        let mut chances = self.transitions.clone();
+        for last in (1..self.states()).rev() {
+            let (others, rest) = chances.split_at_mut(last);
+            let leaving: f64 = rest[0][..last].iter().sum();
+            for row in others {
+                row[last] /= leaving;
+                (0..last).for_each(|to| row[to] += row[last] * rest[0][to]);
+            }
+        }
+        let mut visits = vec![1.0];
+        for state in 1..self.states() {
+            visits.push(visits.iter().zip(&chances).map(|(visits, row)| visits * row[state]).sum());
+        }
+        let dwells = self.hazards.chunks(self.ages()).map(Dwell::capped_mean);
+        let slots: f64 = visits.iter().zip(dwells).map(|(visits, dwell)| visits * dwell).sum();
+        visits.iter().map(|visits| visits / slots).collect()
+    }
+
     /// Returns about how many slots the source needs to forget the state in which it started.
     ///
     /// This treats each state as left at a constant rate: its mean's, or its tail's if that is slower.

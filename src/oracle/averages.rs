@@ -5,12 +5,14 @@ use rayon::prelude::*;
 use super::effort::Effort;
 use super::graph::{Branch, Graph};
 use super::iterate::Damping;
+use super::strata::Strata;
 use super::table::best_action;
 use super::{Averages, SolveError, SolveProgress, TOLERANCE};
 
 /// Mass is pushed into this many arrays at once. A fixed number keeps the rounding the same everywhere.
 const STRIPES: usize = 4;
 
+const SLOW_MIXING: f64 = 100.0;
 /// A loose tolerance makes the values quick, but not the averages, so they get at least this many.
 const LEAST_ITERATIONS: u64 = 10_000;
 
@@ -46,12 +48,16 @@ fn settled_masses(
     graph.starts.iter().for_each(|&start| masses[start as usize] += 1.0 / graph.starts.len() as f64);
     let mut stripes = vec![vec![0.0; graph.len()]; STRIPES];
     let (mut damping, mut step, mut change) = (Damping::default(), 1.0, 1.0);
+    // A fast source mixes by itself, and then the masses follow the path from a reset exactly.
+    let source = &graph.reduction.model.source;
+    let strata = (source.mixing_time() > SLOW_MIXING).then(|| Strata::new(graph));
     let iterations = effort.iterations.max(LEAST_ITERATIONS);
-    for _ in 0..iterations {
+    for sweep in 0..iterations {
         effort.report(progress)?;
         // Most states are all but never visited. Leaving their mass in place errs by less than the last change,
         // but can keep a slow chain from settling.
-        let negligible = if damping.stalled { 0.0 } else { change / graph.len() as f64 / 4.0 };
+        let negligible =
+            if damping.stalled || strata.is_some() { 0.0 } else { change / graph.len() as f64 / 4.0 };
         stripes.par_iter_mut().enumerate().for_each(|(stripe, changes)| {
             for chunk in graph.chunks.iter().skip(stripe).step_by(STRIPES) {
                 if masses[chunk.states.clone()].iter().all(|&mass| mass <= negligible) {
@@ -70,7 +76,9 @@ fn settled_masses(
             change += gained.abs();
             *mass += step * gained;
         }
-        if change <= tolerance {
+        strata.iter().for_each(|strata| strata.rescale(&mut masses));
+        // A slow source's later ages can hold much mass, though little flows there in a slot.
+        if change <= tolerance && (strata.is_none() || sweep > source.ages() as u64) {
             return Ok(masses);
         }
         step = damping.step(change);

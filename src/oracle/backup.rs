@@ -23,7 +23,8 @@ impl<'a> Backup<'a> {
 
     #[inline]
     pub fn q_value(&self, state: usize, branches: &[Branch], action: u16) -> f64 {
-        let mut q_value = self.cost(state, action != 0);
+        let surcharge = self.surcharges(state).get(usize::from(action));
+        let mut q_value = self.cost(state, action != 0) + surcharge.unwrap_or(&0.0);
         for branch in branches {
             q_value += branch.chance
                 * expectation(branch.chances(action), branch.successors, |next| self.values[next as usize]);
@@ -65,6 +66,13 @@ impl<'a> Backup<'a> {
             *q_outsider += self.expectations[usize::from(OVERHEARD)];
             q_unicasts.iter_mut().zip(*rows).for_each(|(q, &row)| *q += self.expectations[usize::from(row)]);
         }
+        let surcharges = self.surcharges(state);
+        self.q_values.iter_mut().zip(surcharges).for_each(|(q, surcharge)| *q += surcharge);
+    }
+
+    #[inline]
+    fn surcharges(&self, state: usize) -> &'a [f64] {
+        self.graph.reduction.surcharges(self.graph.state(state).0)
     }
 
     #[inline]

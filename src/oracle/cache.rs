@@ -1,11 +1,12 @@
 //! Solutions on disk, one file each, named by a hash of the scenario.
 //!
-//! The payload is a [`Table`]'s three arrays in order. A bound has none. Nothing here can fail a
+//! The payload is a [`Table`]'s three arrays in order, or a plan's prices. Nothing here can fail a
 //! solve: trouble with the cache is a warning.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use bytemuck::{cast_slice, pod_collect_to_vec};
@@ -14,12 +15,14 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::Solution;
+use super::planner::{Plan, Pricing};
 use super::table::Table;
 use crate::model::Model;
 use crate::scenario::Scenario;
 use crate::store::{self, Format, FormatError};
 
 const FORMAT: Format = Format { magic: b"AOIIORCL", version: 1 };
+const PLAN_FORMAT: Format = Format { magic: b"AOIIPLAN", version: 1 };
 const EXTENSION: &str = "oracle";
 /// No write takes this long, so an older partial file is left from a kill.
 const ABANDONED: Duration = Duration::from_secs(24 * 3600);
@@ -28,6 +31,8 @@ const ABANDONED: Duration = Duration::from_secs(24 * 3600);
 struct Header {
     scenario: Scenario,
     solution: Solution,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pricing: Option<Pricing>,
 }
 
 pub struct Cache {
@@ -43,20 +48,62 @@ pub fn key(scenario: &Scenario) -> String {
 impl Cache {
     /// An entry larger than `memory` is passed over.
     pub fn load(&self, name: &str, model: &Model, memory: u64) -> Option<Table> {
+        self.read(name, memory, |bytes| decode(bytes, model))
+    }
+
+    pub fn load_plan(&self, name: &str, model: &Arc<Model>, memory: u64) -> Option<Plan> {
+        self.read(name, memory, |bytes| decode_plan(bytes, model, memory))
+    }
+
+    pub fn save(&self, name: &str, model: &Model, table: &Table) {
+        let header = Header {
+            scenario: model.scenario().unlabelled(),
+            solution: table.solution.clone(),
+            pricing: None,
+        };
+        self.write(
+            name,
+            FORMAT,
+            &header,
+            &[&table.states[..], cast_slice(&table.values), cast_slice(&table.regrets)],
+        );
+    }
+
+    pub fn save_plan(&self, name: &str, plan: &Plan) {
+        let (scenario, solution) = (plan.policy.model.scenario().unlabelled(), plan.solution.clone());
+        let prices = plan.pricing.as_ref().map_or(&[][..], |pricing| &pricing.prices);
+        self.write(
+            name,
+            PLAN_FORMAT,
+            &Header { scenario, solution, pricing: plan.pricing.clone() },
+            &[cast_slice(prices)],
+        );
+    }
+
+    /// Returns the numbers that end the names of the entries which start with `prefix`.
+    pub fn numbers(&self, prefix: &str) -> impl Iterator<Item = u64> {
+        self.files(is_entry)
+            .filter_map(move |(.., path)| path.file_stem()?.to_str()?.strip_prefix(prefix)?.parse().ok())
+    }
+
+    fn read<T>(
+        &self,
+        name: &str,
+        memory: u64,
+        decode: impl Fn(&[u8]) -> Result<T, FormatError>,
+    ) -> Option<T> {
         let path = self.path(name);
         let read = || {
             if fs::metadata(&path)?.len() > memory {
                 return Ok(None);
             }
-            decode(&fs::read(&path)?, model)
-                .map(Some)
-                .map_err(|cause| io::Error::other(format!("it {cause}")))
+            decode(&fs::read(&path)?).map(Some).map_err(|cause| io::Error::other(format!("it {cause}")))
         };
         match read() {
-            Ok(table) => {
+            Ok(entry) => {
                 // Marks it as recently used. A read-only cache works without that.
                 let _ = File::open(&path).and_then(|file| file.set_modified(SystemTime::now()));
-                table
+                entry
             }
             Err(cause) if cause.kind() == ErrorKind::NotFound => None,
             Err(cause) => {
@@ -66,16 +113,14 @@ impl Cache {
         }
     }
 
-    pub fn save(&self, name: &str, model: &Model, table: &Table) {
-        let header = Header { scenario: model.scenario().unlabelled(), solution: table.solution.clone() };
-        let payload = [&table.states[..], cast_slice(&table.values), cast_slice(&table.regrets)];
-        let length = FORMAT.length(&header, &payload);
+    fn write(&self, name: &str, format: Format, header: &Header, payload: &[&[u8]]) {
+        let length = format.length(header, payload);
         if length > self.max_bytes {
             return tracing::warn!("not caching this solution: its {length} bytes exceed max-cache");
         }
         self.evict_down_to(self.max_bytes - length);
         if let Err(cause) =
-            store::write_atomically(&self.path(name), |file| FORMAT.write(file, &header, &payload))
+            store::write_atomically(&self.path(name), |file| format.write(file, header, payload))
         {
             tracing::warn!("not caching this solution: {cause}");
         }
@@ -119,7 +164,7 @@ fn is_entry(path: &Path) -> bool {
 }
 
 fn decode(bytes: &[u8], model: &Model) -> Result<Table, FormatError> {
-    let (Header { scenario, solution }, payload) = FORMAT.read(bytes)?;
+    let (Header { scenario, solution, .. }, payload) = FORMAT.read(bytes)?;
     let count = if solution.exact { solution.states } else { 0 };
     let per_state = (model.state_length() + 8 + 4 * model.actions()) as u64;
     if !scenario.behaves_like(model.scenario()) || count.checked_mul(per_state) != Some(payload.len() as u64)
@@ -135,4 +180,12 @@ fn decode(bytes: &[u8], model: &Model) -> Result<Table, FormatError> {
         values: pod_collect_to_vec(values),
         regrets: pod_collect_to_vec(regrets),
     })
+}
+
+fn decode_plan(bytes: &[u8], model: &Arc<Model>, memory: u64) -> Result<Plan, FormatError> {
+    let (Header { scenario, solution, pricing }, payload) = PLAN_FORMAT.read(bytes)?;
+    let pricing = pricing.map(|pricing| Pricing { prices: pod_collect_to_vec(payload), ..pricing });
+    let fits = scenario.behaves_like(model.scenario()) && pricing.as_ref().is_none_or(Pricing::is_valid);
+    let plan = fits.then(|| Plan::restore(model, solution, pricing, memory)).flatten();
+    plan.ok_or_else(|| FormatError::damaged("it does not fit its scenario, or max-memory"))
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 
 use super::SolveError;
 
@@ -11,8 +12,11 @@ pub struct SolveProgress {
     /// Reduced states found so far.
     pub states: u64,
     pub iterations: u64,
-    /// The distance between the bounds, once iterations have begun.
+    /// The distance between the bounds, once iterations have begun. While planning, that from the bound
+    /// to the policy's cost.
     pub span: Option<f64>,
+    /// The best bound so far, while planning.
+    pub lower: Option<f64>,
 }
 
 /// Is told of progress often, and cancels the solve by returning false.
@@ -25,8 +29,9 @@ pub struct Effort<'a> {
     pub shared: &'a Arc<Budget>,
     pub tolerance: f64,
     pub iterations: u64,
-    /// Successors visited, over all iterations. Unlike seconds, it is the same on every machine.
-    pub visits: u64,
+    /// In steps of about a nanosecond. Unlike seconds, they are counted alike on every machine.
+    pub work: u64,
+    pub deadline: Option<Instant>,
     pub watch: Watch<'a>,
 }
 
@@ -36,7 +41,15 @@ impl Effort<'_> {
     }
 
     pub fn report(&self, progress: SolveProgress) -> Result<(), SolveError> {
-        if (self.watch)(progress) { Ok(()) } else { Err(SolveError::Cancelled) }
+        match (self.watch)(progress) {
+            false => Err(SolveError::Cancelled),
+            true if self.is_late() => Err(SolveError::OutOfTime),
+            true => Ok(()),
+        }
+    }
+
+    pub fn is_late(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 }
 
@@ -70,6 +83,10 @@ impl Budget {
         }
     }
 
+    pub fn used(&self) -> u64 {
+        self.used.load(Ordering::Relaxed)
+    }
+
     pub fn give_back(&self, bytes: u64) {
         self.used.fetch_sub(bytes, Ordering::Relaxed);
         self.parent.iter().for_each(|parent| parent.give_back(bytes));
@@ -78,6 +95,6 @@ impl Budget {
 
 impl Drop for Budget {
     fn drop(&mut self) {
-        self.give_back(self.used.load(Ordering::Relaxed));
+        self.give_back(self.used());
     }
 }

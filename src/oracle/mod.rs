@@ -1,27 +1,33 @@
-//! The exact optimum, by relative value iteration on a reduced state space. See docs/oracle.md.
+//! The exact optimum by relative value iteration, and past its reach a bound and a policy. See docs/oracle.md.
 
 mod averages;
 mod backup;
-mod bound;
 mod cache;
 mod effort;
 mod explore;
 mod graph;
 mod iterate;
+mod layers;
 mod loaded;
 mod memo;
+mod planner;
+mod planning;
 mod receptions;
 mod reduction;
 mod size;
 mod solver;
+mod strata;
 mod table;
+mod turns;
 
 use bytesize::ByteSize;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use effort::Budget;
 pub use effort::{SolveProgress, Watch};
-pub use solver::{Solver, SolverOptions, Yardstick};
+pub use planner::Plan;
+pub use planning::{Planner, Yardstick};
+pub use solver::{SolveOptions, Solver, SolverOptions};
 pub use table::Oracle;
 pub(crate) use table::best_action;
 
@@ -29,7 +35,7 @@ pub(crate) use table::best_action;
 pub(crate) const TOLERANCE: f64 = 1e-6;
 
 /// A scenario's optimal long-run cost a slot, or a lower bound on it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Solution {
     /// Midway between the bounds if `exact`, and otherwise `lower`.
@@ -40,9 +46,18 @@ pub struct Solution {
     /// Of the optimal policy, if `exact`. They are also absent if they did not converge.
     #[serde(flatten)]
     pub averages: Option<Averages>,
-    /// Reduced states. For a bound, those of the largest group.
+    /// Reduced states. For a bound, those of the problem that gave it.
     pub states: u64,
     pub iterations: u64,
+    /// The planner's simulated cost, unless `exact`. It is an estimate, and no bound.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub planner_cost: Option<f64>,
+    /// The half-width of that estimate's 95% interval.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub planner_cost_ci95: Option<f64>,
+    /// How the bound was found, unless `exact`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub method: Option<String>,
 }
 
 /// Long-run averages a slot.
@@ -72,7 +87,7 @@ impl Averages {
 pub enum SolveError {
     #[error(
         "this scenario has no exact oracle: solving it needs more than max-memory ({})\n  \
-         use fewer receivers or lower caps, or raise --max-memory",
+         use regret=\"bound\" or the agent planner, which work at any size, or raise --max-memory",
         ByteSize(*.0)
     )]
     TooLarge(u64),
@@ -93,6 +108,8 @@ pub enum SolveError {
     Crowded(u64),
     #[error("cannot start the solver's threads: {0}")]
     Threads(String),
+    #[error("the time limit was reached")]
+    OutOfTime,
     #[error("the solve was cancelled")]
     Cancelled,
 }

@@ -41,6 +41,8 @@ pub struct Reduction {
     pub model: Arc<Model>,
     /// Whether there is one more action: sending to a receiver that is not in the scenario.
     pub has_outsiders: bool,
+    /// By `SourceChain::index` and action. Equal for the states and receivers that are merged.
+    surcharges: Vec<f64>,
     /// Numbers each knowledge by the sequence of estimates that it gives without another update.
     outlooks: Vec<u32>,
     /// For each source state, the age from which on age no longer matters.
@@ -64,14 +66,25 @@ impl Reduction {
             link_classes: model.links.iter().map(first_alike).collect(),
             relabellings: states.map(lowest).collect(),
             has_outsiders: false,
+            surcharges: Vec::new(),
             outlooks,
             model,
         }
     }
 
-    /// For some receivers of a larger scenario.
-    pub fn of_group(model: Arc<Model>) -> Self {
-        Self { has_outsiders: true, ..Self::new(model) }
+    /// Is for some receivers of a larger scenario, who pay `surcharges` if there are any.
+    pub fn of_subgroup(model: Arc<Model>, surcharges: Vec<f64>) -> Self {
+        Self { has_outsiders: true, surcharges, ..Self::new(model) }
+    }
+
+    /// Returns what each action costs beyond the model's cost, or nothing if all are free.
+    #[inline]
+    pub fn surcharges(&self, source: SourceState) -> &[f64] {
+        let actions = self.model.actions() + 1;
+        self.surcharges
+            .get(self.model.source.index(source) * actions..)
+            .and_then(|rest| rest.get(..actions))
+            .unwrap_or_default()
     }
 
     /// Returns the bytes that it keeps, with its model's.

@@ -1,24 +1,34 @@
-//! Decides between memory, the disk, a solve and a bound, and lets callers share one solve.
+//! Decides between memory, the disk, an exact solve and a plan, and lets callers share one solve.
 
-use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use super::cache::{self, Cache};
 use super::effort::{Budget, Effort};
 use super::loaded::Loaded;
+use super::planner::{self, Plan};
 use super::reduction::Reduction;
 use super::table::Table;
-use super::{Oracle, Solution, SolveError, SolveProgress, TOLERANCE, Watch, bound, size};
+use super::turns::Turns;
+use super::{Oracle, Planner, Solution, SolveError, TOLERANCE, Watch, Yardstick, size};
 use crate::model::Model;
-use crate::system::{self, memory, priority};
+use crate::system::{self, memory};
 
 /// Solves and trainings together get this much of the memory that there is.
 const MEMORY_PERCENT: u64 = 40;
-/// What "only seconds" means for a solve that nobody asked for.
+/// An exact solve is quick if it needs no more than this.
 const QUICK_MEMORY: u64 = 256 << 20;
-const QUICK_VISITS: u64 = 4_000_000_000;
+const QUICK_WORK: u64 = 4_000_000_000;
+/// How long a yardstick that nobody asked for may take.
+const YARDSTICK_TIME: Duration = Duration::from_millis(4500);
+const PLANNING_TIME: Duration = Duration::from_secs(60);
+/// Planning takes no more than this, so that machines with more make equal plans.
+const PLANNING_MEMORY: u64 = 3 << 29;
+/// A time limit buys this much planning a second. Two ordinary cores do about twice that.
+const WORK_A_SECOND: f64 = 6e8;
+/// No machine enumerates more bytes of an exact solve in a second.
+const BYTES_A_SECOND: f64 = 2e8;
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -51,20 +61,22 @@ impl Default for SolverOptions {
     }
 }
 
-/// The best that an agent can be measured against.
-#[derive(Clone, Default)]
+/// What one solve is asked for.
+#[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
-pub enum Yardstick {
-    Oracle(Arc<Oracle>),
-    /// No policy costs less.
-    LowerBound(f64),
-    #[default]
-    None,
+pub struct SolveOptions {
+    /// The greatest distance between the bounds. Planning stops once its policy is this near its bound.
+    pub tolerance: f64,
+    /// Without one, an exact solve that fits in memory runs to its end, and planning gets a minute.
+    pub time_limit: Option<Duration>,
+    /// Whether to plan even where the exact optimum is within reach.
+    pub approximate: bool,
 }
 
-enum Answer {
-    Exact(Arc<Oracle>),
-    Bound(Solution),
+impl Default for SolveOptions {
+    fn default() -> Self {
+        Self { tolerance: TOLERANCE, time_limit: None, approximate: false }
+    }
 }
 
 /// Solves scenarios, and remembers them.
@@ -82,58 +94,116 @@ enum Answer {
 pub struct Solver {
     options: SolverOptions,
     cache: Option<Cache>,
-    memory: Mutex<Memory>,
-    turn_ended: Condvar,
+    loaded: Mutex<(Loaded<Oracle>, Loaded<Plan>)>,
+    turns: Turns,
     shared: Arc<Budget>,
-}
-
-#[derive(Default)]
-struct Memory {
-    /// The scenarios that some caller is loading or solving.
-    turns: HashMap<String, SolveProgress>,
-    solving: usize,
-    loaded: Loaded,
 }
 
 impl Solver {
     pub fn new(options: SolverOptions) -> Self {
-        let cache = options.cache.clone().map(|folder| Cache { folder, max_bytes: options.max_cache });
-        let shared = Budget::new(options.max_memory.max(memory::share(MEMORY_PERCENT, u64::MAX)));
-        Self { options, cache, memory: Mutex::default(), turn_ended: Condvar::new(), shared }
+        Self {
+            cache: options.cache.clone().map(|folder| Cache { folder, max_bytes: options.max_cache }),
+            loaded: Mutex::default(),
+            turns: Turns::new(options.max_solves, options.low_priority),
+            shared: Budget::new(options.max_memory.max(memory::share(MEMORY_PERCENT, u64::MAX))),
+            options,
+        }
     }
 
-    /// The optimum between bounds at most `tolerance` apart, or past the memory budget a lower bound.
+    /// Returns the optimum between bounds at most `tolerance` apart, or past exact reach a lower bound.
     pub fn solve(&self, model: &Arc<Model>, tolerance: f64, watch: Watch) -> Result<Solution, SolveError> {
+        let options = SolveOptions { tolerance, ..SolveOptions::default() };
+        Ok(self.solve_with(model, &options, watch)?.solution().clone())
+    }
+
+    /// Solves exactly if the memory and the time allow, and otherwise plans.
+    pub fn solve_with(
+        &self,
+        model: &Arc<Model>,
+        options: &SolveOptions,
+        watch: Watch,
+    ) -> Result<Planner, SolveError> {
+        let SolveOptions { tolerance, time_limit, approximate } = *options;
         if !(tolerance > 0.0 && tolerance <= 1.0) {
             return Err(SolveError::Tolerance(tolerance));
         }
-        Ok(match self.answer(model, Effort { tolerance, ..self.effort(watch) }, true)? {
-            Answer::Exact(oracle) => oracle.solution().clone(),
-            Answer::Bound(solution) => solution,
-        })
+        let (start, effort) = (Instant::now(), Effort { tolerance, ..self.effort(watch) });
+        if !approximate {
+            let memory = time_limit.map_or(u64::MAX, |limit| (limit.as_secs_f64() * BYTES_A_SECOND) as u64);
+            let deadline = time_limit.and_then(|limit| start.checked_add(limit / 3 * 2));
+            match self.exact(model, Effort { memory: memory.min(effort.memory), deadline, ..effort }) {
+                Err(SolveError::TooLarge(_) | SolveError::OutOfTime) => {}
+                outcome => return outcome.map(Planner::Exact),
+            }
+        }
+        // An exact attempt that took long leaves less work, in whole thirds, so that most plans are equal.
+        let time = time_limit
+            .map_or(PLANNING_TIME, |limit| if start.elapsed() > limit / 3 { limit / 3 } else { limit });
+        let deadline =
+            time_limit.map_or(Some(Instant::now() + PLANNING_TIME), |limit| start.checked_add(limit));
+        self.plan(model, Effort { work: work_of(time), deadline, ..effort }).map(Planner::Approximate)
     }
 
-    /// The exact oracle, however long it takes.
+    /// Returns the exact oracle, however long it takes.
     pub fn oracle(&self, model: &Arc<Model>, watch: Watch) -> Result<Arc<Oracle>, SolveError> {
-        match self.answer(model, self.effort(watch), false)? {
-            Answer::Exact(oracle) => Ok(oracle),
-            Answer::Bound(_) => Err(SolveError::TooLarge(self.options.max_memory)),
+        self.exact(model, self.effort(watch))
+    }
+
+    /// Returns the oracle if it is cached or quick, and otherwise [`Self::approximate_planner`].
+    pub fn planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
+        match self.quick_oracle(model, self.effort(watch))? {
+            Some(oracle) => Ok(Planner::Exact(oracle)),
+            None => self.approximate_planner(model, watch),
         }
     }
 
-    /// The oracle if it is cached or takes only seconds, and otherwise a bound if that does.
+    /// Returns the plan of `solve`'s default time limit. Its work is fixed, so no machine's speed changes it.
+    pub fn approximate_planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
+        self.plan(model, Effort { work: work_of(PLANNING_TIME), ..self.effort(watch) })
+            .map(Planner::Approximate)
+    }
+
+    /// Returns the best oracle or plan that is cached or takes less than five seconds.
+    pub fn quick_yardstick(&self, model: &Arc<Model>, watch: Watch) -> Result<Yardstick, SolveError> {
+        let (start, effort) = (Instant::now(), self.effort(watch));
+        let find = || {
+            if let Some(oracle) =
+                self.quick_oracle(model, Effort { deadline: Some(start + YARDSTICK_TIME / 3 * 2), ..effort })?
+            {
+                return Ok(Yardstick::Oracle(oracle));
+            }
+            let prefix = self.plan_prefix(model);
+            let cached = self.cache.iter().flat_map(|cache| cache.numbers(&prefix));
+            let work =
+                cached.chain(self.loaded().1.numbers(&prefix)).max().unwrap_or(work_of(YARDSTICK_TIME / 3));
+            self.plan(model, Effort { work, deadline: Some(start + YARDSTICK_TIME), ..effort })
+                .map(Yardstick::Plan)
+        };
+        match find() {
+            Err(SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::OutOfTime) => Ok(Yardstick::None),
+            outcome => outcome,
+        }
+    }
+
+    /// As [`Self::quick_yardstick`], but gives only the bound of a plan, which is quicker to score against.
     pub fn yardstick(&self, model: &Arc<Model>, watch: Watch) -> Result<Yardstick, SolveError> {
-        let memory = self.options.max_memory.min(QUICK_MEMORY);
-        match self.answer(model, Effort { memory, visits: QUICK_VISITS, ..self.effort(watch) }, true) {
-            Ok(Answer::Exact(oracle)) => Ok(Yardstick::Oracle(oracle)),
-            Ok(Answer::Bound(solution)) => Ok(Yardstick::LowerBound(solution.lower)),
-            Err(
-                SolveError::TooLarge(_)
-                | SolveError::Unconverged { .. }
-                | SolveError::Busy(_)
-                | SolveError::Crowded(_),
-            ) => Ok(Yardstick::None),
-            Err(other) => Err(other),
+        Ok(match self.quick_yardstick(model, watch)? {
+            Yardstick::Plan(plan) => Yardstick::LowerBound(plan.solution.lower),
+            other => other,
+        })
+    }
+
+    /// Returns the planner with this name as an agent, or `None` if that is no planner's name.
+    pub(crate) fn named(
+        &self,
+        name: &str,
+        model: &Arc<Model>,
+        watch: Watch,
+    ) -> Result<Option<Planner>, SolveError> {
+        match name {
+            "planner" => self.planner(model, watch).map(Some),
+            "planner:approximate" => self.approximate_planner(model, watch).map(Some),
+            _ => Ok(None),
         }
     }
 
@@ -149,130 +219,118 @@ impl Solver {
 
     /// The solves under way, and the bytes in the cache.
     pub(crate) fn usage(&self) -> (usize, u64) {
-        let solving = self.memory().solving;
-        (solving, self.cache.as_ref().map_or(0, Cache::bytes))
+        (self.turns.solving(), self.cache.as_ref().map_or(0, Cache::bytes))
     }
 
-    /// Frees the oracles that nothing holds and nobody has asked for in this long.
+    /// Frees the oracles and plans that nothing holds and nobody has asked for in this long.
     pub(crate) fn forget_unused(&self, time: Duration) {
-        self.memory().loaded.release_unused(time);
+        let (oracles, plans) = &mut *self.loaded();
+        oracles.release_unused(time);
+        plans.release_unused(time);
     }
 
     fn effort<'a>(&'a self, watch: Watch<'a>) -> Effort<'a> {
         let SolverOptions { max_memory: memory, max_iterations: iterations, .. } = self.options;
-        Effort { memory, shared: &self.shared, tolerance: TOLERANCE, iterations, visits: u64::MAX, watch }
+        Effort {
+            memory,
+            shared: &self.shared,
+            tolerance: TOLERANCE,
+            iterations,
+            work: u64::MAX,
+            deadline: None,
+            watch,
+        }
     }
 
-    fn answer(&self, model: &Arc<Model>, effort: Effort, wants_bound: bool) -> Result<Answer, SolveError> {
+    fn quick_oracle(&self, model: &Arc<Model>, effort: Effort) -> Result<Option<Arc<Oracle>>, SolveError> {
+        match self
+            .exact(model, Effort { memory: effort.memory.min(QUICK_MEMORY), work: QUICK_WORK, ..effort })
+        {
+            Err(SolveError::TooLarge(_) | SolveError::Unconverged { .. } | SolveError::OutOfTime) => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    }
+
+    fn exact(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Oracle>, SolveError> {
         let key = cache::key(model.scenario());
         let precise = |solution: &Solution| {
             solution.upper.is_some_and(|upper| upper - solution.lower <= effort.tolerance)
         };
         // A finer solve may never end, so nobody who needs less waits for it.
-        let turn_key = format!("{key}-{:e}", effort.tolerance.min(TOLERANCE));
-        let mut turn = self.wait_for_turn(&turn_key, &effort)?;
-        if let Some(oracle) = self.recall(&key).filter(|oracle| precise(oracle.solution())) {
-            return Ok(Answer::Exact(oracle));
+        let mut turn =
+            self.turns.wait_for(format!("{key}-{:e}", effort.tolerance.min(TOLERANCE)), &effort)?;
+        if let Some(oracle) = self.loaded().0.get(&key).filter(|oracle| precise(oracle.solution())) {
+            return Ok(oracle);
         }
-        let load = |name: &str| self.cache.as_ref()?.load(name, model, self.options.max_memory);
-        let save =
-            |name: &str, table: &Table| self.cache.iter().for_each(|cache| cache.save(name, model, table));
-        let reduction = Reduction::new(model.clone());
-        if let Some(table) = load(&key).filter(|table| precise(&table.solution)) {
-            return Ok(Answer::Exact(self.remember(&key, Oracle::new(reduction, table))));
-        }
-        // Such an entry also records that the scenario does not fit this budget.
-        let bound_key = format!("{key}-bound-{}", effort.memory);
-        if let Some(table) = load(&bound_key) {
-            return Ok(Answer::Bound(table.solution));
-        }
-        let is_hopeless = size::is_hopeless(&reduction, &effort);
-        if is_hopeless && !wants_bound {
+        // Such an entry records that the scenario does not fit in this many bytes. Version 0.1 wrote the second kind.
+        let beyond = ["beyond", "bound"].map(|kind| format!("{key}-{kind}-"));
+        let cache = self.cache.as_ref();
+        let stored = cache.and_then(|cache| cache.load(&key, model, self.options.max_memory));
+        let stored = stored.filter(|table| precise(&table.solution));
+        let has_failed = |cache: &Cache| {
+            beyond.iter().flat_map(|prefix| cache.numbers(prefix)).any(|bytes| bytes >= effort.memory)
+        };
+        if stored.is_none() && cache.is_some_and(has_failed) {
             return Err(SolveError::TooLarge(effort.memory));
         }
-
-        let threads = turn.start_solving()?;
-        let shared_watch = |progress| {
-            self.memory().turns.insert(turn_key.clone(), progress);
-            (effort.watch)(progress)
-        };
-        let effort = Effort { watch: &shared_watch, ..effort };
-        let solved = match is_hopeless {
-            true => Err(SolveError::TooLarge(effort.memory)),
-            false => threads.install(|| Table::solve(&reduction, &effort)),
-        };
-        match solved {
-            Ok(table) => {
-                save(&key, &table);
-                Ok(Answer::Exact(self.remember(&key, Oracle::new(reduction, table))))
+        let reduction = Reduction::new(model.clone());
+        let table = match stored {
+            Some(table) => table,
+            None if size::at_least(&reduction) > effort.memory as f64 => {
+                return Err(SolveError::TooLarge(effort.memory));
             }
-            Err(SolveError::TooLarge(_)) => {
-                let effort = Effort { tolerance: TOLERANCE, ..effort };
-                let solution = threads.install(|| bound::lower_bound(&reduction, &effort))?;
-                let table = Table { solution, states: Vec::new(), values: Vec::new(), regrets: Vec::new() };
-                save(&bound_key, &table);
-                Ok(Answer::Bound(table.solution))
+            None => {
+                let solved = turn.solve(effort, |effort| {
+                    size::check(&reduction, effort).and_then(|()| Table::solve(&reduction, effort))
+                });
+                match (&solved, cache) {
+                    (Ok(table), Some(cache)) => cache.save(&key, model, table),
+                    (Err(SolveError::TooLarge(_)), Some(cache)) => {
+                        cache.save(&format!("{}{}", beyond[0], effort.memory), model, &Table::default())
+                    }
+                    _ => {}
+                }
+                solved?
             }
-            Err(other) => Err(other),
-        }
+        };
+        let oracle = Arc::new(Oracle::new(reduction, table));
+        self.loaded().0.insert(&key, &oracle, oracle.footprint(), self.options.max_memory / 8);
+        Ok(oracle)
     }
 
-    /// Shows the caller the progress of whoever is ahead. If that one cancels, this one takes over.
-    fn wait_for_turn<'a>(&'a self, key: &'a str, effort: &Effort) -> Result<Turn<'a>, SolveError> {
-        loop {
-            let mut memory = self.memory();
-            let Some(&progress) = memory.turns.get(key) else {
-                memory.turns.insert(key.to_owned(), SolveProgress::default());
-                return Ok(Turn { solver: self, key, solving: false });
+    fn plan(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Plan>, SolveError> {
+        let effort = Effort { memory: effort.memory.min(PLANNING_MEMORY), ..effort };
+        let name = |work: u64| format!("{}{work}", self.plan_prefix(model));
+        let mut turn = self.turns.wait_for(name(effort.work), &effort)?;
+        if let Some(plan) = self.loaded().1.get(&name(effort.work)) {
+            return Ok(plan);
+        }
+        let cache = self.cache.as_ref();
+        let (plan, work) =
+            match cache.and_then(|cache| cache.load_plan(&name(effort.work), model, effort.memory)) {
+                Some(plan) => (plan, effort.work),
+                None => {
+                    let (plan, work) =
+                        turn.solve(effort, |effort| planner::search(Reduction::new(model.clone()), effort))?;
+                    cache.iter().for_each(|cache| cache.save_plan(&name(work), &plan));
+                    (plan, work)
+                }
             };
-            drop(self.turn_ended.wait_timeout(memory, Duration::from_millis(100)));
-            effort.report(progress)?;
-        }
+        let plan = Arc::new(plan);
+        self.loaded().1.insert(&name(work), &plan, plan.policy.footprint(), self.options.max_memory / 8);
+        Ok(plan)
     }
 
-    fn recall(&self, key: &str) -> Option<Arc<Oracle>> {
-        self.memory().loaded.get(key)
+    /// A plan's name is this, and the work that it stands for. Little memory gives other plans.
+    fn plan_prefix(&self, model: &Model) -> String {
+        format!("{}-plan-{}-", cache::key(model.scenario()), self.options.max_memory.min(PLANNING_MEMORY))
     }
 
-    fn remember(&self, key: &str, oracle: Oracle) -> Arc<Oracle> {
-        let oracle = Arc::new(oracle);
-        self.memory().loaded.insert(key, &oracle, self.options.max_memory / 4);
-        oracle
-    }
-
-    fn memory(&self) -> MutexGuard<'_, Memory> {
-        self.memory.lock().unwrap_or_else(PoisonError::into_inner)
+    fn loaded(&self) -> MutexGuard<'_, (Loaded<Oracle>, Loaded<Plan>)> {
+        self.loaded.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-/// The sole right to load or solve one scenario.
-struct Turn<'a> {
-    solver: &'a Solver,
-    key: &'a str,
-    solving: bool,
-}
-
-impl Turn<'_> {
-    /// A solve has threads of its own, so that steps never queue behind it.
-    fn start_solving(&mut self) -> Result<rayon::ThreadPool, SolveError> {
-        match &mut self.solver.memory().solving {
-            solving if *solving >= self.solver.options.max_solves => return Err(SolveError::Busy(*solving)),
-            solving => *solving += 1,
-        }
-        self.solving = true;
-        let mut threads = rayon::ThreadPoolBuilder::new();
-        if self.solver.options.low_priority {
-            threads = threads.start_handler(|_| priority::yield_to_steps());
-        }
-        threads.build().map_err(|cause| SolveError::Threads(cause.to_string()))
-    }
-}
-
-impl Drop for Turn<'_> {
-    fn drop(&mut self) {
-        let mut memory = self.solver.memory();
-        memory.turns.remove(self.key);
-        memory.solving -= usize::from(self.solving);
-        self.solver.turn_ended.notify_all();
-    }
+fn work_of(time: Duration) -> u64 {
+    (time.as_secs_f64() * WORK_A_SECOND).min(1e18) as u64
 }

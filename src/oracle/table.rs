@@ -1,6 +1,6 @@
 //! A solved scenario, and looking states up in it.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -14,7 +14,7 @@ use crate::model::{Action, Model, Receiver, StateError, split};
 use crate::sim::{Pool, PoolError};
 
 /// The solver's result in literal terms, so that a stored one does not depend on the reduction.
-#[derive(Debug, PartialEq)]
+#[derive(Debug, Default, PartialEq)]
 pub struct Table {
     pub solution: Solution,
     /// One literal state for each reduced state.
@@ -31,7 +31,7 @@ impl Table {
         let Converged { lower, upper, iterations, values } = iterate(&graph, effort)?;
         let (values, regrets) = regrets(&graph, &{ values });
         let states = graph.len() as u64;
-        let progress = SolveProgress { states, iterations, span: Some(upper - lower) };
+        let progress = SolveProgress { states, iterations, span: Some(upper - lower), lower: None };
         let averages = match averages(&graph, &regrets, effort, progress) {
             // The optimum is certain by now, and stays of use without them.
             Err(SolveError::Unconverged { .. }) => None,
@@ -45,6 +45,7 @@ impl Table {
             averages,
             states,
             iterations,
+            ..Solution::default()
         };
         Ok(Self { solution, states: graph.states, values, regrets })
     }
@@ -95,7 +96,7 @@ impl Oracle {
         tables as u64 + self.reduction.footprint() + Memo::footprint(&self.reduction)
     }
 
-    pub(crate) fn model(&self) -> &Model {
+    pub(crate) fn model(&self) -> &Arc<Model> {
         &self.reduction.model
     }
 
@@ -120,10 +121,10 @@ impl Oracle {
         }
         let find = |state: &[u8], action| Some(self.find(state)?.regret(self.model().action(action)));
         match self.memo.get_or_init(|| Memo::new(&self.reduction)) {
-            Some(memo) => pool.appraise(actions, |state, action| {
+            Some(memo) => pool.appraise(actions, |_, state, action| {
                 memo.regret(&self.reduction, state, action, || find(state, action))
             }),
-            None => pool.appraise(actions, find),
+            None => pool.appraise(actions, |_, state, action| find(state, action)),
         }
     }
 

@@ -23,8 +23,7 @@ pub struct NewRun<'a> {
     pub version: &'a str,
     pub seconds: f64,
     pub score: Value,
-    /// The slots, cost and gap of each point.
-    pub curve: Vec<(u64, f64, Option<f64>)>,
+    pub curve: Value,
 }
 
 /// Runs stay as they were written, so that keys which this version does not know are kept.
@@ -72,7 +71,6 @@ impl BenchmarkFile {
     /// Saves a run unless another benchmark has saved it meanwhile, and returns it as JSON.
     pub fn add(&self, run: NewRun) -> anyhow::Result<Value> {
         let NewRun { agent, setting, scenario, seed, version, seconds, score, curve } = run;
-        let point = |&(slots, cost, gap)| json!({ "slots": slots, "cost": cost, "gap": gap });
         let run = json!({
             "agent": agent,
             "setting": setting,
@@ -81,7 +79,7 @@ impl BenchmarkFile {
             "version": version,
             "seconds": seconds,
             "score": score,
-            "curve": curve.iter().map(point).collect::<Value>(),
+            "curve": curve,
         });
         typed(&run).map_err(|fault| anyhow!("the new run {fault}"))?;
 

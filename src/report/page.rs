@@ -4,9 +4,9 @@ use itertools::Itertools;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::chart::{self, Look, Mark, Panel, Series};
-use super::percent;
 use super::ranking::{Rank, Ranking, ranking};
 use super::results::{Results, Run};
+use super::{gap_text, percent};
 
 const KINDS: [&str; 3] = ["idle", "unicast", "broadcast"];
 /// In percent. Smaller gaps are drawn here, since a logarithmic axis has no 0.
@@ -78,9 +78,11 @@ fn settings_section(results: &Results) -> Markup {
         let median = |value: fn(&Run) -> Option<f64>| {
             Mark::over(0.0, runs.iter().filter_map(|run| value(run))).map(|mark| mark.y)
         };
-        let gap = median(|run| run.score.gap)
-            .map(percent)
-            .or(median(|run| run.score.gap_at_most).map(|gap| format!("≤ {}", percent(gap))));
+        let gap = gap_text(
+            median(|run| run.score.gap),
+            median(|run| run.score.gap_at_least),
+            median(|run| run.score.gap_at_most),
+        );
         html! { td { (gap.unwrap_or("–".into())) @if let Some(cost) = median(|run| Some(run.score.cost)) { " " small { (format!("{cost:.3}")) } } } }
     };
     let optimum = |setting: &str| {
@@ -89,7 +91,7 @@ fn settings_section(results: &Results) -> Markup {
     let warned = results.runs().iter().filter_map(|run| Some((&run.setting, run.score.warning.as_ref()?)));
     html! {
         h2 { "By setting" }
-        p { "The median over seeds of the gap, and in small type of the simulated cost. A gap with ≤ is to a lower bound." }
+        p { "The median over seeds of the gap, and in small type of the simulated cost. Past exact reach the gap is a range: from the gap to the planner, to the gap to a lower bound." }
         div.scroll { table {
             tr { th { "Setting" } th { "Optimum" } @for agent in results.agents() { th { (agent) } } }
             @for setting in results.settings() {

@@ -14,8 +14,8 @@ fn run(agent: &str, setting: &str, seed: u64, gap: f64) -> Run {
         ..Score::default()
     };
     let curve = vec![
-        Point { slots: 0, seconds: 0.0, cost: 2.0, gap: Some(1.0) },
-        Point { slots: 9, seconds: 1.0, cost: 1.0, gap: Some(0.0) },
+        Point { slots: 0, seconds: 0.0, cost: 2.0, gap: Some(1.0), gap_at_least: None, gap_at_most: None },
+        Point { slots: 9, seconds: 1.0, cost: 1.0, gap: Some(0.0), gap_at_least: None, gap_at_most: None },
     ];
     let scenario = Scenario::preset("paper-receivers", &[]).unwrap();
     Run {

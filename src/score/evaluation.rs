@@ -15,7 +15,7 @@ use super::Score;
 use super::summary::Account;
 use crate::agent::{Agent, AgentError};
 use crate::model::{Model, StateError, split};
-use crate::oracle::{Yardstick, best_action};
+use crate::oracle::{Planner, Yardstick, best_action};
 use crate::sim::Batch;
 
 pub const DEFAULT_STEPS: u64 = 1_000_000;
@@ -25,6 +25,8 @@ const BURN_IN_DWELLS: f64 = 20.0;
 const MAX_BURN_IN: u64 = 100_000;
 /// Costs follow changes of the source, and the mean of fewer than this is far from normal.
 const LEAST_CHANGES: u64 = 100;
+/// A plan remembers its own cost in this many evaluations.
+const MOST_REMEMBERED: usize = 256;
 /// Keeps the integer sums of an [`Account`] from overflowing.
 const MAX_STEPS: u64 = 1 << 44;
 
@@ -77,6 +79,10 @@ pub struct Evaluation {
     mixing_time: f64,
     /// The changes of the source that have been scored.
     changes: u64,
+    /// The source's true age in each environment, for a plan's regret.
+    clocks: Vec<u8>,
+    /// The steps and the seed, which decide the source paths.
+    paths: (u64, u64),
 }
 
 impl Evaluation {
@@ -89,8 +95,12 @@ impl Evaluation {
         if !(2..=MAX_STEPS).contains(&steps) {
             return Err(EvaluationError::Steps(steps));
         }
-        if matches!(&yardstick, Yardstick::Oracle(oracle) if !oracle.model().scenario().behaves_like(model.scenario()))
-        {
+        let solved = match &yardstick {
+            Yardstick::Oracle(oracle) => oracle.model(),
+            Yardstick::Plan(plan) => &plan.policy.model,
+            _ => &model,
+        };
+        if !solved.scenario().behaves_like(model.scenario()) {
             return Err(EvaluationError::OtherScenario);
         }
         let caps =
@@ -123,6 +133,8 @@ impl Evaluation {
             slots,
             mixing_time,
             changes: 0,
+            clocks: vec![0; seeds.len()],
+            paths: (steps, seed),
         })
     }
 
@@ -150,6 +162,15 @@ impl Evaluation {
                 }
             })?;
         }
+        if let Yardstick::Plan(plan) = &self.yardstick {
+            for (index, state) in self.states.chunks(model.state_length()).enumerate() {
+                self.clocks[index] = plan.policy.tick(self.clocks[index], split(state).0);
+                if open(index) {
+                    self.accounts[index].bound_regret +=
+                        f64::from(plan.regret(state, self.clocks[index], actions[index]));
+                }
+            }
+        }
         for (index, state) in
             self.states.chunks(model.state_length()).enumerate().filter(|&(index, _)| open(index))
         {
@@ -163,8 +184,23 @@ impl Evaluation {
         Ok(())
     }
 
-    pub fn score(&self) -> Score {
-        Score { warning: self.warning(), ..Score::new(&self.accounts, &self.batch.model, &self.yardstick) }
+    /// Against a plan this first plays the planner on the same paths, unless that has been done before.
+    pub fn score(&self, may_go_on: &mut dyn FnMut() -> bool) -> Result<Score, EvaluationError> {
+        let model = &self.batch.model;
+        let score = Score { warning: self.warning(), ..Score::new(&self.accounts, model, &self.yardstick) };
+        let Yardstick::Plan(plan) = &self.yardstick else { return Ok(score) };
+        if let Some(&cost) = plan.scored().get(&self.paths) {
+            return Ok(score.beside(cost));
+        }
+        let (steps, seed) = self.paths;
+        let watch: &mut dyn FnMut(f64) -> bool = &mut |_| may_go_on();
+        let planner = Self::new(model.clone(), Yardstick::None, steps, seed)?
+            .run(&mut Planner::Approximate(plan.clone()), watch)?;
+        let mut scored = plan.scored();
+        if scored.len() < MOST_REMEMBERED {
+            scored.insert(self.paths, planner.cost);
+        }
+        Ok(score.beside(planner.cost))
     }
 
     fn warning(&self) -> Option<String> {
@@ -195,6 +231,6 @@ impl Evaluation {
                 return Err(EvaluationError::Cancelled);
             }
         }
-        Ok(self.score())
+        self.score(&mut || watch(1.0))
     }
 }

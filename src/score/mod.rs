@@ -1,7 +1,6 @@
 //! How good an agent is.
 
 mod evaluation;
-mod statistics;
 pub(crate) mod suite;
 mod summary;
 

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::statistics::{Interval, ratio_interval};
 use crate::model::{Action, Model, Tally};
 use crate::oracle::{Averages, TOLERANCE, Yardstick};
+use crate::statistics::{Interval, ratio_interval};
 
 /// An agent's long-run averages a slot. Each `_ci95` is the half-width of a 95% interval.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -38,6 +38,14 @@ pub struct Score {
     /// `cost` / `lower_bound` − 1.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gap_at_most: Option<f64>,
+    /// `cost` over the planner's cost on the same source paths, − 1, or 0 if that is negative.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gap_at_least: Option<f64>,
+    /// Estimates `cost` − `lower_bound`, with far less noise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bound_regret: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bound_regret_ci95: Option<f64>,
     /// Why the intervals cannot be trusted, if they cannot.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warning: Option<String>,
@@ -50,6 +58,7 @@ pub struct Account {
     /// Slots by kind of action.
     slots: [u64; 3],
     pub regret: [[f64; 3]; 3],
+    pub bound_regret: f64,
 }
 
 impl Account {
@@ -64,7 +73,27 @@ impl Account {
     }
 }
 
+/// A base within the solver's tolerance of 0 may be 0.
+fn ratio(cost: f64, base: f64) -> Option<f64> {
+    (base > TOLERANCE).then(|| cost / base)
+}
+
 impl Score {
+    /// Adds the gap to the planner, whose cost on the same paths this is.
+    pub(super) fn beside(self, planner_cost: f64) -> Self {
+        // Noise can put the planner's cost below the bound, and the range must not turn over.
+        let base = planner_cost.max(self.lower_bound.unwrap_or(0.0));
+        Self { gap_at_least: ratio(self.cost, base).map(|ratio| (ratio - 1.0).max(0.0)), ..self }
+    }
+
+    fn above(self, bound: f64) -> Self {
+        Self {
+            lower_bound: Some(bound),
+            gap_at_most: ratio(self.cost, bound).map(|ratio| ratio - 1.0),
+            ..self
+        }
+    }
+
     pub(super) fn new(accounts: &[Account], model: &Model, yardstick: &Yardstick) -> Self {
         let per_slot = |sum: &dyn Fn(&Account) -> f64| -> Interval {
             ratio_interval(
@@ -88,8 +117,6 @@ impl Score {
             steps: accounts.iter().map(Account::steps).sum(),
             ..Self::default()
         };
-        // An optimum within the solver's tolerance of 0 may be 0.
-        let relative = |excess: f64, base: f64| (base > TOLERANCE).then(|| excess / base);
         match yardstick {
             Yardstick::Oracle(oracle) => {
                 let regret = per_slot(&|account| account.regret.as_flattened().iter().sum());
@@ -100,14 +127,17 @@ impl Score {
                     regret: Some(regret.mean),
                     regret_ci95: Some(regret.half_width),
                     optimum: Some(oracle.solution().cost),
-                    gap: relative(regret.mean, oracle.solution().cost),
+                    gap: ratio(regret.mean, oracle.solution().cost),
                     regret_by_action: Some([0, 1, 2].map(by_action)),
                     ..score
                 }
             }
-            &Yardstick::LowerBound(bound) => {
-                Self { lower_bound: Some(bound), gap_at_most: relative(cost.mean - bound, bound), ..score }
+            Yardstick::Plan(plan) => {
+                let regret = per_slot(&|account| account.bound_regret);
+                let score = score.above(plan.solution().lower);
+                Self { bound_regret: Some(regret.mean), bound_regret_ci95: Some(regret.half_width), ..score }
             }
+            &Yardstick::LowerBound(bound) => score.above(bound),
             Yardstick::None => score,
         }
     }

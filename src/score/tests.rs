@@ -144,7 +144,7 @@ fn intervals_hold_on_a_slow_source_or_carry_a_warning() {
     // The first warning does not depend on the seed.
     for mean_dwell in ["source.dwell.mean=40000", "source.dwell.mean=1e6"] {
         let evaluation = Evaluation::new(model(&[mean_dwell]), Yardstick::None, DEFAULT_STEPS, 0).unwrap();
-        assert!(evaluation.score().warning.unwrap().contains("forget its start"));
+        assert!(evaluation.score(&mut || true).unwrap().warning.unwrap().contains("forget its start"));
     }
 }
 

@@ -16,7 +16,7 @@ use super::environments::pools::Entry;
 use super::jobs::shutting_down;
 use super::limits::{Lease, Quota};
 use super::{Limits, Token};
-use crate::oracle::{Oracle, Solver, SolverOptions};
+use crate::oracle::{Planner, Solver, SolverOptions};
 use crate::system;
 
 /// Implements every gRPC service.
@@ -37,7 +37,8 @@ pub struct State {
     pub steps: Counter,
     pub step_seconds: Histogram,
     token: Option<Token>,
-    oracle_leases: Mutex<Vec<(Weak<Oracle>, Weak<Lease>)>>,
+    /// By [`Planner::identity`]. Whoever holds a lease holds its planner too.
+    planner_leases: Mutex<Vec<(usize, Weak<Lease>)>>,
 }
 
 pub struct Quotas {
@@ -67,23 +68,23 @@ impl State {
             started: Instant::now(),
             steps: Counter::default(),
             step_seconds: Histogram::new(exponential_buckets(1e-6, 4.0, 11)),
-            oracle_leases: Mutex::default(),
+            planner_leases: Mutex::default(),
             limits,
             token,
             grace,
         }
     }
 
-    /// Counts an oracle's memory once, however many pools hold it.
-    pub fn lease_oracle(&self, oracle: &Arc<Oracle>) -> Result<Arc<Lease>, Status> {
-        let mut leases = self.oracle_leases.lock().unwrap_or_else(PoisonError::into_inner);
+    /// Counts an oracle's or a plan's memory once, however many pools hold it.
+    pub fn lease_planner(&self, planner: &Planner) -> Result<Arc<Lease>, Status> {
+        let mut leases = self.planner_leases.lock().unwrap_or_else(PoisonError::into_inner);
         leases.retain(|(_, lease)| lease.strong_count() > 0);
-        let held = leases.iter().find(|(other, _)| other.as_ptr() == Arc::as_ptr(oracle));
+        let held = leases.iter().find(|(other, _)| *other == planner.identity());
         if let Some(lease) = held.and_then(|(_, lease)| lease.upgrade()) {
             return Ok(lease);
         }
-        let lease = Arc::new(self.quotas.memory.take(oracle.footprint())?);
-        leases.push((Arc::downgrade(oracle), Arc::downgrade(&lease)));
+        let lease = Arc::new(self.quotas.memory.take(planner.footprint())?);
+        leases.push((planner.identity(), Arc::downgrade(&lease)));
         Ok(lease)
     }
 

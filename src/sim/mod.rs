@@ -14,6 +14,7 @@ pub use kernel::{Batch, Instructions};
 pub(crate) use piecewise::Piecewise;
 pub use pool::{Pool, PoolError, Seeds, Step};
 pub use snapshot::episode_time;
+pub(crate) use snapshot::{split_clocks, with_clocks};
 pub(crate) use tasks::is_light;
 
 #[cfg(test)]

@@ -194,15 +194,17 @@ impl Pool {
     /// The AoII, risk and transmission terms of the cost that a step with `actions` would have.
     pub fn cost_parts(&self, actions: &[u16]) -> Result<Vec<[f32; 3]>, PoolError> {
         let model = self.model();
-        self.appraise(actions, |state, action| Some(model.prices.parts(split(state).1, model.action(action))))
+        self.appraise(actions, |_, state, action| {
+            Some(model.prices.parts(split(state).1, model.action(action)))
+        })
     }
 
-    /// Maps each environment's state and action before a step, with zero where the step only resets.
+    /// Maps each environment's number, state and action before a step, with zero where the step only resets.
     /// `measure` gives `None` for a state that it does not know.
     pub(crate) fn appraise<T: Clone + Default + Send>(
         &self,
         actions: &[u16],
-        measure: impl Fn(&[u8], u16) -> Option<T> + Sync,
+        measure: impl Fn(usize, &[u8], u16) -> Option<T> + Sync,
     ) -> Result<Vec<T>, PoolError> {
         self.check_step(actions)?;
         let length = self.model().state_length();
@@ -213,7 +215,7 @@ impl Pool {
             let rows = task * size..task * size + measures.len();
             let states = self.batch.states_of(rows.clone());
             for (row, state, slot) in izip!(rows, states.chunks_exact(length), measures) {
-                match measure(state, actions[row]) {
+                match measure(row, state, actions[row]) {
                     Some(measured) => *slot = measured,
                     None => drop(first_unknown.fetch_min(row, Ordering::Relaxed)),
                 }

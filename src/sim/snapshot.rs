@@ -39,7 +39,7 @@ impl Pool {
     /// Goes on from a snapshot of a pool with the same scenario, size and episodes.
     pub fn restore(&mut self, snapshot: &[u8]) -> Result<(), PoolError> {
         let unreadable = |cause: FormatError| PoolError::Snapshot(cause.to_string());
-        let (header, payload) = FORMAT.read(snapshot).map_err(unreadable)?;
+        let (header, payload) = FORMAT.read(split_clocks(snapshot).0).map_err(unreadable)?;
         self.check_fit(&header).map_err(PoolError::Snapshot)?;
         let (environments, length) = (self.environments(), self.model().state_length());
         let started = !payload.is_empty();
@@ -97,6 +97,20 @@ impl Pool {
 
 /// Returns the steps taken in the episode of a snapshot's last environment, if episodes have a length.
 pub fn episode_time(snapshot: &[u8]) -> Option<u32> {
-    let (header, payload): (Header, _) = FORMAT.read(snapshot).ok()?;
+    let (header, payload): (Header, _) = FORMAT.read(split_clocks(snapshot).0).ok()?;
     header.episodes.steps?.get().checked_sub(u32::from_le_bytes(*payload.last_chunk()?))
+}
+
+/// An envelope around a snapshot. Its header is the number of clocks, which come before the snapshot.
+const WITH_CLOCKS: Format = Format { magic: b"AOIICLCK", version: 1 };
+
+/// Adds a byte for each environment to a snapshot: the source's age past its cap, which a plan's regret needs.
+pub fn with_clocks(snapshot: Vec<u8>, clocks: &[u8]) -> Vec<u8> {
+    if clocks.is_empty() { snapshot } else { WITH_CLOCKS.to_bytes(&clocks.len(), &[clocks, &snapshot]) }
+}
+
+/// Returns the plain snapshot, and its clocks if it has any.
+pub fn split_clocks(bytes: &[u8]) -> (&[u8], &[u8]) {
+    let split = WITH_CLOCKS.read(bytes).ok().and_then(|(count, payload)| payload.split_at_checked(count));
+    split.map_or((bytes, &[]), |(clocks, snapshot)| (snapshot, clocks))
 }

@@ -15,11 +15,22 @@ pub struct Point {
     pub cost: f64,
     /// Mean regret over the optimal cost, where there is an oracle.
     pub gap: Option<f64>,
+    /// Where there is a plan instead, the gap lies between this and the next.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gap_at_least: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gap_at_most: Option<f64>,
 }
 
+/// The columns of the gap's range are there only if a point has one.
 pub fn to_csv(curve: &[Point]) -> String {
-    let row = |Point { slots, seconds, cost, gap }: &Point| {
-        format!("{slots},{seconds:.3},{cost},{}\n", gap.map(|gap| gap.to_string()).unwrap_or_default())
+    let count = if curve.iter().any(|point| point.gap_at_most.is_some()) { 3 } else { 1 };
+    let row = |&Point { slots, seconds, cost, gap, gap_at_least, gap_at_most }: &Point| {
+        let gaps =
+            [gap, gap_at_least, gap_at_most].map(|gap| gap.map(|gap| gap.to_string()).unwrap_or_default());
+        format!("{slots},{seconds:.3},{cost},{}\n", gaps[..count].join(","))
     };
-    std::iter::once("slots,seconds,cost,gap\n".to_owned()).chain(curve.iter().map(row)).collect()
+    let heading =
+        format!("slots,seconds,cost,{}\n", ["gap", "gap_at_least", "gap_at_most"][..count].join(","));
+    std::iter::once(heading).chain(curve.iter().map(row)).collect()
 }

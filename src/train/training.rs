@@ -10,7 +10,7 @@ use super::{Plan, TrainError};
 use crate::agent::dqn::{Device, DqnError, Learner};
 use crate::model::Model;
 use crate::oracle::Yardstick;
-use crate::score::{Evaluation, EvaluationError};
+use crate::score::{Evaluation, EvaluationError, Score};
 use crate::store::Format;
 
 /// Its payload is the learner.
@@ -96,7 +96,8 @@ impl Training {
             Err(EvaluationError::Cancelled) => return Err(TrainError::Interrupted),
             score => score?,
         };
-        let point = Point { slots, seconds: self.record.seconds, cost: score.cost, gap: score.gap };
+        let Score { cost, gap, gap_at_least, gap_at_most, .. } = score;
+        let point = Point { slots, seconds: self.record.seconds, cost, gap, gap_at_least, gap_at_most };
         self.record.curve.push(point);
         Ok(Some(point))
     }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 const LAYERS: [&str; 14] = [
     "system",
+    "statistics",
     "store",
     "overrides",
     "scenario",

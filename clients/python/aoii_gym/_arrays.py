@@ -11,6 +11,7 @@ from aoii_gym import _native
 
 Array = NDArray[Any]
 Observation = Literal["state", "features"]
+Regret = bool | Literal["bound"]
 
 
 def is_features(observation: Observation) -> bool:

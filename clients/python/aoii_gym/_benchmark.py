@@ -5,11 +5,11 @@ import sys
 import time
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Unpack
 
 from aoii_gym import _native
-from aoii_gym._arrays import Observation, is_features, whole_number
+from aoii_gym._arrays import Observation, Regret, is_features, whole_number
 from aoii_gym._client import Client
 from aoii_gym._endpoint import Endpoint, StrPath
 from aoii_gym._policy import Policy
@@ -36,7 +36,7 @@ def benchmark(
     seeds: Iterable[int] = (0, 1, 2),
     observation: Observation | None = None,
     steps: int | None = None,
-    regret: bool | None = None,
+    regret: Regret | None = "bound",
     **endpoint: Unpack[Endpoint],
 ) -> list[dict[str, Any]]:
     """Builds and scores a policy for each setting and seed, and returns those runs.
@@ -49,13 +49,16 @@ def benchmark(
         agent: The name under which the runs are saved. Agents can share a file.
         out: The results file, for `aoii-gym report`.
         suite: `quick`, `paper`, or your own scenarios by name.
-        observation, steps, regret: As for `evaluate`.
+        observation, steps, regret: As for `evaluate`. The default `regret` fixes the work of
+            planning, so that gaps do not depend on the machine.
     """
     # Find every fault that can be found now, and not after hours of training.
     if not isinstance(agent, str) or not agent:
         raise ValueError(f"agent must be a name, not {agent!r}")
     seeds = list(dict.fromkeys(whole_number(seed, "seed") for seed in seeds))
     is_features(observation or "state")
+    if isinstance(regret, str) and regret != "bound":
+        raise ValueError(f"expected regret True, False or 'bound', got {regret!r}")
     if steps is not None:
         whole_number(steps, "steps", least=1)
     if isinstance(suite, str):
@@ -90,11 +93,19 @@ def benchmark(
                 version=version,
                 seconds=seconds,
                 score=json.dumps(replace(score, agent=agent).as_dict()),
-                curve=[(int(point.slots), point.cost, point.gap) for point in curve],
+                curve=json.dumps([_point(point) for point in curve], allow_nan=False),
             )
             print(f"[{number}/{len(wanted)}] {name}, seed {seed}: {_brief(score)}", file=sys.stderr)
     return [runs[key] for key in wanted]
 
 
+def _point(point: CurvePoint) -> dict[str, Any]:
+    """Returns built-in types, since a user's numbers are often NumPy's."""
+    known = {name: float(value) for name, value in asdict(point).items() if value is not None}
+    return {"gap": None} | known | {"slots": int(point.slots)}
+
+
 def _brief(score: Score) -> str:
-    return f"cost {score.cost:.4f}" + ("" if score.gap is None else f", gap {score.gap:.2%}")
+    gaps = (score.gap, score.gap_at_least, score.gap_at_most)
+    known = " to ".join(f"{gap:.2%}" for gap in gaps if gap is not None)
+    return f"cost {score.cost:.4f}" + (f", gap {known}" if known else "")

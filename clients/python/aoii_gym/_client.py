@@ -3,13 +3,14 @@
 import tomllib
 import warnings
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aoii_gym import _native
-from aoii_gym._arrays import Array, Observation, as_observations, is_features, whole_number
+from aoii_gym._arrays import Array, Observation, Regret, as_observations, is_features, whole_number
 from aoii_gym._endpoint import Endpoint, StrPath, with_hidden_token
 from aoii_gym._policy import Policy, as_function
 from aoii_gym._records import CurvePoint, Score, Solution, SolveProgress
@@ -19,8 +20,8 @@ from aoii_gym._scenario import DEFAULT_SCENARIO, Overrides, Scenario, resolve
 class Client:
     """The oracle and the agents, in this process or on a server. Ctrl-C cancels a long call.
 
-    An agent is `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `oracle`, or the id that
-    `train` or `upload` gave.
+    An agent is `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `oracle`, `planner`,
+    `planner:approximate`, or the id that `train` or `upload` gave.
     """
 
     def __init__(self, **endpoint: Unpack[Endpoint]) -> None:
@@ -41,11 +42,23 @@ class Client:
         *,
         overrides: Overrides = None,
         tolerance: float | None = None,
+        time_limit: float | None = None,
+        approximate: bool = False,
         progress: Callable[[SolveProgress], object] | None = None,
     ) -> Solution:
-        """The optimal cost, between bounds at most `tolerance` apart (default 1e-6)."""
+        """Returns the optimal cost, or past exact reach a lower bound and the planner's cost.
+
+        Args:
+            tolerance: The greatest distance between the bounds. Default: 1e-6.
+            time_limit: Seconds. Default: none for an exact solve, and 60 for planning.
+            approximate: Plans, even where the exact optimum is within reach.
+        """
+        if time_limit is not None and not 0 <= time_limit < 1e12:
+            raise ValueError(f"time_limit must be a number of seconds, 0 or more, not {time_limit}")
+        limit = None if time_limit is None else timedelta(seconds=float(time_limit))
         watch = _watcher(progress, SolveProgress)
-        return Solution(**self._native.solve(resolve(scenario, overrides), tolerance, watch))
+        resolved = resolve(scenario, overrides)
+        return Solution(**self._native.solve(resolved, tolerance, limit, approximate, watch))
 
     def act(
         self,
@@ -69,11 +82,14 @@ class Client:
         scenario: Scenario = DEFAULT_SCENARIO,
         *,
         overrides: Overrides = None,
+        agent: str = "oracle",
     ) -> Array:
-        """The oracle's relative cost of each action for each observation. The least is the best."""
+        """Returns the oracle's or the planner's relative cost of each action. The least is best."""
         resolved = resolve(scenario, overrides)
         batch = as_observations(observations, resolved)
-        return self._native.q_values(resolved, batch).reshape(*batch.shape[:-1], resolved.actions)
+        return self._native.q_values(agent, resolved, batch).reshape(
+            *batch.shape[:-1], resolved.actions
+        )
 
     def evaluate(
         self,
@@ -84,14 +100,14 @@ class Client:
         observation: Observation | None = None,
         steps: int | None = None,
         seed: int = 0,
-        regret: bool | None = None,
+        regret: Regret | None = None,
     ) -> Score:
         """As `aoii_gym.evaluate`, with this client."""
         resolved = resolve(scenario, overrides)
         options = (
             None if steps is None else whole_number(steps, "steps", least=1),
             whole_number(seed, "seed"),
-            None if regret is None else bool(regret),
+            regret,
         )
         if isinstance(policy, str):
             score = self._native.evaluate(policy, resolved, *options)
@@ -163,7 +179,7 @@ def evaluate(
     observation: Observation | None = None,
     steps: int | None = None,
     seed: int = 0,
-    regret: bool | None = None,
+    regret: Regret | None = None,
     **endpoint: Unpack[Endpoint],
 ) -> Score:
     """Scores a policy. Equal seeds give equal source paths.
@@ -173,8 +189,8 @@ def evaluate(
             Stable-Baselines3 model, or the name or id of an agent.
         observation: What the policy sees. Default: `state`, or what a model was trained on.
         steps: Slots scored, over all environments together. Default: a million.
-        regret: True waits for the oracle, and False does without. By default it is used where
-            it is cached or takes only seconds.
+        regret: True waits for the oracle, `bound` for the planner, and False does without. By
+            default the better of the two is used that is cached or takes only seconds.
     """
     with Client(**endpoint) as client:
         return client.evaluate(

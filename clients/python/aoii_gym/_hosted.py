@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from gymnasium.envs.registration import EnvSpec
 
-from aoii_gym._arrays import Array, Observation, is_features, whole_number
+from aoii_gym._arrays import Array, Observation, Regret, is_features, whole_number
 from aoii_gym._endpoint import Endpoint, Secret
 from aoii_gym._pool import Settings, open_pool
 from aoii_gym._scenario import DEFAULT_SCENARIO, Overrides, Scenario, resolve
@@ -28,8 +28,8 @@ class Options(Endpoint, total=False):
     """Steps until truncation. Default: 1000. None never truncates."""
     max_episode_steps: int | None
     """Gymnasium's name for the same, where -1 never truncates. Of the two, the shorter counts."""
-    regret: bool
-    """Adds `regret` to `info`, solving the scenario first."""
+    regret: Regret
+    """Adds `regret` to `info`, solving the scenario first. `bound` works at any size."""
     cost_parts: bool
     """Adds `cost_aoii`, `cost_risk` and `cost_transmit` to `info`."""
     render_mode: str | None
@@ -49,7 +49,7 @@ class Hosted:
         scenario: Scenario = DEFAULT_SCENARIO,
         overrides: Overrides = None,
         observation: Observation = "state",
-        regret: bool = False,
+        regret: Regret = False,
         cost_parts: bool = False,
         render_mode: str | None = None,
         **options: Any,
@@ -61,7 +61,7 @@ class Hosted:
             features=is_features(observation),
             episode_steps=_take_episode_steps(options),
             autoreset=autoreset,
-            regret=bool(regret),
+            regret=regret,
             cost_parts=bool(cost_parts),
         )
         self._pool = open_pool(resolve(scenario, overrides), settings, cast(Endpoint, options))

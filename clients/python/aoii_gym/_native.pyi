@@ -1,7 +1,8 @@
 from collections.abc import Callable, Mapping
+from datetime import timedelta
 from typing import Any, Self, Unpack, final
 
-from numpy.typing import ArrayLike
+from numpy.typing import Array, RegretLike
 
 from aoii_gym import _endpoint
 from aoii_gym._arrays import Array
@@ -52,7 +53,7 @@ class Pool:
     def frames(self) -> list[Frame]: ...
     def close(self) -> None: ...
 
-_Progress = Callable[[int, Any, float | None], object]
+_Progress = Callable[..., object]
 
 @final
 class Client:
@@ -60,19 +61,24 @@ class Client:
     def version(self) -> str: ...
     def check(self, scenario: Scenario) -> None: ...
     def solve(
-        self, scenario: Scenario, tolerance: float | None, progress: _Progress
+        self,
+        scenario: Scenario,
+        tolerance: float | None,
+        time_limit: timedelta | None,
+        approximate: bool,
+        progress: _Progress,
     ) -> dict[str, Any]: ...
     def act(
         self, agent: str, scenario: Scenario, observations: Array, seed: int | None
     ) -> Array: ...
-    def q_values(self, scenario: Scenario, observations: Array) -> Array: ...
+    def q_values(self, agent: str, scenario: Scenario, observations: Array) -> Array: ...
     def evaluate(
         self,
         policy: str | tuple[Callable[[Array], ArrayLike], bool],
         scenario: Scenario,
         steps: int | None,
         seed: int,
-        regret: bool | None,
+        regret: Regret | None,
     ) -> dict[str, Any]: ...
     def train(
         self,
@@ -101,5 +107,5 @@ class ResultsFile:
         version: str,
         seconds: float,
         score: str,
-        curve: list[tuple[int, float, float | None]],
+        curve: str,
     ) -> dict[str, Any]: ...

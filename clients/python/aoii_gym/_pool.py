@@ -3,7 +3,7 @@
 from typing import Any, TypedDict
 
 from aoii_gym import _native
-from aoii_gym._arrays import Array
+from aoii_gym._arrays import Array, Regret
 from aoii_gym._endpoint import Endpoint, with_hidden_token
 
 Step = tuple[Array, Array, Array, Array, dict[str, Array], Array | None]
@@ -19,7 +19,7 @@ class Settings(TypedDict):
     features: bool
     episode_steps: int | None
     autoreset: str
-    regret: bool
+    regret: Regret
     cost_parts: bool
 
 

@@ -22,6 +22,11 @@ class Solution:
     broadcast: float | None = None
     states: int
     iterations: int
+    planner_cost: float | None = None
+    """The planner's simulated cost, where `exact` is False. It is an estimate, and no bound."""
+    planner_cost_ci95: float | None = None
+    method: str | None = None
+    """How the bound was found."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,8 @@ class SolveProgress:
     """0 while states are being found."""
     span: float | None
     """The distance between the bounds, once iterations have begun."""
+    lower: float | None = None
+    """The best bound so far, while planning. `span` then reaches from it to the policy's cost."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +67,11 @@ class Score:
     """No policy costs less. Set where the scenario is beyond the exact oracle."""
     gap_at_most: float | None = None
     """`cost / lower_bound - 1`."""
+    gap_at_least: float | None = None
+    """`cost` over the planner's on the same source paths, less 1, and at least 0."""
+    bound_regret: float | None = None
+    """Estimates `cost - lower_bound`, with far less noise."""
+    bound_regret_ci95: float | None = None
     warning: str | None = None
     """Why the intervals cannot be trusted, if they cannot."""
 
@@ -75,3 +87,6 @@ class CurvePoint:
     slots: int
     cost: float
     gap: float | None = None
+    gap_at_least: float | None = None
+    """Past exact reach, the gap lies between this and the next."""
+    gap_at_most: float | None = None

@@ -100,7 +100,8 @@ def _as_sb3(step: Step) -> VecEnvStepReturn:
 class GapCallback(BaseCallback):
     """Scores the greedy policy on the training scenario as it learns, and at the end.
 
-    Logs `aoii/cost`, and `aoii/gap` with an oracle or `aoii/gap_at_most` beyond it.
+    Logs `aoii/cost`, and `aoii/gap` with an oracle or else `aoii/gap_at_least` and
+    `aoii/gap_at_most`.
 
     Args:
         every: Training steps between scores.
@@ -143,8 +144,9 @@ class GapCallback(BaseCallback):
     def _score(self) -> None:
         score = self._client.evaluate(self.model, self._scenario(), steps=self._steps)
         self._scored_at = self.num_timesteps
-        self.curve.append(CurvePoint(self.num_timesteps, score.cost, score.gap))
-        for name in ("cost", "gap", "gap_at_most"):
+        gaps = score.gap, score.gap_at_least, score.gap_at_most
+        self.curve.append(CurvePoint(self.num_timesteps, score.cost, *gaps))
+        for name in ("cost", "gap", "gap_at_least", "gap_at_most"):
             if (value := getattr(score, name)) is not None:
                 self.logger.record(f"aoii/{name}", value)
         self.logger.dump(self.num_timesteps)

@@ -9,14 +9,15 @@ use crate::scenario::arbitrary::{Largest, scenarios, seeded};
 use crate::score::suite::suite;
 use crate::sim::{Episodes, Pool, Seeds, Step};
 
-fn effort() -> Effort<'static> {
+pub fn effort() -> Effort<'static> {
     let shared = Box::leak(Box::new(Budget::new(u64::MAX)));
     Effort {
         memory: 1 << 30,
         shared,
         tolerance: 1e-9,
         iterations: 50_000,
-        visits: u64::MAX,
+        work: u64::MAX,
+        deadline: None,
         watch: &|_| true,
     }
 }
@@ -83,6 +84,13 @@ fn ties_many_states_and_deaf_receivers_are_reduced_exactly() {
         &["source.states=3", "source.dwell.mean=1"][..],
         &["source.states=3", "source.dwell={law='deterministic', slots=2}", "aoii_rule=definition"],
         &["source.states=7", "source.dwell.mean=3"],
+        // These sources are slow, or periodic.
+        &["source.dwell=[{mean=40}, {mean=120}]"],
+        &["source.states=3", "source.dwell=[{mean=90}, {law='table', pmf=[0.9, 0.01, 0.09]}, {mean=2}]"],
+        &[
+            "caps.source_age=5",
+            "source.dwell=[{law='deterministic', slots=6}, {law='deterministic', slots=3}]",
+        ],
         // A lone receiver has nothing to overhear.
         &["receivers=1", "source.dwell=[{mean=9}, {mean=4}]", "channel={unicast=0, broadcast=0}"],
         &[
@@ -121,12 +129,10 @@ proptest! {
     }
 
     #[test]
-    fn bounds_on_cost_and_memory_never_exceed_the_truth(scenario in scenarios(Largest { receivers: 4, states: 3, cap: 3 })) {
+    fn the_count_of_memory_never_exceeds_the_truth(scenario in scenarios(Largest { receivers: 4, states: 3, cap: 3 })) {
         let reduction = Reduction::new(Model::new(scenario).into());
         let effort = Effort { tolerance: 1e-6, memory: 4 << 20, ..effort() };
         let Ok(graph) = explore::explore(&reduction, &effort) else { return Err(TestCaseError::reject("too large")) };
-        let upper = iterate::iterate(&graph, &effort)?.upper;
-        prop_assert!(bound::lower_bound(&reduction, &effort)?.lower <= upper + 1e-12);
         let bytes = graph.len() as u64 * size::per_state(&reduction.model) + 4 * graph.successor_count();
         prop_assert!(size::at_least(&reduction) <= bytes as f64 + 1e-6);
     }

@@ -1,4 +1,4 @@
-mod exactness;
+pub(super) mod exactness;
 mod literal;
 mod solver;
 

@@ -73,7 +73,8 @@ fn past_the_budget_there_is_a_bound_and_no_oracle() {
     let (solver, model) =
         (Solver::new(SolverOptions { max_memory: 300_000, ..uncached() }), model(&["receivers=6"]));
     let bound = solver.solve(&model, 1e-6, &|_| true).unwrap();
-    assert!(!bound.exact && bound.upper.is_none() && (0.79..0.904738).contains(&bound.cost), "{bound:?}");
+    assert!((bound.planner_cost.unwrap() / 0.904738 - 1.0).abs() < 0.005, "{bound:?}");
+    assert!(!bound.exact && bound.upper.is_none() && (0.89..0.904738).contains(&bound.cost), "{bound:?}");
     assert!(
         matches!(solver.yardstick(&model, &|_| true), Ok(Yardstick::LowerBound(lower)) if lower == bound.cost)
     );
@@ -174,4 +175,58 @@ fn the_charge_for_a_pool_and_its_oracle_covers_what_they_allocate() {
         let allocated = allocated.bytes_current as u64;
         assert!((allocated..4 * allocated).contains(&charged), "{overrides:.60?}: {charged} for {allocated}");
     }
+}
+
+#[test]
+fn iterations_hardly_grow_with_the_dwell() {
+    let solve =
+        |dwell| Solver::new(uncached()).solve(&model(&["receivers=3", dwell]), 1e-6, &|_| true).unwrap();
+    let (fast, slow) =
+        (solve("source.dwell=[{mean=4}, {mean=12}]"), solve("source.dwell=[{mean=4000}, {mean=12000}]"));
+    assert!(slow.iterations < 3 * fast.iterations, "{slow:?} against {fast:?}");
+    let Averages { aoii, risk, idle, .. } = slow.averages.unwrap();
+    assert!(((aoii + 2.0 * risk + 0.1 * (1.0 - idle)) / slow.cost - 1.0).abs() < 0.01, "{slow:?}");
+}
+
+#[test]
+fn a_solve_that_cannot_fit_is_refused_before_it_has_filled_its_memory() {
+    let scenario = crate::scenario::Scenario::preset("paper-risk", &["receivers=11"]).unwrap();
+    let solver = Solver::new(SolverOptions { max_memory: 8 << 30, ..uncached() });
+    let is_early = |progress: SolveProgress| progress.states < 500_000;
+    assert_eq!(
+        solver.oracle(&Model::new(scenario).into(), &is_early).err(),
+        Some(SolveError::TooLarge(8 << 30))
+    );
+}
+
+#[test]
+fn a_cached_plan_is_the_same_and_a_bound_of_the_first_release_is_improved() {
+    let (folder, model) = (tempfile::tempdir().unwrap(), model(&["receivers=256"]));
+    let solver = || Solver::new(cached_in(folder.path()));
+    let loose = Solution { cost: 0.93, lower: 0.93, ..Solution::default() };
+    let name = format!("{}-bound-{}", cache::key(model.scenario()), uncached().max_memory);
+    let cache = cache::Cache { folder: folder.path().into(), max_bytes: u64::MAX };
+    cache.save(&name, &model, &table::Table { solution: loose, ..Default::default() });
+
+    let planned = solver().planner(&model, &|_| true).unwrap();
+    assert!(planned.solution().lower > 0.98, "{:?}", planned.solution());
+    let loaded = solver().planner(&model, ONLY_IF_KNOWN).unwrap();
+    let state = [&[0, 3][..], &[0, 0, 1, 0, 1, 0, 5, 4].repeat(128)].concat();
+    assert_eq!((planned.solution(), planned.q_values(&state)), (loaded.solution(), loaded.q_values(&state)));
+    assert_eq!(solver().solve(&model, 1e-6, ONLY_IF_KNOWN).as_ref(), Ok(planned.solution()));
+    assert!(
+        matches!(solver().quick_yardstick(&model, ONLY_IF_KNOWN), Ok(Yardstick::Plan(plan)) if plan.solution() == planned.solution())
+    );
+}
+
+#[test]
+fn the_planner_is_the_oracle_where_that_is_quick_and_answers_for_unreachable_states_too() {
+    let planner = Solver::new(uncached()).planner(&model(&["receivers=2"]), &|_| true).unwrap();
+    let Planner::Exact(oracle) = &planner else { panic!("not exact") };
+    // In the second, a receiver holds the right state, and yet has an AoII.
+    let (reachable, unreachable) = ([0, 3, 1, 0, 4, 4, 0, 0, 1, 0], [0, 3, 0, 0, 1, 0, 0, 0, 3, 8]);
+    assert!(oracle.q_values(&unreachable).is_err());
+    let states = [reachable, unreachable, reachable].concat();
+    assert_eq!(planner.q_values(&states).unwrap()[8..], oracle.q_values(&reachable).unwrap());
+    assert_eq!(planner.actions(&states).unwrap(), [1, 2, 1]);
 }

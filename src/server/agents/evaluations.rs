@@ -23,6 +23,9 @@ const LEAST_STEPS: u64 = 100_000;
 
 impl<T: Send> Job<T> {
     pub fn agent(&self, name: &str, model: &Arc<Model>, seed: u64) -> Result<Box<dyn Agent>, Status> {
+        if let Some(planner) = self.state.solver.named(name, model, &|_| self.is_wanted())? {
+            return Ok(Box::new(planner));
+        }
         Ok(match name {
             "oracle" => Box::new(self.state.solver.oracle(model, &|_| self.is_wanted())?),
             id if id.starts_with(trained::ID_PREFIX) => trained::load(&self.state, id, model)?,
@@ -40,9 +43,10 @@ impl<T: Send> Job<T> {
     fn yardstick(&self, options: &EvaluationOptions, model: &Arc<Model>) -> Result<Yardstick, Status> {
         let (solver, watch) = (&self.state.solver, |_| self.is_wanted());
         Ok(match options.regret {
+            _ if options.bound_regret => solver.planner(model, &watch)?.into(),
             Some(true) => Yardstick::Oracle(solver.oracle(model, &watch)?),
             Some(false) => Yardstick::None,
-            None => solver.yardstick(model, &watch)?,
+            None => solver.quick_yardstick(model, &watch)?,
         })
     }
 }
@@ -97,5 +101,7 @@ pub fn of_client(
         };
         evaluation.step(&wire::actions(&actions, states.len() / model.state_length())?)?;
     }
-    Ok(EvaluatePolicyResponse { reply: Some(Reply::Score(evaluation.score().into())) })
+    Ok(EvaluatePolicyResponse {
+        reply: Some(Reply::Score(evaluation.score(&mut || job.is_wanted())?.into())),
+    })
 }

@@ -3,10 +3,12 @@
 mod evaluations;
 pub(super) mod trained;
 
+use std::time::Duration;
+
 use rand::RngExt;
 use tonic::{Request, Response, Status, Streaming};
 
-use crate::oracle::{self, TOLERANCE};
+use crate::oracle::{self, SolveOptions, TOLERANCE};
 use crate::score::suite::suite;
 use crate::server::jobs::Replies;
 use crate::server::proto::agent_service_server::AgentService;
@@ -23,15 +25,19 @@ impl AgentService for Service {
     type TrainStream = Replies<TrainResponse>;
 
     async fn solve(&self, request: Request<SolveRequest>) -> Result<Response<Self::SolveStream>, Status> {
-        let SolveRequest { scenario, tolerance } = request.into_inner();
+        let SolveRequest { scenario, tolerance, time_limit_seconds, approximate } = request.into_inner();
         self.stream(move |job| {
             let reply = |event| SolveResponse { event: Some(event) };
             let watch = |progress: oracle::SolveProgress| {
                 job.progress(reply(solve_response::Event::Progress(progress.into())))
             };
-            let solution =
-                job.state.solver.solve(&wire::model(scenario)?, tolerance.unwrap_or(TOLERANCE), &watch)?;
-            Ok(reply(solve_response::Event::Solution(solution.into())))
+            let time_limit = time_limit_seconds.map(Duration::try_from_secs_f64).transpose();
+            let time_limit = time_limit.map_err(|_| {
+                Status::invalid_argument("the time limit must be a number of seconds, 0 or more")
+            })?;
+            let options = SolveOptions { tolerance: tolerance.unwrap_or(TOLERANCE), time_limit, approximate };
+            let planner = job.state.solver.solve_with(&wire::model(scenario)?, &options, &watch)?;
+            Ok(reply(solve_response::Event::Solution(planner.solution().clone().into())))
         })
     }
 
@@ -50,7 +56,7 @@ impl AgentService for Service {
     }
 
     async fn q_values(&self, request: Request<QValuesRequest>) -> Result<Response<QValuesResponse>, Status> {
-        let QValuesRequest { scenario, observations, observation } = request.into_inner();
+        let QValuesRequest { scenario, observations, observation, agent } = request.into_inner();
         self.compute(move |job| {
             let model = wire::model(scenario)?;
             let states =
@@ -58,8 +64,19 @@ impl AgentService for Service {
             job.state
                 .limits
                 .check_reply((states.len() / model.state_length() * model.actions() * 8) as u64)?;
-            let oracle = job.state.solver.oracle(&model, &|_| job.is_wanted())?;
-            Ok(QValuesResponse { q_values: wire::packed(oracle.q_values(&states)?) })
+            let (solver, watch) = (&job.state.solver, |_| job.is_wanted());
+            let q_values = match solver.named(&agent, &model, &watch)? {
+                Some(planner) => planner.q_values(&states)?,
+                None if ["", "oracle"].contains(&&*agent) => {
+                    solver.oracle(&model, &watch)?.q_values(&states)?
+                }
+                None => {
+                    return Err(Status::invalid_argument(
+                        "only oracle, planner and planner:approximate have Q-values",
+                    ));
+                }
+            };
+            Ok(QValuesResponse { q_values: wire::packed(q_values) })
         })
         .await
     }

@@ -85,10 +85,18 @@ pub fn train(job: &Job<TrainResponse>, request: TrainRequest) -> Result<TrainRes
     let _memory = state.solver.reserve(PROCESS_BYTES + recipe.footprint(model.scenario()))?;
     let plan = Plan::new(model.scenario().clone(), recipe, request.seed);
     let mut training = Training::start(plan.clone(), Device::Cpu)?;
-    let yardstick = state.solver.yardstick(&model, &|_| job.is_wanted())?;
+    let yardstick = state.solver.quick_yardstick(&model, &|_| job.is_wanted())?;
     while let Some(point) = training.next_point(&yardstick, &mut |_| job.is_wanted())? {
-        let curve::Point { slots, seconds, cost, gap } = point;
-        let point = CurvePoint { slots, total_slots: plan.recipe.slots, seconds, cost, gap };
+        let curve::Point { slots, seconds, cost, gap, gap_at_least, gap_at_most } = point;
+        let point = CurvePoint {
+            slots,
+            total_slots: plan.recipe.slots,
+            seconds,
+            cost,
+            gap,
+            gap_at_least,
+            gap_at_most,
+        };
         job.send(TrainResponse { event: Some(Event::Progress(point)) })?;
     }
     let files = TrainedAgent {

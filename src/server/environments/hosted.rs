@@ -1,12 +1,11 @@
 //! A pool as a client sees it: packed arrays, and numbered calls that happen exactly once.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use bytes::Bytes;
 use tonic::Status;
 
-use crate::oracle::Oracle;
+use crate::oracle::Planner;
 use crate::scenario::Scenario;
 use crate::server::Limits;
 use crate::server::proto::{self, reset_request::Seeding};
@@ -19,7 +18,10 @@ pub type StepNumber = u64;
 pub struct Hosted {
     pool: Piecewise,
     observations: Observations,
-    oracle: Option<Arc<Oracle>>,
+    /// Gives the regrets, if they are wanted.
+    planner: Option<Planner>,
+    /// The source's true age in each environment before the latest step, where a plan's regret needs it.
+    clocks: Vec<u8>,
     wants_cost_parts: bool,
     latest_step: StepNumber,
     /// Of the latest step, where they are wanted.
@@ -40,13 +42,14 @@ impl Hosted {
     pub fn new(
         pool: Pool,
         observations: Observations,
-        oracle: Option<Arc<Oracle>>,
+        planner: Option<Planner>,
         wants_cost_parts: bool,
     ) -> Self {
         Self {
             pool: Piecewise::new(pool),
             observations,
-            oracle,
+            planner,
+            clocks: Vec::new(),
             wants_cost_parts,
             latest_step: 0,
             regrets: Vec::new(),
@@ -58,7 +61,8 @@ impl Hosted {
     /// The bytes in the largest reply to a step.
     pub fn reply_bytes(scenario: &Scenario, request: &proto::CreatePoolRequest) -> u64 {
         let copies = if request.autoreset() == proto::Autoreset::SameStep { 2 } else { 1 };
-        let floats = 1 + u64::from(request.regret) + 3 * u64::from(request.cost_parts);
+        let floats =
+            1 + u64::from(request.regret || request.bound_regret) + 3 * u64::from(request.cost_parts);
         u64::from(request.environments)
             * (copies * Observations::row_bytes(scenario, request.observation()) + 4 * floats + 1)
     }
@@ -78,7 +82,7 @@ impl Hosted {
 
     /// Beginning a step finishes the last one, reads the actions, and appraises each state if asked to.
     pub fn begins_lightly(&self) -> bool {
-        let appraisals = usize::from(self.oracle.is_some()) + usize::from(self.wants_cost_parts);
+        let appraisals = usize::from(self.planner.is_some()) + usize::from(self.wants_cost_parts);
         let passes = usize::from(!self.pool.is_finished()) + Pool::APPRAISAL_WEIGHT * appraisals;
         sim::is_light(self.environments(), size_of::<u16>() + passes * self.pool.model().state_length())
     }
@@ -107,11 +111,15 @@ impl Hosted {
         let reply = self.once(request.sequence, |hosted| {
             let actions = wire::actions(&request.actions, hosted.environments())?;
             let pool = hosted.pool.pool();
-            let regrets = hosted.oracle.as_ref().map(|oracle| oracle.regrets(pool, &actions)).transpose()?;
+            let (regrets, clocks) = match &hosted.planner {
+                Some(Planner::Exact(oracle)) => (oracle.regrets(pool, &actions)?, Vec::new()),
+                Some(Planner::Approximate(plan)) => plan.regrets(pool, &actions, &hosted.clocks)?,
+                None => Default::default(),
+            };
             let cost_parts = hosted.wants_cost_parts.then(|| pool.cost_parts(&actions)).transpose()?;
             hosted.pool.begin(actions)?;
-            (hosted.regrets, hosted.cost_parts) =
-                (regrets.unwrap_or_default(), cost_parts.unwrap_or_default());
+            (hosted.regrets, hosted.clocks, hosted.cost_parts) =
+                (regrets, clocks, cost_parts.unwrap_or_default());
             hosted.latest_step += 1;
             Ok(Reply::Step(hosted.latest_step))
         })?;
@@ -149,6 +157,8 @@ impl Hosted {
         let reply = self.once(request.sequence, |hosted| {
             let pool = hosted.pool.pool();
             pool.restore(&request.snapshot)?;
+            hosted.clocks =
+                sim::split_clocks(&request.snapshot).1.iter().copied().take(pool.environments()).collect();
             Ok(Reply::Restore(hosted.observations.encode(pool.observe().unwrap_or_default().into())))
         })?;
         let Reply::Restore(observations) = reply else { return Err(reused(request.sequence)) };
@@ -176,8 +186,8 @@ impl Hosted {
 
     pub fn snapshot(&mut self, limits: &Limits) -> Result<proto::SnapshotResponse, Status> {
         let pool = self.pool.pool();
-        limits.check_reply(pool.snapshot_payload_bytes() as u64)?;
-        Ok(proto::SnapshotResponse { snapshot: pool.snapshot().into() })
+        limits.check_reply((pool.snapshot_payload_bytes() + self.clocks.len()) as u64)?;
+        Ok(proto::SnapshotResponse { snapshot: sim::with_clocks(pool.snapshot(), &self.clocks).into() })
     }
 
     /// Makes the call if its number is the next, and repeats the last reply if its number is the last.

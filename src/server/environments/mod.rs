@@ -12,6 +12,7 @@ use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::model::Model;
+use crate::oracle::Planner;
 use crate::server::jobs::Job;
 use crate::server::listener::Peer;
 use crate::server::proto::environment_service_server::EnvironmentService;
@@ -172,8 +173,13 @@ fn create<T: Send>(
     job.state.limits.check_reply(reply_bytes)?;
 
     let model = Arc::new(Model::new(scenario));
-    let oracle = request.regret.then(|| job.state.solver.oracle(&model, &|_| job.is_wanted())).transpose()?;
-    leases.extend(oracle.as_ref().map(|oracle| job.state.lease_oracle(oracle)).transpose()?);
+    let (solver, watch) = (&job.state.solver, |_| job.is_wanted());
+    let planner = match (request.bound_regret, request.regret) {
+        (true, _) => Some(solver.planner(&model, &watch)?),
+        (_, true) => Some(Planner::Exact(solver.oracle(&model, &watch)?)),
+        _ => None,
+    };
+    leases.extend(planner.as_ref().map(|planner| job.state.lease_planner(planner)).transpose()?);
     let observations = Observations::new(&model, observation);
     let response = CreatePoolResponse {
         pool_id: String::new(),
@@ -183,5 +189,5 @@ fn create<T: Send>(
         grace_seconds: Some(job.state.grace.as_secs_f64()),
     };
     let pool = Pool::new(model, environments, episodes);
-    Ok((Entry::new(Hosted::new(pool, observations, oracle, request.cost_parts), peer, leases), response))
+    Ok((Entry::new(Hosted::new(pool, observations, planner, request.cost_parts), peer, leases), response))
 }

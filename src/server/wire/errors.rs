@@ -44,7 +44,7 @@ statuses! {
     }
     SolveError {
         SolveError::TooLarge(_) => FailedPrecondition,
-        SolveError::Unconverged { .. } => Aborted,
+        SolveError::Unconverged { .. } | SolveError::OutOfTime => Aborted,
         SolveError::Tolerance(_) => InvalidArgument,
         SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::Threads(_) => ResourceExhausted,
         SolveError::Cancelled => Cancelled,

@@ -5,14 +5,38 @@ use crate::score::Score;
 use crate::server::proto;
 
 impl From<SolveProgress> for proto::SolveProgress {
-    fn from(SolveProgress { states, iterations, span }: SolveProgress) -> Self {
-        Self { states, iterations, span }
+    fn from(SolveProgress { states, iterations, span, lower }: SolveProgress) -> Self {
+        Self { states, iterations, span, lower }
     }
 }
 
 impl From<Solution> for proto::Solution {
-    fn from(Solution { cost, lower, upper, exact, averages, states, iterations }: Solution) -> Self {
-        Self { cost, lower, upper, exact, averages: averages.map(Into::into), states, iterations }
+    fn from(
+        Solution {
+            cost,
+            lower,
+            upper,
+            exact,
+            averages,
+            states,
+            iterations,
+            planner_cost,
+            planner_cost_ci95,
+            method,
+        }: Solution,
+    ) -> Self {
+        Self {
+            cost,
+            lower,
+            upper,
+            exact,
+            averages: averages.map(Into::into),
+            states,
+            iterations,
+            planner_cost,
+            planner_cost_ci95,
+            method,
+        }
     }
 }
 
@@ -44,22 +68,47 @@ impl From<Score> for proto::Score {
             steps: score.steps,
             lower_bound: score.lower_bound,
             gap_at_most: score.gap_at_most,
+            gap_at_least: score.gap_at_least,
+            bound_regret: score.bound_regret,
+            bound_regret_ci95: score.bound_regret_ci95,
             warning: score.warning,
         }
     }
 }
 
 impl From<proto::SolveProgress> for SolveProgress {
-    fn from(proto::SolveProgress { states, iterations, span }: proto::SolveProgress) -> Self {
-        Self { states, iterations, span }
+    fn from(proto::SolveProgress { states, iterations, span, lower }: proto::SolveProgress) -> Self {
+        Self { states, iterations, span, lower }
     }
 }
 
 impl From<proto::Solution> for Solution {
     fn from(
-        proto::Solution { cost, lower, upper, exact, averages, states, iterations }: proto::Solution,
+        proto::Solution {
+            cost,
+            lower,
+            upper,
+            exact,
+            averages,
+            states,
+            iterations,
+            planner_cost,
+            planner_cost_ci95,
+            method,
+        }: proto::Solution,
     ) -> Self {
-        Self { cost, lower, upper, exact, averages: averages.map(Into::into), states, iterations }
+        Self {
+            cost,
+            lower,
+            upper,
+            exact,
+            averages: averages.map(Into::into),
+            states,
+            iterations,
+            planner_cost,
+            planner_cost_ci95,
+            method,
+        }
     }
 }
 
@@ -87,6 +136,9 @@ impl From<proto::Score> for Score {
             steps: score.steps,
             lower_bound: score.lower_bound,
             gap_at_most: score.gap_at_most,
+            gap_at_least: score.gap_at_least,
+            bound_regret: score.bound_regret,
+            bound_regret_ci95: score.bound_regret_ci95,
             warning: score.warning,
         }
     }

@@ -42,9 +42,11 @@ impl ResultsFile {
         version: &str,
         seconds: f64,
         score: &str,
-        curve: Vec<(u64, f64, Option<f64>)>,
+        curve: &str,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let score = serde_json::from_str(score).map_err(|cause| exception(cause.into()))?;
+        let parse =
+            |json| serde_json::from_str::<serde_json::Value>(json).map_err(|cause| exception(cause.into()));
+        let (score, curve) = (parse(score)?, parse(curve)?);
         let run =
             NewRun { agent, setting, scenario: &scenario.resolved, seed, version, seconds, score, curve };
         from_json(py, &py.detach(|| self.0.add(run)).map_err(exception)?)

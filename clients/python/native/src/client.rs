@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
-use aoii_gym::{CallbackError, ClientError, CurvePoint, ScoreOptions, SolveProgress};
+use aoii_gym::{CallbackError, ClientError, CurvePoint, ScoreOptions, SolveOptions, SolveProgress};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
@@ -13,6 +14,7 @@ use crate::endpoint::Endpoint;
 use crate::errors::{exception, refusal};
 use crate::json::from_json;
 use crate::owned::Owned;
+use crate::regret::Regret;
 use crate::scenario::{Scenario, assignments, borrowed};
 
 #[pyclass(frozen, module = "aoii_gym._native")]
@@ -51,12 +53,17 @@ impl Client {
         py: Python<'py>,
         scenario: &Scenario,
         tolerance: Option<f64>,
+        time_limit: Option<Duration>,
+        approximate: bool,
         progress: Py<PyAny>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let watch = |SolveProgress { states, iterations, span, .. }| {
-            callback(|py| progress.call1(py, (states, iterations, span)).map(drop))
+        let mut options = SolveOptions::default();
+        options.tolerance = tolerance.unwrap_or(options.tolerance);
+        (options.time_limit, options.approximate) = (time_limit, approximate);
+        let watch = |SolveProgress { states, iterations, span, lower, .. }| {
+            callback(|py| progress.call1(py, (states, iterations, span, lower)).map(drop))
         };
-        from_json(py, &self.call(py, |client| client.solve(&scenario.resolved, tolerance, watch))?)
+        from_json(py, &self.call(py, |client| client.solve(&scenario.resolved, &options, watch))?)
     }
 
     fn act<'py>(
@@ -74,11 +81,12 @@ impl Client {
     fn q_values<'py>(
         &self,
         py: Python<'py>,
+        agent: &str,
         scenario: &Scenario,
         observations: Observations,
     ) -> PyResult<Bound<'py, PyAny>> {
         let states = observations.states(scenario)?;
-        let values = self.call(py, |client| client.q_values(&scenario.resolved, &states))?;
+        let values = self.call(py, |client| client.q_values(agent, &scenario.resolved, &states))?;
         matrix(py, values, scenario.resolved.actions())
     }
 
@@ -89,10 +97,12 @@ impl Client {
         scenario: &Scenario,
         steps: Option<u64>,
         seed: u64,
-        regret: Option<bool>,
+        regret: Option<Regret>,
     ) -> PyResult<Bound<'py, PyAny>> {
         let mut options = ScoreOptions::default();
-        (options.steps, options.seed, options.regret) = (steps, seed, regret);
+        (options.steps, options.seed) = (steps, seed);
+        (options.regret, options.bound_regret) =
+            (regret.map(|regret| regret.exact), regret.is_some_and(|regret| regret.bound));
         let score = self.call(py, |client| match &policy {
             Policy::Agent(agent) => client.evaluate(agent, &scenario.resolved, &options),
             Policy::Function(function, features) => {
@@ -120,8 +130,8 @@ impl Client {
         progress: Py<PyAny>,
     ) -> PyResult<String> {
         let hyperparameters = assignments(hyperparameters, "hyperparameters")?;
-        let watch = |CurvePoint { slots, cost, gap, .. }| {
-            callback(|py| progress.call1(py, (slots, cost, gap)).map(drop))
+        let watch = |CurvePoint { slots, cost, gap, gap_at_least, gap_at_most, .. }| {
+            callback(|py| progress.call1(py, (slots, cost, gap, gap_at_least, gap_at_most)).map(drop))
         };
         self.call(py, |client| {
             client.train(&scenario.resolved, recipe, &borrowed(&hyperparameters), seed, watch)

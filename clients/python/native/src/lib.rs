@@ -11,6 +11,7 @@ mod history;
 mod json;
 mod owned;
 mod pool;
+mod regret;
 mod scenario;
 
 #[pyo3::pymodule]

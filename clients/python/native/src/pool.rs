@@ -18,6 +18,7 @@ use crate::endpoint::Endpoint;
 use crate::errors::{exception, pool_exception};
 use crate::history::History;
 use crate::owned::Owned;
+use crate::regret::Regret;
 use crate::scenario::Scenario;
 
 const COST_NAMES: [&str; 3] = ["cost_aoii", "cost_risk", "cost_transmit"];
@@ -71,11 +72,14 @@ impl Pool {
         features: bool,
         episode_steps: Option<NonZeroU32>,
         autoreset: &str,
-        regret: bool,
+        regret: Regret,
         cost_parts: bool,
     ) -> PyResult<Self> {
         let mut options = PoolOptions::default();
-        (options.episodes.steps, options.regret, options.cost_parts) = (episode_steps, regret, cost_parts);
+        (options.episodes.steps, options.regret, options.cost_parts) =
+            (episode_steps, regret.exact, cost_parts);
+        options.bound_regret = regret.bound;
+        let regret = regret.exact || regret.bound;
         options.episodes.autoreset = match autoreset {
             "NextStep" => Autoreset::NextStep,
             "SameStep" => Autoreset::SameStep,

@@ -82,7 +82,7 @@ def by_hand(prepare):
         return filtered.get_module().forward_inference({"obs": rows})["action_dist_inputs"].argmax(-1)
     return cost(act, observation="features")
 
-recurrent = trained(PPOConfig().rl_module(model_config={"use_lstm": True, "fcnet_hiddens": [16]}))
+recurrent = trained(PPOConfig().rl_module(model_config={"use_lstm": True, "max_seq_len": 8, "fcnet_hiddens": [16]}))
 ours = cost(greedy_policy(filtered))
 print(
     ours == by_hand(lambda row: normalise(row, update=False)),

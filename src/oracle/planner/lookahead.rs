@@ -1,0 +1,36 @@
+//! The last resort, which needs no tables: a state's value is a multiple of its cost.
+
+use crate::model::{Action, Model, Receiver, split};
+
+/// A wrong receiver is taken to stay wrong for this many slots.
+const HORIZON: f64 = 3.0;
+
+/// Writes each action's cost and expected change of value.
+pub fn q_values(model: &Model, state: &[u8], q_values: &mut [f32]) {
+    let (now, receivers) = split(state);
+    let cost = |receiver: Receiver| model.prices.cost(model.prices.tally([receiver.aoii].into_iter()), 0);
+    let moves: Vec<_> = model.source.successors(now).collect();
+    let [idle, unicasts @ .., broadcast] = q_values else { return };
+    let (mut if_idle, mut by_overhearing, mut by_broadcast) = (0.0, 0.0, 0.0);
+    for ((&receiver, links), unicast) in receivers.iter().zip(&model.links).zip(&mut *unicasts) {
+        let [if_missed, if_decoded] = [false, true].map(|decodes| {
+            let costs = moves
+                .iter()
+                .map(|&(next, chance)| chance * cost(model.advance(receiver, decodes, now, next)));
+            HORIZON * costs.sum::<f64>()
+        });
+        if_idle += (1.0 - HORIZON) * cost(receiver) + if_missed;
+        by_overhearing += links.overhear * (if_decoded - if_missed);
+        by_broadcast += links.broadcast * (if_decoded - if_missed);
+        *unicast = ((links.unicast - links.overhear) * (if_decoded - if_missed)) as f32;
+    }
+    let sending = if_idle + model.prices.transmission;
+    (*idle, *broadcast) = (if_idle as f32, (sending + by_broadcast) as f32);
+    unicasts.iter_mut().for_each(|unicast| *unicast += (sending + by_overhearing) as f32);
+}
+
+pub fn steady_cost(model: &Model, state: &[u8], action: Action) -> f32 {
+    let mut all = vec![0.0; model.actions()];
+    q_values(model, state, &mut all);
+    all[usize::from(action.number(model.receivers()))]
+}

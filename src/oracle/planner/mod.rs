@@ -1,0 +1,26 @@
+//! A policy and a proved lower bound, at any size. See docs/oracle.md.
+
+mod anneal;
+mod ascent;
+mod counts;
+mod groups;
+mod lookahead;
+mod marks;
+mod plan;
+mod policy;
+mod positions;
+mod relaxation;
+mod search;
+mod sender;
+mod single;
+mod space;
+mod subgroups;
+mod sweep;
+mod tables;
+
+pub use plan::Plan;
+pub(super) use policy::{Policy, Pricing};
+pub(super) use search::search;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,84 @@
+//! What planning leaves: a bound, a policy, and a regret that links the two.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::policy::{Policy, Pricing};
+use super::space::Space;
+use crate::model::{Model, split};
+use crate::oracle::Solution;
+use crate::oracle::layers::Memory;
+use crate::oracle::reduction::Reduction;
+use crate::sim::{Pool, PoolError};
+
+/// A proved lower bound on a scenario's optimum, and a policy that comes near it.
+pub struct Plan {
+    pub(crate) solution: Solution,
+    pub(crate) policy: Policy,
+    /// Absent if the policy has no tables.
+    pub(crate) pricing: Option<Pricing>,
+    needs_clocks: bool,
+    /// The policy's costs in evaluations, by their steps and seed.
+    scored: Mutex<HashMap<(u64, u64), f64>>,
+}
+
+impl Plan {
+    pub(super) fn new(solution: Solution, policy: Policy, pricing: Option<Pricing>) -> Self {
+        Self { needs_clocks: policy.needs_clock(), solution, policy, pricing, scored: Mutex::default() }
+    }
+
+    /// Makes the tables of a stored plan again. Returns `None` if the pricing does not fit the scenario.
+    pub(crate) fn restore(
+        model: &Arc<Model>,
+        solution: Solution,
+        pricing: Option<Pricing>,
+        memory: u64,
+    ) -> Option<Self> {
+        let policy = match &pricing {
+            None => Policy::looking_ahead(model.clone()),
+            Some(pricing) => {
+                let (reduction, groups) =
+                    (Reduction::new(model.clone()), pricing.grouping.apply(model).len());
+                let most_pairs = memory / Space::pair_bytes(model, groups);
+                Policy::priced(
+                    &Space::new(&reduction.into(), Memory::default(), most_pairs as usize)?.into(),
+                    pricing,
+                )?
+                .0
+            }
+        };
+        Some(Self::new(solution, policy, pricing))
+    }
+
+    /// Returns the bound, with the policy's simulated cost.
+    pub fn solution(&self) -> &Solution {
+        &self.solution
+    }
+
+    /// Returns the regret of an action. Its long-run mean along any policy is that policy's cost less the bound.
+    #[inline]
+    pub(crate) fn regret(&self, state: &[u8], clock: u8, action: u16) -> f32 {
+        self.policy.steady_cost(state, clock, self.policy.model.action(action)) - self.solution.lower as f32
+    }
+
+    /// Returns each environment's regret in a step with `actions`, and its clock, from its clock at the last step.
+    ///
+    /// There are no clocks if states show all that matters of the source's age.
+    pub(crate) fn regrets(
+        &self,
+        pool: &Pool,
+        actions: &[u16],
+        clocks: &[u8],
+    ) -> Result<(Vec<f32>, Vec<u8>), PoolError> {
+        let measured = pool.appraise(actions, |row, state, action| {
+            let clock = self.policy.tick(clocks.get(row).copied().unwrap_or(0), split(state).0);
+            Some((self.regret(state, clock, action), clock))
+        })?;
+        let (regrets, clocks) = measured.into_iter().unzip();
+        Ok((regrets, if self.needs_clocks { clocks } else { Vec::new() }))
+    }
+
+    pub(crate) fn scored(&self) -> MutexGuard<'_, HashMap<(u64, u64), f64>> {
+        self.scored.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,339 @@
+//! Tries relaxations from cheap to costly, and keeps the best bound and the best policy.
+//!
+//! Every decision here follows counted work and not seconds, so that equal work gives an equal plan.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use super::anneal::{Stage, anneal};
+use super::groups::{Grouping, ROLES};
+use super::marks::Marks;
+use super::plan::Plan;
+use super::policy::{MOST_SWEEPS, Policy, Pricing};
+use super::relaxation::Relaxation;
+use super::single::Graph;
+use super::space::Space;
+use super::subgroups::{self, Tariff};
+use super::sweep::Accuracy;
+use super::tables::MOST_CELLS;
+use crate::oracle::effort::{Budget, Effort};
+use crate::oracle::layers::Memory;
+use crate::oracle::reduction::Reduction;
+use crate::oracle::{Solution, SolveError, SolveProgress, TOLERANCE};
+use crate::statistics::Interval;
+
+const MOST_GROUPS: usize = 64;
+/// A relaxation is not worth starting unless the work allows this many sweeps of it.
+const LEAST_SWEEPS: u64 = 1000;
+/// The bound is tight enough once it is within this share of the policy's cost.
+const NARROW: f64 = 2e-4;
+
+struct Search<'a> {
+    reduction: Arc<Reduction>,
+    effort: &'a Effort<'a>,
+    spent: u64,
+    solution: Solution,
+    policy: Option<(Policy, Option<Pricing>, Interval)>,
+}
+
+/// Also returns the work that the plan stands for. That is less than was allowed if a deadline or a loose
+/// tolerance has cut it short, so that it is never taken for the whole plan.
+pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), SolveError> {
+    let solution = Solution { method: Some("no cost is negative".into()), ..Solution::default() };
+    let mut search = Search { reduction: reduction.into(), effort, spent: 0, solution, policy: None };
+    let budget = effort.budget();
+    match search.space(Memory::default(), 1, effort.work / 600, &budget)? {
+        Some(space) => search.price(&space.into(), &budget)?,
+        None => search.solve_subgroups(&Tariff::default(), effort.work)?,
+    }
+
+    let is_whole = !effort.is_late() && effort.tolerance <= TOLERANCE;
+    let work = if is_whole { effort.work } else { search.spent.min(effort.work.saturating_sub(1)) };
+    let model = search.reduction.model.clone();
+    let (policy, pricing) =
+        search.policy.map_or((Policy::looking_ahead(model), None), |(policy, pricing, _)| (policy, pricing));
+    // New paths, since those that chose the policy flatter it.
+    let cost = policy.simulate((effort.work / 16).min(1 << 30), 1);
+    let (planner_cost, planner_cost_ci95) = (Some(cost.mean), Some(cost.half_width));
+    Ok((Plan::new(Solution { planner_cost, planner_cost_ci95, ..search.solution }, policy, pricing), work))
+}
+
+impl Search<'_> {
+    fn price(&mut self, space: &Arc<Space>, budget: &Budget) -> Result<(), SolveError> {
+        let (model, work) = (space.reduction.model.clone(), self.effort.work);
+        let (graph, marks) = (Graph::reachable(space), Marks::of_wrong(&space.layers, &space.positions));
+        let relax =
+            |grouping: Grouping| Relaxation::new(space, &graph, grouping.apply(&model), marks.clone());
+        let affordable = work / 4 / LEAST_SWEEPS / relax(Grouping { groups: 1, cells: 1 }).sweep_work();
+        let group_bytes = Space::pair_bytes(&model, 1) - Space::pair_bytes(&model, 0);
+        let fitting = self.effort.memory / 2 / (space.pairs() as u64 * group_bytes);
+        let alone =
+            Grouping { groups: (affordable.max(4).min(fitting) as usize).clamp(1, MOST_GROUPS), cells: 1 };
+        budget.take(((alone.apply(&model).len() - 1) * space.pairs()) as u64 * group_bytes)?;
+        let counted = self.counted(space, alone, work / 2, budget);
+
+        let highest_cost =
+            graph.costs.iter().fold(model.prices.transmission, |highest, &cost| cost.max(highest));
+        let mut relaxation = relax(alone);
+        let cold = Stage { prices: relaxation.no_prices(), temperature: highest_cost / 10.0, lower: 0.0 };
+        let stages =
+            self.anneal(&mut relaxation, &cold, work / if counted.is_some() { 16 } else { 2 }, "prices")?;
+        let last = &stages[stages.len() - 1];
+        let tariff = Tariff::new(space, &relaxation.groups, &last.prices);
+        relaxation.settle(
+            &last.prices,
+            last.temperature,
+            Accuracy { tolerance: last.temperature / 100.0, sweeps: 10 },
+        );
+        let values = std::mem::take(&mut relaxation.singles[0].values);
+        drop(relaxation);
+
+        // With equal prices for both marks, counting starts from the bound that there is.
+        let mut warm = stages[stages.len().saturating_sub(1) / 4].clone();
+        warm.lower = self.solution.lower;
+        bytemuck::cast_slice_mut::<_, [[f64; ROLES]; 2]>(&mut warm.prices)
+            .iter_mut()
+            .for_each(|prices| prices[1] = prices[0]);
+        let mut families = vec![(alone, last.lower)];
+        if let Some(counted) = counted.filter(|_| !self.is_out_of_time()) {
+            let stages = self.anneal(&mut relax(counted), &warm, work / 3, "prices and counts")?;
+            families.push((counted, stages[stages.len() - 1].lower));
+            self.try_policies(space, counted, &stages)?;
+        }
+        self.try_policies(space, alone, &stages)?;
+
+        // The rest tighten the bound alone. A policy could not see what they know.
+        self.solve_subgroups(&tariff, self.left() / 2)?;
+        for (grouping, lower) in families {
+            // The source's past adds too little to make up a large shortfall.
+            if lower + self.gap() >= self.solution.lower {
+                self.remember_dwells(space, grouping, &warm)?;
+            }
+        }
+        if let Some(counted) = counted.filter(|_| model.estimator.predicts) {
+            for margin in [0.5, 2.0].map(|slots| slots * graph.costs[1]) {
+                let mut relaxation = Relaxation::new(
+                    space,
+                    &graph,
+                    counted.apply(&model),
+                    Marks::of_costly(&space.positions, &values, margin),
+                );
+                self.refine(&mut relaxation, &warm, "prices and counts")?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns the grouping with the most cells that `work` and the memory allow, if it counts anybody.
+    fn counted(&self, space: &Space, alone: Grouping, work: u64, budget: &Budget) -> Option<Grouping> {
+        let model = &space.reduction.model;
+        let cell_work = space.layers.len() * (60 + 30 * alone.apply(model).len());
+        let cells = ((work / LEAST_SWEEPS) as usize / cell_work).min(MOST_CELLS);
+        let grouping = Grouping { cells, ..alone };
+        let groups = grouping.apply(model);
+        let cells: usize =
+            groups.iter().filter(|group| group.is_counted).map(|group| group.members.len() + 1).product();
+        let bytes = cells * space.layers.len() * (80 + 16 * groups.len());
+        (cells > 1 && budget.take(bytes as u64).is_ok()).then_some(grouping)
+    }
+
+    /// Lets prices depend on ever more of the source's past, while that pays.
+    fn remember_dwells(&mut self, plain: &Space, grouping: Grouping, warm: &Stage) -> Result<(), SolveError> {
+        let groups = grouping.apply(&self.reduction.model);
+        let mut previous = None;
+        for (dwells, lengths) in [(1, 3), (1, 8), (2, 3), (2, 6), (3, 3), (4, 3), (3, 6), (5, 3)] {
+            let budget = self.effort.budget();
+            let most_pairs = self.left() / LEAST_SWEEPS / 4;
+            let Some(space) =
+                self.space(Memory { dwells, lengths }, 2 * groups.len(), most_pairs, &budget)?
+            else {
+                break;
+            };
+            let cells = groups
+                .iter()
+                .filter(|group| group.is_counted)
+                .map(|group| group.members.len() + 1)
+                .product::<usize>();
+            if self.is_done()
+                || budget.take((cells * space.layers.len() * (80 + 16 * groups.len())) as u64).is_err()
+            {
+                break;
+            }
+            if space.layers.len() == plain.layers.len() {
+                continue;
+            }
+            let (graph, marks) = (Graph::reachable(&space), Marks::of_wrong(&space.layers, &space.positions));
+            let mut relaxation = Relaxation::new(&space, &graph, groups.clone(), marks);
+            let width = warm.prices.len() / plain.layers.len();
+            let alike = space.layers.iter().map(|layer| plain.layers.find(layer.source.state, layer.clock));
+            let prices = alike.flat_map(|layer| &warm.prices[layer * width..][..width]).copied().collect();
+            let method = if cells > 1 {
+                "prices on the source's past, and counts"
+            } else {
+                "prices on the source's past"
+            };
+            let Some(lower) = self.refine(&mut relaxation, &Stage { prices, ..*warm }, method)? else {
+                break;
+            };
+            // At this pace it would take a dozen more rounds to matter.
+            let is_futile = |previous: f64| {
+                lower + 12.0 * (lower - previous).max(0.0) < self.solution.lower + self.gap() / 4.0
+            };
+            if dwells > 1 && previous.is_some_and(is_futile) {
+                break;
+            }
+            previous = previous.filter(|_| dwells == 1).or(Some(lower));
+        }
+        Ok(())
+    }
+
+    /// Anneals a relaxation if there is need and work for it, and returns its bound.
+    fn refine(
+        &mut self,
+        relaxation: &mut Relaxation,
+        first: &Stage,
+        method: &str,
+    ) -> Result<Option<f64>, SolveError> {
+        if self.is_done() || relaxation.sweep_work() * LEAST_SWEEPS > self.left() / 2 {
+            return Ok(None);
+        }
+        let stages = self.anneal(relaxation, first, self.left() / 2, method)?;
+        Ok(stages.iter().map(|stage| stage.lower).reduce(f64::max))
+    }
+
+    fn anneal(
+        &mut self,
+        relaxation: &mut Relaxation,
+        first: &Stage,
+        work: u64,
+        method: &str,
+    ) -> Result<Vec<Stage>, SolveError> {
+        let states = relaxation.states();
+        anneal(relaxation, first, work, |work, lower| {
+            self.solution.iterations += 1;
+            self.record(work, lower.map(|lower| (lower, states, method)))
+        })
+    }
+
+    /// Simulates the policies of some stages, from both ends. Soft values often guide better than hard ones.
+    fn try_policies(
+        &mut self,
+        space: &Arc<Space>,
+        grouping: Grouping,
+        stages: &[Stage],
+    ) -> Result<(), SolveError> {
+        let end = self.spent + self.effort.work / 10;
+        let cold_first = stages.iter().rev().skip(usize::from(stages.len() > 2));
+        for Stage { prices, temperature, .. } in
+            cold_first.clone().interleave(cold_first.rev()).take(stages.len().max(2) - 1)
+        {
+            if self.policy.is_some() && (self.spent > end || self.is_done()) {
+                break;
+            }
+            let sweeps = (self.effort.work
+                / 1000
+                / (space.pairs() * grouping.apply(&space.reduction.model).len()) as u64)
+                .clamp(4, MOST_SWEEPS as u64) as usize;
+            let pricing = Pricing { grouping, temperature: *temperature, sweeps, prices: prices.clone() };
+            let Some((policy, work)) = Policy::priced(space, &pricing) else { continue };
+            let simulation = (self.effort.work / 50).min(1 << 27);
+            let cost = policy.simulate(simulation, 0);
+            let at_worst = |cost: &Interval| cost.mean + cost.half_width;
+            if self.policy.as_ref().is_none_or(|(.., best)| at_worst(&cost) < at_worst(best)) {
+                self.policy = Some((policy, Some(pricing), cost));
+            }
+            self.record(work + simulation, None)?;
+        }
+        Ok(())
+    }
+
+    fn solve_subgroups(&mut self, tariff: &Tariff, work: u64) -> Result<(), SolveError> {
+        let (reduction, end) = (self.reduction.clone(), self.spent + work);
+        let mut previous = None;
+        for count in subgroups::counts(reduction.model.receivers()) {
+            if self.is_done() {
+                break;
+            }
+            let progress = self.progress();
+            let watch = |_| (self.effort.watch)(progress);
+            let effort = Effort {
+                work: end.saturating_sub(self.spent),
+                memory: self.effort.memory / 2,
+                watch: &watch,
+                ..*self.effort
+            };
+            let Some(bound) = subgroups::bound(&reduction, count, tariff, &effort)? else { break };
+            self.record(
+                bound.work,
+                Some((bound.lower, bound.states, &format!("priced groups of {}", bound.size))),
+            )?;
+            // The next size gains less than this one did, and takes several times the work.
+            let is_futile =
+                |previous: f64| bound.lower + 4.0 * (bound.lower - previous) < self.solution.lower;
+            if bound.size > 2 && previous.replace(bound.lower).is_some_and(is_futile) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns a space with at most `most_pairs`, if there is memory for it with this many groups.
+    fn space(
+        &self,
+        memory: Memory,
+        groups: usize,
+        most_pairs: u64,
+        budget: &Budget,
+    ) -> Result<Option<Space>, SolveError> {
+        let pair_bytes = Space::pair_bytes(&self.reduction.model, groups);
+        let Some(space) =
+            Space::new(&self.reduction, memory, most_pairs.min(self.effort.memory / 2 / pair_bytes) as usize)
+        else {
+            return Ok(None);
+        };
+        budget.take(space.pairs() as u64 * pair_bytes).map(|()| Some(space))
+    }
+
+    /// Notes work, and perhaps a bound with its states and method. Returns whether there is time to go on.
+    fn record(&mut self, work: u64, bound: Option<(f64, u64, &str)>) -> Result<bool, SolveError> {
+        self.spent += work;
+        if let Some((lower, states, method)) = bound.filter(|&(lower, ..)| lower > self.solution.lower) {
+            self.solution =
+                Solution { cost: lower, lower, states, method: Some(method.into()), ..self.solution.clone() };
+        }
+        match self.effort.report(self.progress()) {
+            Err(SolveError::OutOfTime) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
+    }
+
+    fn progress(&self) -> SolveProgress {
+        let Solution { states, iterations, lower, .. } = self.solution;
+        SolveProgress {
+            states,
+            iterations,
+            lower: Some(lower),
+            span: self.policy.as_ref().map(|_| self.gap()),
+        }
+    }
+
+    /// Returns how far the bound is below the cost of the best policy.
+    fn gap(&self) -> f64 {
+        self.policy.as_ref().map_or(f64::INFINITY, |(.., cost)| (cost.mean - self.solution.lower).max(0.0))
+    }
+
+    fn left(&self) -> u64 {
+        self.effort.work.saturating_sub(self.spent)
+    }
+
+    fn is_out_of_time(&self) -> bool {
+        self.effort.is_late()
+    }
+
+    fn is_done(&self) -> bool {
+        self.gap() <= self.effort.tolerance.max(NARROW * self.solution.lower)
+            || self.left() == 0
+            || self.is_out_of_time()
+    }
+}

@@ -1,0 +1,202 @@
+//! The sender that sees only how many receivers are marked, and is paid the prices that they pay.
+//!
+//! Where a move of the source can turn the counts in several ways, the sender picks the way.
+
+use itertools::{Itertools, izip};
+
+use super::counts::{Counts, add_scaled};
+use super::groups::{ADDRESSED, BROADCAST, ByRole, Group, IDLE, OVERHEARING, ROLES};
+use super::marks::Turns;
+use super::sweep::{Problem, choose};
+use crate::model::Model;
+use crate::oracle::layers::Layers;
+
+/// The roles that all receivers have at once. Each cell's choices start with idling and broadcasting.
+const COMMON: [usize; 3] = [IDLE, BROADCAST, OVERHEARING];
+
+pub struct Sender<'a> {
+    layers: &'a Layers,
+    pub counts: Counts,
+    /// By layer and edge.
+    turns: Vec<Vec<Turns>>,
+    transmission: f64,
+    /// Each group's share of the receivers.
+    weights: Vec<f64>,
+    receiver_weight: f64,
+    unicasts: Vec<Unicast>,
+    /// For each axis and cell, the share of the group that is marked.
+    marked: Vec<Vec<f64>>,
+    /// By layer and group.
+    pub prices: Vec<Vec<ByRole>>,
+    /// By layer and group, the share of the members' slots that have each mark and role.
+    pub shares: Vec<Vec<ByRole>>,
+    /// By layer, cell and choice.
+    choices: Vec<Vec<f64>>,
+    temperature: f64,
+}
+
+/// A unicast to a member of a group, with a mark or without.
+struct Unicast {
+    group: usize,
+    mark: usize,
+    /// By cell, whether there is such a member.
+    is_possible: Vec<bool>,
+    /// With the chance `bonus`, the count falls by one before the others overhear.
+    bonus: f64,
+    stride: usize,
+}
+
+impl<'a> Sender<'a> {
+    pub fn new(model: &Model, layers: &'a Layers, groups: &[Group], turns: Vec<Vec<Turns>>) -> Self {
+        let counts = Counts::new(groups);
+        let cells = || 0..counts.cells;
+        let mut unicasts = Vec::new();
+        for (index, group) in groups.iter().enumerate() {
+            let axis = counts.axes.iter().find(|axis| axis.group == index);
+            let is_possible =
+                cells().map(|cell| axis.is_none_or(|axis| axis.count(cell) < axis.length - 1)).collect();
+            unicasts.push(Unicast { group: index, mark: 0, is_possible, bonus: 0.0, stride: 0 });
+            if let Some(axis) = axis {
+                let is_possible = cells().map(|cell| axis.count(cell) > 0).collect();
+                unicasts.push(Unicast {
+                    group: index,
+                    mark: 1,
+                    is_possible,
+                    bonus: group.addressing_bonus(),
+                    stride: axis.stride,
+                });
+            }
+        }
+        let marked = counts
+            .axes
+            .iter()
+            .map(|axis| cells().map(|cell| axis.count(cell) as f64 / (axis.length - 1) as f64).collect());
+        let receiver_weight = 1.0 / model.receivers() as f64;
+        Self {
+            layers,
+            turns,
+            transmission: model.prices.transmission,
+            weights: groups.iter().map(|group| group.members.len() as f64 * receiver_weight).collect(),
+            receiver_weight,
+            marked: marked.collect(),
+            prices: vec![vec![ByRole::default(); groups.len()]; layers.len()],
+            shares: vec![vec![ByRole::default(); groups.len()]; layers.len()],
+            choices: vec![vec![0.0; counts.cells * (2 + unicasts.len())]; layers.len()],
+            temperature: 0.0,
+            unicasts,
+            counts,
+        }
+    }
+
+    /// Returns a layer's edges, with those that lead to the same counts joined: target, turns, chance and inflow.
+    fn edges(&self, layer: usize) -> Vec<(usize, Turns, f64, f64)> {
+        let edges = self.layers[layer].edges.iter().zip(&self.turns[layer]);
+        let edges = edges.map(|(edge, &turns)| (edge.target, turns, edge.chance, edge.inflow));
+        edges
+            .coalesce(|a, b| {
+                if (a.0, a.1) == (b.0, b.1) { Ok((a.0, a.1, a.2 + b.2, a.3 + b.3)) } else { Err((a, b)) }
+            })
+            .collect()
+    }
+
+    /// Adds to each cell the cost of a slot in which all receivers have this role.
+    fn charge(&self, layer: usize, role: usize, q_values: &mut [f64]) {
+        let prices = &self.prices[layer];
+        let unmarked: f64 =
+            prices.iter().zip(&self.weights).map(|(prices, weight)| weight * prices[0][role]).sum();
+        let cost = if role == IDLE { 0.0 } else { self.transmission } - unmarked;
+        q_values.iter_mut().for_each(|q| *q += cost);
+        for (axis, marked) in self.counts.axes.iter().zip(&self.marked) {
+            let [without, with] = prices[axis.group];
+            add_scaled(q_values, self.weights[axis.group] * (without[role] - with[role]), marked);
+        }
+    }
+}
+
+impl Problem for Sender<'_> {
+    fn width(&self, _: usize) -> usize {
+        self.counts.cells
+    }
+
+    fn work(&self, layer: usize) -> u64 {
+        let per_cell = 30 + 10 * self.unicasts.len() + 10 * self.counts.axes.len() * self.edges(layer).len();
+        (1000 + self.counts.work() / 2 + self.counts.cells * per_cell) as u64
+    }
+
+    fn back_up(&mut self, layer: usize, values: &[Vec<f64>], temperature: f64, backed_up: &mut [f64]) {
+        let mut next = vec![0.0; self.counts.cells];
+        for (target, turns, chance, _) in self.edges(layer) {
+            add_scaled(&mut next, chance, &self.counts.best_turn(&values[target], turns, temperature));
+        }
+        let overheard = self.counts.expect(&next, false);
+        let mut common = [next.clone(), self.counts.expect(&next, true), overheard.clone()];
+        common.iter_mut().zip(COMMON).for_each(|(q_values, role)| self.charge(layer, role, q_values));
+        let payment = |unicast: &Unicast| {
+            let prices = self.prices[layer][unicast.group][unicast.mark];
+            self.receiver_weight * (prices[ADDRESSED] - prices[OVERHEARING])
+        };
+        let payments = self.unicasts.iter().map(payment).collect_vec();
+        let choices = self.choices[layer].chunks_exact_mut(2 + self.unicasts.len());
+        for (cell, value, choice) in izip!(0.., backed_up, choices) {
+            (choice[0], choice[1]) = (common[0][cell], common[1][cell]);
+            for (q, unicast, payment) in izip!(&mut choice[2..], &self.unicasts, &payments) {
+                *q = match unicast.is_possible[cell] {
+                    true => {
+                        common[2][cell] - payment
+                            + unicast.bonus * (overheard[cell - unicast.stride] - overheard[cell])
+                    }
+                    false => f64::INFINITY,
+                };
+            }
+            *value = choose(choice, temperature);
+        }
+        self.temperature = temperature;
+    }
+
+    fn push(&mut self, layer: usize, values: &[Vec<f64>], masses: &[f64], arrivals: &mut [Vec<f64>]) {
+        let mut common = [(); 3].map(|()| vec![0.0; masses.len()]);
+        let (mut overhearing, mut sent) = (vec![0.0; masses.len()], vec![0.0; self.unicasts.len()]);
+        for (cell, &mass, choice) in
+            izip!(0.., masses, self.choices[layer].chunks_exact(2 + self.unicasts.len()))
+        {
+            (common[0][cell], common[1][cell]) = (mass * choice[0], mass * choice[1]);
+            for (chance, unicast, sent) in
+                izip!(&choice[2..], &self.unicasts, &mut sent).filter(|each| *each.0 > 0.0)
+            {
+                let mass = mass * chance;
+                (*sent, common[2][cell]) = (*sent + mass, common[2][cell] + mass);
+                overhearing[cell] += (1.0 - unicast.bonus) * mass;
+                overhearing[cell - unicast.stride] += unicast.bonus * mass;
+            }
+        }
+
+        let shares = &mut self.shares[layer];
+        shares.fill([[0.0; ROLES]; 2]);
+        for (masses, role) in common.iter().zip(COMMON) {
+            let total: f64 = masses.iter().sum();
+            shares.iter_mut().for_each(|shares| shares[0][role] = total);
+            for (axis, marked) in self.counts.axes.iter().zip(&self.marked) {
+                let with = ndarray::aview1(masses).dot(&ndarray::aview1(marked));
+                (shares[axis.group][0][role], shares[axis.group][1][role]) = (total - with, with);
+            }
+        }
+        for (unicast, sent) in self.unicasts.iter().zip(sent) {
+            let (shares, share) = (
+                &mut shares[unicast.group][unicast.mark],
+                sent * self.receiver_weight / self.weights[unicast.group],
+            );
+            (shares[ADDRESSED], shares[OVERHEARING]) = (share, shares[OVERHEARING] - share);
+        }
+
+        let [mut missing, broadcast, _] = common;
+        add_scaled(&mut missing, 1.0, &self.counts.thin(&broadcast, true));
+        add_scaled(&mut missing, 1.0, &self.counts.thin(&overhearing, false));
+        for (target, turns, _, inflow) in self.edges(layer) {
+            add_scaled(
+                &mut arrivals[target],
+                inflow,
+                &self.counts.turn(&missing, &values[target], turns, self.temperature),
+            );
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! One receiver that chooses its own role in each slot, and pays a price for it.
+
+use itertools::izip;
+
+use super::groups::{ByRole, Group, ROLES};
+use super::marks::Marks;
+use super::space::Space;
+use super::sweep::{Problem, choose};
+use crate::oracle::layers::Layers;
+
+/// The positions of each layer that are iterated on, numbered from 0, with their moves.
+pub struct Graph {
+    pub layers: Vec<GraphLayer>,
+    /// A receiver's cost a slot, by its AoII.
+    pub costs: Vec<f64>,
+}
+
+pub struct GraphLayer {
+    pub positions: Vec<u32>,
+    pub aoii: Vec<u8>,
+    /// For each edge, the next state of each state that misses.
+    missed: Vec<Vec<u32>>,
+    /// For each edge, the next state of a receiver that decodes, by its AoII.
+    decoded: Vec<Vec<u32>>,
+}
+
+impl Graph {
+    /// Has the positions that can be reached, which are all that a bound needs.
+    pub fn reachable(space: &Space) -> Self {
+        Self::new(space, &space.positions.reachable)
+    }
+
+    /// Has every position, each under its own number, so that a policy can answer for any state.
+    pub fn whole(space: &Space) -> Self {
+        Self::new(space, &vec![(0..space.positions.count as u32).collect(); space.layers.len()])
+    }
+
+    /// No move may lead out of `chosen`.
+    fn new(Space { reduction, layers, positions }: &Space, chosen: &[Vec<u32>]) -> Self {
+        let model = &reduction.model;
+        let layer = |index: usize| {
+            let edges = || layers[index].edges.iter().zip(&positions.moves[index]);
+            // An AoII that no state of this layer has may lead nowhere, and is never followed.
+            let number =
+                |target: usize, position: &u32| chosen[target].binary_search(position).unwrap_or(0) as u32;
+            let missed = edges().map(|(edge, moves)| {
+                chosen[index]
+                    .iter()
+                    .map(|&position| number(edge.target, &moves.missed[position as usize]))
+                    .collect()
+            });
+            let decoded = edges()
+                .map(|(edge, moves)| moves.decoded.iter().map(|next| number(edge.target, next)).collect());
+            GraphLayer {
+                positions: chosen[index].clone(),
+                aoii: chosen[index].iter().map(|&position| positions.aoii(position) as u8).collect(),
+                missed: missed.collect(),
+                decoded: decoded.collect(),
+            }
+        };
+        let cost =
+            |aoii| model.prices.cost(model.prices.tally([aoii].into_iter()), 0) * model.receivers() as f64;
+        Self {
+            layers: (0..layers.len()).map(layer).collect(),
+            costs: (0..=model.aoii_cap).map(cost).collect(),
+        }
+    }
+
+    /// Writes the expected next value of each state if it misses, and of each AoII if it decodes.
+    pub fn expect(
+        &self,
+        layers: &Layers,
+        layer: usize,
+        values: &[Vec<f64>],
+        if_missed: &mut [f64],
+    ) -> Vec<f64> {
+        let GraphLayer { missed, decoded, .. } = &self.layers[layer];
+        let mut if_decoded = vec![0.0; self.costs.len()];
+        if_missed.fill(0.0);
+        for (edge, missed, decoded) in izip!(&layers[layer].edges, missed, decoded) {
+            let values = &values[edge.target];
+            for (sums, nexts) in [(&mut *if_missed, missed), (&mut if_decoded, decoded)] {
+                sums.iter_mut()
+                    .zip(nexts)
+                    .for_each(|(sum, &next)| *sum += edge.chance * values[next as usize]);
+            }
+        }
+        if_decoded
+    }
+}
+
+pub struct Single<'a> {
+    layers: &'a Layers,
+    pub graph: &'a Graph,
+    chances: [(f64, f64); ROLES],
+    /// By layer and state. All are false unless the group is counted.
+    marks: Vec<Vec<bool>>,
+    /// By layer.
+    pub prices: Vec<ByRole>,
+    /// By layer, the share of its slots that have each mark and role.
+    pub shares: Vec<ByRole>,
+    /// By layer and state, the chance of each role. The place of idling holds the chance to decode.
+    choices: Vec<Vec<[f64; ROLES]>>,
+}
+
+impl<'a> Single<'a> {
+    pub fn new(layers: &'a Layers, graph: &'a Graph, group: &Group, marks: &Marks) -> Self {
+        let marks_of = |(layer, states): (usize, &GraphLayer)| {
+            states.positions.iter().map(|&position| group.is_counted && marks.has(layer, position)).collect()
+        };
+        Self {
+            layers,
+            graph,
+            chances: group.chances,
+            marks: graph.layers.iter().enumerate().map(marks_of).collect(),
+            prices: vec![ByRole::default(); layers.len()],
+            shares: vec![ByRole::default(); layers.len()],
+            choices: graph.layers.iter().map(|layer| vec![[0.0; ROLES]; layer.aoii.len()]).collect(),
+        }
+    }
+}
+
+impl Problem for Single<'_> {
+    fn width(&self, layer: usize) -> usize {
+        self.marks[layer].len()
+    }
+
+    fn work(&self, layer: usize) -> u64 {
+        (200 + self.width(layer) * (30 + 2 * self.layers[layer].edges.len())) as u64
+    }
+
+    fn back_up(&mut self, layer: usize, values: &[Vec<f64>], temperature: f64, backed_up: &mut [f64]) {
+        let if_decoded = self.graph.expect(self.layers, layer, values, backed_up);
+        let states =
+            izip!(backed_up, &self.graph.layers[layer].aoii, &self.marks[layer], &mut self.choices[layer]);
+        for (value, &aoii, &mark, choice) in states {
+            let change = if_decoded[usize::from(aoii)] - *value;
+            // Where members differ, the receiver has whichever of their links suits it best.
+            let chances = self.chances.map(|(least, most)| if change < 0.0 { most } else { least });
+            let prices = &self.prices[layer][usize::from(mark)];
+            *choice = std::array::from_fn(|role| prices[role] + chances[role] * change);
+            *value += self.graph.costs[usize::from(aoii)] + choose(choice, temperature);
+            choice[0] = choice.iter().zip(chances).map(|(share, chance)| share * chance).sum();
+        }
+    }
+
+    fn push(&mut self, layer: usize, _: &[Vec<f64>], masses: &[f64], arrivals: &mut [Vec<f64>]) {
+        let GraphLayer { aoii, missed, decoded, .. } = &self.graph.layers[layer];
+        let (mut shares, mut decoding) = (ByRole::default(), vec![0.0; self.graph.costs.len()]);
+        let choices = &self.choices[layer];
+        for (&mass, &aoii, &mark, &[decodes, a, b, c]) in izip!(masses, aoii, &self.marks[layer], choices) {
+            decoding[usize::from(aoii)] += mass * decodes;
+            let roles = [(1.0 - a - b - c).max(0.0), a, b, c];
+            shares[usize::from(mark)]
+                .iter_mut()
+                .zip(roles)
+                .for_each(|(share, chance)| *share += mass * chance);
+        }
+        self.shares[layer] = shares;
+        for (edge, missed, decoded) in izip!(&self.layers[layer].edges, missed, decoded) {
+            let arrivals = &mut arrivals[edge.target];
+            for (mass, choice, &next) in izip!(masses, choices, missed) {
+                arrivals[next as usize] += edge.inflow * mass * (1.0 - choice[0]);
+            }
+            decoding
+                .iter()
+                .zip(decoded)
+                .for_each(|(mass, &next)| arrivals[next as usize] += edge.inflow * mass);
+        }
+    }
+}

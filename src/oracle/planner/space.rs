@@ -1,0 +1,43 @@
+//! The layers and positions of one scenario, which its relaxations share.
+
+use std::sync::Arc;
+
+use super::positions::Positions;
+use crate::model::{Model, split};
+use crate::oracle::layers::{Layers, Memory};
+use crate::oracle::reduction::Reduction;
+
+pub struct Space {
+    pub reduction: Arc<Reduction>,
+    pub layers: Layers,
+    pub positions: Positions,
+}
+
+impl Space {
+    /// Returns `None` if there would be more than `most` pairs of a layer and a position.
+    pub fn new(reduction: &Arc<Reduction>, memory: Memory, most: usize) -> Option<Self> {
+        let layers = Layers::new(reduction, memory, most / Positions::count(reduction))?;
+        Some(Self { positions: Positions::new(reduction, &layers), layers, reduction: reduction.clone() })
+    }
+
+    /// Returns the bytes that planning takes for each pair, with this many groups.
+    pub fn pair_bytes(model: &Model, groups: usize) -> u64 {
+        (24 + 4 * model.source.states() + 80 * groups) as u64
+    }
+
+    pub fn pairs(&self) -> usize {
+        self.layers.len() * self.positions.count
+    }
+
+    /// Returns the clock of a state whose past is not known.
+    ///
+    /// Past the cap of the source's age, the receivers that went wrong at its last change still show it.
+    pub fn guess_clock(&self, state: &[u8]) -> u8 {
+        let (source, receivers) = split(state);
+        if source.age < self.reduction.model.source.age_cap {
+            return source.age;
+        }
+        // An AoII of 0 wraps to the longest time.
+        receivers.iter().map(|receiver| receiver.aoii.wrapping_sub(1)).min().unwrap_or(0).max(source.age)
+    }
+}

@@ -1,0 +1,219 @@
+//! Relative value iteration, and the long-run law of the state, for a problem that lies in layers.
+//!
+//! No action moves the source, so each layer's share of time is known. A constant can thus be taken out
+//! of each layer's values, and nothing has to wait for a slow source to mix.
+
+use crate::oracle::iterate::Damping;
+use crate::oracle::layers::Layers;
+
+/// The last layer of a dwell leads back to itself, so a sweep repeats it, at most this often.
+const MOST_REPEATS: usize = 64;
+const DAMPED_STEP: f64 = 0.7;
+
+/// A decision problem whose state is a layer and a number.
+pub trait Problem {
+    /// Returns how many states a layer has.
+    fn width(&self, layer: usize) -> usize;
+
+    /// Returns about how many nanoseconds a backup of a layer takes. It is the same on every machine.
+    fn work(&self, layer: usize) -> u64;
+
+    /// Writes each state's soft least Q-value to `backed_up`, and remembers the choices that give it.
+    fn back_up(&mut self, layer: usize, values: &[Vec<f64>], temperature: f64, backed_up: &mut [f64]);
+
+    /// Lets `masses` make the remembered choices, and adds each edge's inflow to `arrivals`, by layer.
+    fn push(&mut self, layer: usize, values: &[Vec<f64>], masses: &[f64], arrivals: &mut [Vec<f64>]);
+}
+
+pub struct Iteration<P> {
+    pub problem: P,
+    /// By layer and state.
+    pub values: Vec<Vec<f64>>,
+    /// What the last backup added to each layer's values.
+    pub gains: Vec<f64>,
+    /// The law of the state within each layer.
+    masses: Vec<Vec<f64>>,
+    pub work: u64,
+    /// How far the first layer of a dwell moves in a sweep. It is below 1 once full steps have stalled.
+    step: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Accuracy {
+    pub tolerance: f64,
+    pub sweeps: usize,
+}
+
+impl<P: Problem> Iteration<P> {
+    pub fn new(problem: P, layers: &Layers) -> Self {
+        let filled = |value: fn(f64) -> f64| {
+            let widths = (0..layers.len()).map(|layer| problem.width(layer));
+            widths.map(|width| vec![value(width as f64); width]).collect()
+        };
+        Self {
+            values: filled(|_| 0.0),
+            masses: filled(f64::recip),
+            gains: vec![0.0; layers.len()],
+            work: 0,
+            step: 1.0,
+            problem,
+        }
+    }
+
+    /// Sweeps in place by falling clock until the values settle, and returns the long-run soft cost.
+    pub fn settle_values(&mut self, layers: &Layers, temperature: f64, accuracy: Accuracy) -> f64 {
+        let (mut damping, mut backed_up) = (Damping::with_patience(4), Vec::new());
+        let mut error = 0.0;
+        for _ in 0..accuracy.sweeps {
+            // Only the two ends of a dwell are read before they are written, so only they can be stale.
+            error = 0.0;
+            for dwell in layers.dwells() {
+                for layer in dwell.clone().rev() {
+                    let is_loop = layers.is_loop(layer);
+                    let step = if layer == dwell.start { self.step } else { 1.0 };
+                    let mut span = 0.0;
+                    for _ in 0..if is_loop { MOST_REPEATS } else { 1 } {
+                        span = layers[layer].share * self.update(layer, temperature, step, &mut backed_up);
+                        if span <= accuracy.tolerance / 4.0 {
+                            break;
+                        }
+                    }
+                    error += if is_loop || layer == dwell.start { span } else { 0.0 };
+                }
+            }
+            if error <= accuracy.tolerance {
+                break;
+            }
+            self.step = self.step.min(damping.step(error).max(DAMPED_STEP));
+        }
+        // Prices must not look better for having left the values unsettled.
+        let doubt = if error > accuracy.tolerance { error } else { 0.0 };
+        layers.iter().zip(&self.gains).map(|(layer, gain)| layer.share * gain).sum::<f64>() - doubt
+    }
+
+    /// Moves a layer's values towards their backup, and returns the span of the difference.
+    fn update(&mut self, layer: usize, temperature: f64, step: f64, backed_up: &mut Vec<f64>) -> f64 {
+        let (least, most) = self.differences(layer, temperature, backed_up);
+        // Weighing by the law makes the error of this gain the product of two small errors.
+        let gain: f64 =
+            backed_up.iter().zip(&self.masses[layer]).map(|(difference, mass)| difference * mass).sum();
+        self.values[layer]
+            .iter_mut()
+            .zip(&*backed_up)
+            .for_each(|(value, difference)| *value += step * (difference - gain));
+        self.gains[layer] = gain;
+        most - least
+    }
+
+    /// Writes Tv − v of a layer, and returns its least and greatest entries.
+    fn differences(&mut self, layer: usize, temperature: f64, differences: &mut Vec<f64>) -> (f64, f64) {
+        differences.resize(self.values[layer].len(), 0.0);
+        self.problem.back_up(layer, &self.values, temperature, differences);
+        self.work += self.problem.work(layer);
+        differences.iter_mut().zip(&self.values[layer]).for_each(|(new, old)| *new -= old);
+        differences.iter().fold((f64::INFINITY, f64::NEG_INFINITY), |(least, most), &each| {
+            (each.min(least), each.max(most))
+        })
+    }
+
+    /// Returns a lower bound on the long-run cost, from one plain sweep. It holds for any values.
+    pub fn certify(&mut self, layers: &Layers) -> f64 {
+        let mut differences = Vec::new();
+        for layer in 0..layers.len() {
+            let least = self.differences(layer, 0.0, &mut differences).0;
+            // A NaN would slip through the comparisons above.
+            self.gains[layer] =
+                if differences.iter().all(|each| each.is_finite()) { least } else { f64::NEG_INFINITY };
+        }
+        layers.iter().zip(&self.gains).map(|(layer, gain)| layer.share * gain).sum()
+    }
+
+    /// Pushes the law forward by rising clock until it settles, under the remembered choices.
+    pub fn settle_masses(&mut self, layers: &Layers, accuracy: Accuracy) {
+        let mut arrivals: Vec<Vec<f64>> = self.masses.iter().map(|masses| vec![0.0; masses.len()]).collect();
+        let mut scratch = arrivals.clone();
+        for _ in 0..accuracy.sweeps {
+            let mut error = 0.0;
+            for dwell in layers.dwells() {
+                for layer in dwell.clone() {
+                    if layers.is_loop(layer) {
+                        error += self.settle_loop(layers, layer, &arrivals[layer], &mut scratch, accuracy);
+                    } else if layer != dwell.start {
+                        self.masses[layer].copy_from_slice(&arrivals[layer]);
+                    }
+                    self.push(layer, &mut arrivals);
+                    if layer != dwell.start {
+                        arrivals[layer].fill(0.0);
+                    }
+                }
+            }
+            for layer in layers.dwells().map(|dwell| dwell.start) {
+                error += approach(&mut self.masses[layer], &arrivals[layer], self.step);
+                arrivals[layer].fill(0.0);
+            }
+            if error <= accuracy.tolerance {
+                break;
+            }
+        }
+    }
+
+    /// Settles the law of a layer that leads back to itself, given what enters it. Returns the last change.
+    fn settle_loop(
+        &mut self,
+        layers: &Layers,
+        layer: usize,
+        entering: &[f64],
+        scratch: &mut [Vec<f64>],
+        accuracy: Accuracy,
+    ) -> f64 {
+        let mut change = 0.0;
+        for _ in 0..MOST_REPEATS {
+            scratch[layer].copy_from_slice(entering);
+            self.push(layer, scratch);
+            change = layers[layer].share * approach(&mut self.masses[layer], &scratch[layer], 1.0);
+            if change <= accuracy.tolerance / 4.0 {
+                break;
+            }
+        }
+        change
+    }
+
+    fn push(&mut self, layer: usize, arrivals: &mut [Vec<f64>]) {
+        self.problem.push(layer, &self.values, &self.masses[layer], arrivals);
+        self.work += self.problem.work(layer) / 2;
+    }
+}
+
+/// Moves `masses` a step towards `goal`, and returns the distance between the two.
+fn approach(masses: &mut [f64], goal: &[f64], step: f64) -> f64 {
+    let mut distance = 0.0;
+    for (mass, goal) in masses.iter_mut().zip(goal) {
+        distance += (goal - *mass).abs();
+        *mass += step * (goal - *mass);
+    }
+    distance
+}
+
+/// Replaces costs by the chances of choosing each, and returns their soft minimum.
+///
+/// At a temperature of 0 that is the minimum.
+#[inline]
+pub fn choose(costs: &mut [f64], temperature: f64) -> f64 {
+    /// A choice this many temperatures above the best is too unlikely to compute.
+    const NEGLIGIBLE: f64 = 24.0;
+    let least = costs.iter().fold(f64::INFINITY, |least, &cost| if cost < least { cost } else { least });
+    let (reach, coldness, mut total) = (least + NEGLIGIBLE * temperature, temperature.recip(), 0.0);
+    for cost in costs.iter_mut() {
+        *cost = match *cost {
+            cost if cost == least => 1.0,
+            cost if cost < reach => ((least - cost) * coldness).exp(),
+            _ => 0.0,
+        };
+        total += *cost;
+    }
+    if total == 1.0 {
+        return least;
+    }
+    costs.iter_mut().for_each(|chance| *chance *= total.recip());
+    least - temperature * total.ln()
+}
