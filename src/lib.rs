@@ -34,7 +34,7 @@ pub use client::{
 };
 pub use model::{Model, StateError};
 pub use oracle::{
-    Averages, Oracle, Plan, Planner, Solution, SolveError, SolveOptions, SolveProgress, Solver,
+    Averages, BoundMethod, Oracle, Plan, Planner, Solution, SolveError, SolveOptions, SolveProgress, Solver,
     SolverOptions, Watch, Yardstick,
 };
 pub use scenario::{Scenario, ScenarioError};

@@ -79,7 +79,7 @@ fn rows(solution: &Solution) -> Vec<Vec<String>> {
         rows.push(row("planner's cost", format!("{cost:.6} ± {half_width:.6}")));
         rows.extend((solution.lower > TOLERANCE).then(|| row("width", percent(cost / solution.lower - 1.0))));
     }
-    rows.extend(solution.method.clone().map(|method| row("method", method)));
+    rows.extend(solution.method.map(|method| row("method", method.to_string())));
     let averages = solution.averages.into_iter().flat_map(Averages::named);
     rows.extend(averages.map(|(name, average)| row(name, format!("{average:.4}"))));
     rows.extend([

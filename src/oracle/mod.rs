@@ -57,7 +57,37 @@ pub struct Solution {
     pub planner_cost_ci95: Option<f64>,
     /// How the bound was found, unless `exact`.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub method: Option<String>,
+    pub method: Option<BoundMethod>,
+}
+
+/// How a lower bound was found. docs/oracle.md proves each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum BoundMethod {
+    /// Nothing better could be afforded.
+    #[serde(rename = "no cost is negative")]
+    Zero,
+    /// Single receivers pay prices for their roles.
+    #[serde(rename = "prices")]
+    Prices,
+    /// The sender also counts the receivers that need an update.
+    #[serde(rename = "prices and counts")]
+    Counts,
+    /// Prices also depend on the source's latest dwells.
+    #[serde(rename = "prices on the source's past")]
+    Past,
+    /// Both of the last two.
+    #[serde(rename = "prices on the source's past, and counts")]
+    PastAndCounts,
+    /// Subgroups of receivers pay the prices, and are solved exactly.
+    #[serde(rename = "prices and subgroups")]
+    Subgroups,
+}
+
+impl std::fmt::Display for BoundMethod {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.serialize(formatter)
+    }
 }
 
 /// Long-run averages a slot.

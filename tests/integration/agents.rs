@@ -23,8 +23,12 @@ async fn regrets_q_values_and_the_oracles_actions_agree() {
     let observe = ObserveRequest { pool_id: id.clone(), observation: Observation::Features.into() };
     let observations = connection.environments().observe(observe).await.unwrap().into_inner().observations;
     let observation = Observation::Features.into();
-    let asked =
-        QValuesRequest { scenario: scenario.clone(), observations: observations.clone(), observation };
+    let asked = QValuesRequest {
+        scenario: scenario.clone(),
+        observations: observations.clone(),
+        observation,
+        ..Default::default()
+    };
     let q_values: Vec<f64> =
         bytemuck::pod_collect_to_vec(&connection.agents().q_values(asked).await.unwrap().get_ref().q_values);
     let act = ActRequest { scenario, agent: "oracle".into(), observations, observation, seed: None };
@@ -46,7 +50,7 @@ async fn regrets_q_values_and_the_oracles_actions_agree() {
 #[tokio::test]
 async fn a_clients_policy_scores_exactly_as_the_built_in_one() {
     let (_server, connection) = start("").await;
-    let options = Some(EvaluationOptions { steps: Some(10_000), seed: 3, regret: None });
+    let options = Some(EvaluationOptions { steps: Some(10_000), seed: 3, ..Default::default() });
     let built_in = scores(
         &connection,
         EvaluateRequest { scenario: None, agents: vec!["idle".into(), "broadcast".into()], options },
@@ -78,7 +82,7 @@ async fn a_solve_streams_progress_and_stops_when_cancelled() {
         matches!(events.last().unwrap().event, Some(solve_response::Event::Solution(solution)) if (solution.cost - 0.852792).abs() < 2e-6)
     );
 
-    let long = SolveRequest { scenario: spec(&["source.states=4", "receivers=8"]), tolerance: None };
+    let long = SolveRequest { scenario: spec(&["source.states=4", "receivers=8"]), ..Default::default() };
     let stream = connection.agents().solve(long).await.unwrap();
     eventually(async || used(&connection, "max-solves").await == 1).await;
     drop(stream);

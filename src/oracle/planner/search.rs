@@ -20,7 +20,7 @@ use super::tables::MOST_CELLS;
 use crate::oracle::effort::{Budget, Effort};
 use crate::oracle::layers::Memory;
 use crate::oracle::reduction::Reduction;
-use crate::oracle::{Solution, SolveError, SolveProgress, TOLERANCE};
+use crate::oracle::{BoundMethod, Solution, SolveError, SolveProgress, TOLERANCE};
 use crate::statistics::Interval;
 
 const MOST_GROUPS: usize = 64;
@@ -40,7 +40,7 @@ struct Search<'a> {
 /// Also returns the work that the plan stands for. That is less than was allowed if a deadline or a loose
 /// tolerance has cut it short, so that it is never taken for the whole plan.
 pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), SolveError> {
-    let solution = Solution { method: Some("no cost is negative".into()), ..Solution::default() };
+    let solution = Solution { method: Some(BoundMethod::Zero), ..Solution::default() };
     let mut search = Search { reduction: reduction.into(), effort, spent: 0, solution, policy: None };
     let budget = effort.budget();
     match search.space(Memory::default(), 1, effort.work / 600, &budget)? {
@@ -77,8 +77,12 @@ impl Search<'_> {
             graph.costs.iter().fold(model.prices.transmission, |highest, &cost| cost.max(highest));
         let mut relaxation = relax(alone);
         let cold = Stage { prices: relaxation.no_prices(), temperature: highest_cost / 10.0, lower: 0.0 };
-        let stages =
-            self.anneal(&mut relaxation, &cold, work / if counted.is_some() { 16 } else { 2 }, "prices")?;
+        let stages = self.anneal(
+            &mut relaxation,
+            &cold,
+            work / if counted.is_some() { 16 } else { 2 },
+            BoundMethod::Prices,
+        )?;
         let last = &stages[stages.len() - 1];
         let tariff = Tariff::new(space, &relaxation.groups, &last.prices);
         relaxation.settle(
@@ -97,7 +101,7 @@ impl Search<'_> {
             .for_each(|prices| prices[1] = prices[0]);
         let mut families = vec![(alone, last.lower)];
         if let Some(counted) = counted.filter(|_| !self.is_out_of_time()) {
-            let stages = self.anneal(&mut relax(counted), &warm, work / 3, "prices and counts")?;
+            let stages = self.anneal(&mut relax(counted), &warm, work / 3, BoundMethod::Counts)?;
             families.push((counted, stages[stages.len() - 1].lower));
             self.try_policies(space, counted, &stages)?;
         }
@@ -119,7 +123,7 @@ impl Search<'_> {
                     counted.apply(&model),
                     Marks::of_costly(&space.positions, &values, margin),
                 );
-                self.refine(&mut relaxation, &warm, "prices and counts")?;
+                self.refine(&mut relaxation, &warm, BoundMethod::Counts)?;
             }
         }
         Ok(())
@@ -168,11 +172,7 @@ impl Search<'_> {
             let width = warm.prices.len() / plain.layers.len();
             let alike = space.layers.iter().map(|layer| plain.layers.find(layer.source.state, layer.clock));
             let prices = alike.flat_map(|layer| &warm.prices[layer * width..][..width]).copied().collect();
-            let method = if cells > 1 {
-                "prices on the source's past, and counts"
-            } else {
-                "prices on the source's past"
-            };
+            let method = if cells > 1 { BoundMethod::PastAndCounts } else { BoundMethod::Past };
             let Some(lower) = self.refine(&mut relaxation, &Stage { prices, ..*warm }, method)? else {
                 break;
             };
@@ -193,7 +193,7 @@ impl Search<'_> {
         &mut self,
         relaxation: &mut Relaxation,
         first: &Stage,
-        method: &str,
+        method: BoundMethod,
     ) -> Result<Option<f64>, SolveError> {
         if self.is_done() || relaxation.sweep_work() * LEAST_SWEEPS > self.left() / 2 {
             return Ok(None);
@@ -207,7 +207,7 @@ impl Search<'_> {
         relaxation: &mut Relaxation,
         first: &Stage,
         work: u64,
-        method: &str,
+        method: BoundMethod,
     ) -> Result<Vec<Stage>, SolveError> {
         let states = relaxation.states();
         anneal(relaxation, first, work, |work, lower| {
@@ -264,10 +264,7 @@ impl Search<'_> {
                 ..*self.effort
             };
             let Some(bound) = subgroups::bound(&reduction, count, tariff, &effort)? else { break };
-            self.record(
-                bound.work,
-                Some((bound.lower, bound.states, &format!("priced groups of {}", bound.size))),
-            )?;
+            self.record(bound.work, Some((bound.lower, bound.states, BoundMethod::Subgroups)))?;
             // The next size gains less than this one did, and takes several times the work.
             let is_futile =
                 |previous: f64| bound.lower + 4.0 * (bound.lower - previous) < self.solution.lower;
@@ -296,11 +293,11 @@ impl Search<'_> {
     }
 
     /// Notes work, and perhaps a bound with its states and method. Returns whether there is time to go on.
-    fn record(&mut self, work: u64, bound: Option<(f64, u64, &str)>) -> Result<bool, SolveError> {
+    fn record(&mut self, work: u64, bound: Option<(f64, u64, BoundMethod)>) -> Result<bool, SolveError> {
         self.spent += work;
         if let Some((lower, states, method)) = bound.filter(|&(lower, ..)| lower > self.solution.lower) {
             self.solution =
-                Solution { cost: lower, lower, states, method: Some(method.into()), ..self.solution.clone() };
+                Solution { cost: lower, lower, states, method: Some(method), ..self.solution.clone() };
         }
         match self.effort.report(self.progress()) {
             Err(SolveError::OutOfTime) => Ok(false),

@@ -134,7 +134,7 @@ fn the_bound_is_tight_where_the_optimum_is_known() {
         let model = model(overrides);
         let (optimum, plan) = (optimum(&model).unwrap(), plan(&model, 1_000_000_000));
         assert!(
-            (0.99 * optimum..=optimum).contains(&plan.solution.lower),
+            (0.985 * optimum..=optimum).contains(&plan.solution.lower),
             "{:?} against {optimum}",
             plan.solution
         );

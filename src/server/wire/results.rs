@@ -1,6 +1,6 @@
 //! Solutions and scores from and to messages.
 
-use crate::oracle::{Averages, Solution, SolveProgress};
+use crate::oracle::{Averages, BoundMethod, Solution, SolveProgress};
 use crate::score::Score;
 use crate::server::proto;
 
@@ -10,27 +10,31 @@ impl From<SolveProgress> for proto::SolveProgress {
     }
 }
 
+const METHODS: [(BoundMethod, proto::BoundMethod); 6] = [
+    (BoundMethod::Zero, proto::BoundMethod::Zero),
+    (BoundMethod::Prices, proto::BoundMethod::Prices),
+    (BoundMethod::Counts, proto::BoundMethod::Counts),
+    (BoundMethod::Past, proto::BoundMethod::Past),
+    (BoundMethod::PastAndCounts, proto::BoundMethod::PastAndCounts),
+    (BoundMethod::Subgroups, proto::BoundMethod::Subgroups),
+];
+
 impl From<Solution> for proto::Solution {
-    fn from(
-        Solution {
-            cost,
-            lower,
-            upper,
-            exact,
-            averages,
-            states,
-            iterations,
-            planner_cost,
-            planner_cost_ci95,
-            method,
-        }: Solution,
-    ) -> Self {
+    fn from(solution: Solution) -> Self {
+        let Solution {
+            cost, lower, upper, exact, states, iterations, planner_cost, planner_cost_ci95, ..
+        } = solution;
+        let averages = solution.averages.map(Into::into);
+        let method = METHODS
+            .iter()
+            .find(|(ours, _)| Some(*ours) == solution.method)
+            .map_or(0, |&(_, theirs)| theirs.into());
         Self {
             cost,
             lower,
             upper,
             exact,
-            averages: averages.map(Into::into),
+            averages,
             states,
             iterations,
             planner_cost,
@@ -83,26 +87,26 @@ impl From<proto::SolveProgress> for SolveProgress {
 }
 
 impl From<proto::Solution> for Solution {
-    fn from(
-        proto::Solution {
+    fn from(solution: proto::Solution) -> Self {
+        let proto::Solution {
             cost,
             lower,
             upper,
             exact,
-            averages,
             states,
             iterations,
             planner_cost,
             planner_cost_ci95,
-            method,
-        }: proto::Solution,
-    ) -> Self {
+            ..
+        } = solution;
+        let averages = solution.averages.map(Into::into);
+        let method = METHODS.iter().find(|(_, theirs)| *theirs == solution.method()).map(|&(ours, _)| ours);
         Self {
             cost,
             lower,
             upper,
             exact,
-            averages: averages.map(Into::into),
+            averages,
             states,
             iterations,
             planner_cost,
