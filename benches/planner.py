@@ -39,7 +39,7 @@ def widths() -> None:
     heading("Scenario", "Bound", "Planner's cost", "Width", "Seconds", "Method")
     for name, scenario, overrides in large_settings():
         start = time.perf_counter()
-        plan = client.solve(scenario, overrides=overrides)
+        plan = client.solve(scenario, overrides=overrides, approximate=True)
         cost = f"{plan.planner_cost:.4f} ± {plan.planner_cost_ci95:.4f}"
         width, seconds = plan.planner_cost / plan.lower - 1, time.perf_counter() - start
         row(name, f"{plan.lower:.4f}", cost, f"{width:.2%}", f"{seconds:.0f}", plan.method)

@@ -53,6 +53,30 @@ pub struct Reduction {
     relabellings: Vec<Vec<Relabelling>>,
 }
 
+/// The outlooks under one renaming, with all that a look-up needs at hand.
+#[derive(Clone, Copy)]
+pub struct Outlooks<'a> {
+    table: &'a [u32],
+    names: &'a [u8],
+    source_ages: usize,
+    update_ages: usize,
+    aoii_values: usize,
+}
+
+impl Outlooks<'_> {
+    /// Numbers a receiver by its outlook and its AoII.
+    #[inline(always)]
+    pub fn position(
+        self,
+        Receiver { knowledge: Knowledge { decoded, update_age }, aoii }: Receiver,
+    ) -> usize {
+        let source =
+            usize::from(self.names[usize::from(decoded.state)]) * self.source_ages + usize::from(decoded.age);
+        self.table[source * self.update_ages + usize::from(update_age)] as usize * self.aoii_values
+            + usize::from(aoii)
+    }
+}
+
 impl Reduction {
     pub fn new(model: Arc<Model>) -> Self {
         let outlooks = outlooks(&model);
@@ -102,6 +126,14 @@ impl Reduction {
     #[inline]
     pub fn outlook(&self, knowledge: Knowledge) -> u32 {
         self.outlooks[self.model.estimator.index(knowledge)]
+    }
+
+    #[inline]
+    pub fn outlooks<'a>(&'a self, names: &'a [u8]) -> Outlooks<'a> {
+        let model = &self.model;
+        let [update_ages, aoii_values] =
+            [model.update_age_cap, model.aoii_cap].map(|cap| usize::from(cap) + 1);
+        Outlooks { table: &self.outlooks, names, source_ages: model.source.ages(), update_ages, aoii_values }
     }
 
     pub fn outlook_count(&self) -> usize {

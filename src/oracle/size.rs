@@ -10,9 +10,9 @@ use super::explore::explore;
 use super::reduction::Reduction;
 use crate::model::{Model, Receiver, Stream, split};
 
-const PREDICTION_MEMORY: u64 = 32 << 20;
-/// A solve is tried unless it is predicted to need this many times its budget.
-const PREDICTION_MARGIN: f64 = 2.0;
+/// A first prediction enumerates this much. One that leaves doubt is made again with a share of the budget.
+const GLANCE_MEMORY: u64 = 16 << 20;
+const PREDICTION_SHARE: u64 = 32;
 const PATHS: usize = 16;
 const SLOTS: usize = 48;
 
@@ -26,37 +26,56 @@ pub fn per_branch(receivers: usize, outcomes: usize) -> u64 {
     (2 + receivers + 4 * outcomes) as u64
 }
 
-/// Refuses, within a second or so, a solve that would only fill its memory and fail.
+/// Refuses, within seconds, a solve that would only fill its memory and fail.
 pub fn check(reduction: &Reduction, effort: &Effort) -> Result<(), SolveError> {
-    let memory = effort.memory as f64;
-    match at_least(reduction) > memory || predict(reduction, effort)? > PREDICTION_MARGIN * memory {
-        true => Err(SolveError::TooLarge(effort.memory)),
-        false => Ok(()),
+    let (memory, closer_look) =
+        (effort.memory as f64, (effort.memory / PREDICTION_SHARE).min(16 * GLANCE_MEMORY));
+    if at_least(reduction) > memory {
+        return Err(SolveError::TooLarge(effort.memory));
     }
+    let mut bytes = predict(reduction, &Effort { memory: closer_look.min(GLANCE_MEMORY), ..*effort })?;
+    if closer_look > GLANCE_MEMORY && bytes.is_none_or(|bytes| (memory / 3.0..memory * 3.0).contains(&bytes))
+    {
+        bytes = predict(reduction, &Effort { memory: closer_look, ..*effort })?;
+    }
+    if bytes.is_some_and(|bytes| bytes > memory) { Err(SolveError::TooLarge(effort.memory)) } else { Ok(()) }
 }
 
-/// Estimates a solve's bytes, from how they grow while the first few receivers are added.
+/// Estimates a solve's bytes, from how they grow while the first receivers are added within `effort`.
 ///
 /// The multisets of n alike receivers over d + 1 classes grow by (n + d) / n with the nth, which gives d.
-pub fn predict(reduction: &Reduction, effort: &Effort) -> Result<f64, SolveError> {
+pub fn predict(reduction: &Reduction, effort: &Effort) -> Result<Option<f64>, SolveError> {
     let mut seen = HashMap::new();
     let nth =
         |(receiver, class)| (*seen.entry(class).and_modify(|count| *count += 1).or_insert(1_u32), receiver);
     let order = reduction.link_classes.iter().enumerate().map(nth).sorted().collect_vec();
-    let effort = Effort { memory: (effort.memory / 32).min(PREDICTION_MEMORY), ..*effort };
-    let mut sizes = Vec::new();
-    for count in 1..order.len() {
-        let members = order[..count].iter().map(|&(_, receiver)| receiver).collect_vec();
+    let (mut bytes, mut classes, mut count) = (0.0, Vec::new(), 0);
+    while count + 1 < order.len() {
+        let members = order[..=count].iter().map(|&(_, receiver)| receiver).collect_vec();
         let part = Reduction::new(Model::new(reduction.model.scenario().subgroup(&members)).into());
-        match explore(&part, &effort) {
-            Ok(graph) => sizes.push(graph.budget.used() as f64),
+        let size = match explore(&part, effort) {
+            Ok(graph) => graph.budget.used() as f64,
+            // If even two receivers do not fit, that alone shows how fast the size grows.
+            Err(SolveError::TooLarge(limit)) if count == 1 && limit > GLANCE_MEMORY => limit as f64,
             Err(SolveError::TooLarge(_)) => break,
             Err(other) => return Err(other),
+        };
+        classes.extend((count > 0).then(|| (size / bytes - 1.0) * f64::from(order[count].0)));
+        (bytes, count) = (size, count + 1);
+        if size >= effort.memory as f64 {
+            break;
         }
     }
-    let [.., before, last] = sizes[..] else { return Ok(0.0) };
-    let classes = (last / before - 1.0) * f64::from(order[sizes.len() - 1].0);
-    Ok(order[sizes.len()..].iter().fold(last, |bytes, &(nth, _)| bytes * (1.0 + classes / f64::from(nth))))
+    let Some(&last) = classes.last() else { return Ok(None) };
+    // Rarer classes keep turning up, but ever more slowly.
+    let mut rise = classes.iter().nth_back(1).map_or(0.0, |before| (last - before).max(0.0));
+    let mut classes = last;
+    for &(nth, _) in &order[count..] {
+        rise *= if nth > 1 { 0.7 } else { 0.0 };
+        classes += rise;
+        bytes *= 1.0 + classes / f64::from(nth);
+    }
+    Ok(Some(bytes))
 }
 
 /// Bytes that a solve is sure to need, found in milliseconds.

@@ -30,6 +30,7 @@ pub fn anneal(
     relaxation: &mut Relaxation,
     first: &Stage,
     work: u64,
+    may_go_on: &(dyn Fn() -> bool + Sync),
     mut report: impl FnMut(u64, Option<f64>) -> Result<bool, SolveError>,
 ) -> Result<Vec<Stage>, SolveError> {
     let (mut stages, mut next, mut reported) = (Vec::new(), first.clone(), relaxation.work());
@@ -41,7 +42,7 @@ pub fn anneal(
         let stages_left = ((coldest / temperature).log(COOLING).ceil().max(0.0) as usize + 1)
             .min(MOST_STAGES - stages.len());
         let stage_end = relaxation.work() + end.saturating_sub(relaxation.work()) / stages_left as u64;
-        let accuracy = Accuracy { tolerance: 3e-4 * temperature, sweeps };
+        let accuracy = Accuracy { tolerance: 3e-4 * temperature, sweeps, may_go_on };
         let mut ascent = Ascent::from(relaxation.sample(prices, temperature, accuracy));
         let (mut values, mut has_time) = (Vec::new(), true);
         while has_time && values.len() < MOST_STEPS && relaxation.work() < stage_end {

@@ -62,7 +62,7 @@ impl Policy {
         let (graph, marks) = (Graph::whole(space), Marks::of_wrong(&space.layers, &space.positions));
         let mut relaxation = Relaxation::new(space, &graph, pricing.grouping.apply(&model), marks);
         (pricing.prices.len() == relaxation.no_prices().len()).then_some(())?;
-        let accuracy = Accuracy { tolerance: 1e-3 * pricing.temperature, sweeps: pricing.sweeps };
+        let accuracy = Accuracy::new(1e-3 * pricing.temperature, pricing.sweeps);
         relaxation.settle(&pricing.prices, pricing.temperature, accuracy);
         let tables = Some((space.clone(), Tables::new(space, &relaxation)));
         Some((Self { model, tables }, relaxation.work() + 2 * relaxation.sweep_work()))

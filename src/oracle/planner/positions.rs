@@ -27,13 +27,6 @@ pub struct Move {
     pub decoded: Vec<u32>,
 }
 
-/// Returns a receiver's position, after a renaming of the source's states.
-#[inline]
-pub fn position(reduction: &Reduction, Receiver { mut knowledge, aoii }: Receiver, names: &[u8]) -> u32 {
-    knowledge.decoded.state = names[usize::from(knowledge.decoded.state)];
-    reduction.outlook(knowledge) * (u32::from(reduction.model.aoii_cap) + 1) + u32::from(aoii)
-}
-
 impl Positions {
     pub fn count(reduction: &Reduction) -> usize {
         reduction.outlook_count() * (usize::from(reduction.model.aoii_cap) + 1)
@@ -41,6 +34,9 @@ impl Positions {
 
     pub fn new(reduction: &Reduction, layers: &Layers) -> Self {
         let model = &reduction.model;
+        let position = |receiver, source| {
+            reduction.outlooks(&reduction.relabellings(source)[0]).position(receiver) as u32
+        };
         let fresh = |decoded| Knowledge { decoded, update_age: 0 };
         // One knowledge for each outlook. An outlook that none has is never looked up.
         let mut examples = vec![fresh(SourceState::default()); reduction.outlook_count()];
@@ -53,7 +49,7 @@ impl Positions {
         let mut along = |now: SourceState, &Edge { next, .. }: &Edge| {
             let after = |knowledge, aoii, decodes| {
                 let receiver = model.advance(Receiver { knowledge, aoii }, decodes, now, next);
-                position(reduction, receiver, &reduction.relabellings(next)[0])
+                position(receiver, next)
             };
             let all = examples.iter().cartesian_product(0..=model.aoii_cap);
             let missed = shared.entry((now.state, next.state)).or_insert_with(|| {
@@ -75,7 +71,7 @@ impl Positions {
         let start = |state| {
             let source = SourceState { state, age: 0 };
             let receiver = Receiver { knowledge: fresh(source), aoii: 0 };
-            (layers.find(state, 0), position(reduction, receiver, &reduction.relabellings(source)[0]))
+            (layers.find(state, 0), position(receiver, source))
         };
         positions.reachable =
             positions.reached_from((0..model.source.states() as u8).map(start).collect(), layers);

@@ -2,7 +2,8 @@
 //!
 //! Every decision here follows counted work and not seconds, so that equal work gives an equal plan.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use itertools::Itertools;
 
@@ -40,6 +41,11 @@ struct Search<'a> {
 /// Also returns the work that the plan stands for. That is less than was allowed if a deadline or a loose
 /// tolerance has cut it short, so that it is never taken for the whole plan.
 pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), SolveError> {
+    // The last simulation has to end in time too.
+    let simulation = (effort.work / 16).min(1 << 30);
+    let deadline =
+        effort.deadline.and_then(|deadline| deadline.checked_sub(Duration::from_nanos(2 * simulation)));
+    let effort = &Effort { deadline, ..*effort };
     let solution = Solution { method: Some(BoundMethod::Zero), ..Solution::default() };
     let mut search = Search { reduction: reduction.into(), effort, spent: 0, solution, policy: None };
     let budget = effort.budget();
@@ -48,13 +54,16 @@ pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), Solv
         None => search.solve_subgroups(&Tariff::default(), effort.work)?,
     }
 
+    if !(effort.watch)(search.progress()) {
+        return Err(SolveError::Cancelled);
+    }
     let is_whole = !effort.is_late() && effort.tolerance <= TOLERANCE;
     let work = if is_whole { effort.work } else { search.spent.min(effort.work.saturating_sub(1)) };
     let model = search.reduction.model.clone();
     let (policy, pricing) =
         search.policy.map_or((Policy::looking_ahead(model), None), |(policy, pricing, _)| (policy, pricing));
     // New paths, since those that chose the policy flatter it.
-    let cost = policy.simulate((effort.work / 16).min(1 << 30), 1);
+    let cost = policy.simulate(simulation, 1);
     let (planner_cost, planner_cost_ci95) = (Some(cost.mean), Some(cost.half_width));
     Ok((Plan::new(Solution { planner_cost, planner_cost_ci95, ..search.solution }, policy, pricing), work))
 }
@@ -85,11 +94,7 @@ impl Search<'_> {
         )?;
         let last = &stages[stages.len() - 1];
         let tariff = Tariff::new(space, &relaxation.groups, &last.prices);
-        relaxation.settle(
-            &last.prices,
-            last.temperature,
-            Accuracy { tolerance: last.temperature / 100.0, sweeps: 10 },
-        );
+        relaxation.settle(&last.prices, last.temperature, Accuracy::new(last.temperature / 100.0, 10));
         let values = std::mem::take(&mut relaxation.singles[0].values);
         drop(relaxation);
 
@@ -210,8 +215,13 @@ impl Search<'_> {
         method: BoundMethod,
     ) -> Result<Vec<Stage>, SolveError> {
         let states = relaxation.states();
-        anneal(relaxation, first, work, |work, lower| {
+        // The latest progress, for the sweeps to report while `self` is borrowed.
+        let (effort, progress) = (self.effort, Mutex::new(self.progress()));
+        let latest = || progress.lock().unwrap_or_else(PoisonError::into_inner);
+        let may_go_on = || effort.report(*latest()).is_ok();
+        anneal(relaxation, first, work, &may_go_on, |work, lower| {
             self.solution.iterations += 1;
+            *latest() = self.progress();
             self.record(work, lower.map(|lower| (lower, states, method)))
         })
     }

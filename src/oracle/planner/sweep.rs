@@ -39,9 +39,17 @@ pub struct Iteration<P> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Accuracy {
+pub struct Accuracy<'a> {
     pub tolerance: f64,
     pub sweeps: usize,
+    /// Is asked after each sweep, and ends them by returning false.
+    pub may_go_on: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Accuracy<'_> {
+    pub fn new(tolerance: f64, sweeps: usize) -> Self {
+        Self { tolerance, sweeps, may_go_on: &|| true }
+    }
 }
 
 impl<P: Problem> Iteration<P> {
@@ -81,7 +89,7 @@ impl<P: Problem> Iteration<P> {
                     error += if is_loop || layer == dwell.start { span } else { 0.0 };
                 }
             }
-            if error <= accuracy.tolerance {
+            if error <= accuracy.tolerance || !(accuracy.may_go_on)() {
                 break;
             }
             self.step = self.step.min(damping.step(error).max(DAMPED_STEP));
@@ -151,7 +159,7 @@ impl<P: Problem> Iteration<P> {
                 error += approach(&mut self.masses[layer], &arrivals[layer], self.step);
                 arrivals[layer].fill(0.0);
             }
-            if error <= accuracy.tolerance {
+            if error <= accuracy.tolerance || !(accuracy.may_go_on)() {
                 break;
             }
         }

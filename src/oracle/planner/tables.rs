@@ -3,13 +3,15 @@
 //! The value is a sum over the receivers, plus a term for the counts of marked ones. Q-values take its
 //! expectation under the true model, so they have the right mean along any policy however good it is.
 
+use std::ops::Range;
+
 use itertools::{Itertools, izip};
 
 use super::groups::{self, ADDRESSED, BROADCAST, IDLE, OVERHEARING, ROLES};
-use super::positions::position;
 use super::relaxation::Relaxation;
 use super::space::Space;
 use crate::model::{Action, Receiver, split};
+use crate::oracle::reduction::Outlooks;
 
 /// Counts are added four at a time, in the 16-bit fields of a word. This spreads four bits over them.
 const FIELDS: [u64; 16] = {
@@ -24,15 +26,17 @@ const FIELDS: [u64; 16] = {
 pub const MOST_CELLS: usize = 1 << 16;
 
 pub struct Tables {
-    receivers: Vec<ReceiverTerms>,
+    runs: Vec<Run>,
     layers: Vec<LayerTables>,
     positions: usize,
 }
 
-struct ReceiverTerms {
-    /// Where its group's entries start.
+/// Neighbouring receivers with the same links.
+struct Run {
+    receivers: Range<usize>,
+    /// Where their group's entries start.
     first_entry: usize,
-    /// What it adds to a cell's number when it is counted.
+    /// What one of them adds to a cell's number when it is counted.
     stride: u64,
     chances: [f32; ROLES],
     addressing_bonus: f32,
@@ -125,16 +129,20 @@ impl Tables {
             .iter()
             .enumerate()
             .flat_map(|(index, group)| group.members.iter().map(move |&member| (member, index)));
-        let terms = |(member, group): (usize, usize)| {
+        let members = members.sorted().collect_vec();
+        let run = |alike: &[(usize, usize)]| {
+            let (first, group) = alike[0];
             let axis = counts.axes.iter().find(|axis| axis.group == group);
-            ReceiverTerms {
+            Run {
+                receivers: first..first + alike.len(),
                 first_entry: group * positions.count,
                 stride: axis.map_or(0, |axis| axis.stride as u64),
-                chances: groups::chances(&model.links[member]).map(|chance| chance as f32),
+                chances: groups::chances(&model.links[first]).map(|chance| chance as f32),
                 addressing_bonus: axis.map_or(0.0, |_| groups[group].addressing_bonus() as f32),
             }
         };
-        Self { receivers: members.sorted().map(terms).collect(), layers: tables, positions: positions.count }
+        let runs = members.chunk_by(|a, b| model.links[a.0] == model.links[b.0]).map(run).collect();
+        Self { runs, layers: tables, positions: positions.count }
     }
 
     pub fn footprint(&self) -> u64 {
@@ -142,108 +150,109 @@ impl Tables {
             let counts = layer.counts.len() + layer.arriving.iter().flatten().map(Vec::len).sum::<usize>();
             400 + 8 * layer.entries.len() + self.positions * layer.flags.len() + 4 * counts
         };
-        (self.layers.iter().map(of_layer).sum::<usize>() + 48 * self.receivers.len()) as u64
+        (self.layers.iter().map(of_layer).sum::<usize>() + 64 * self.runs.len()) as u64
     }
 
     /// Returns the cost of an action plus the expected change of value. `clock` is the source's age, as far as it is known.
     #[inline]
     pub fn steady_cost(&self, space: &Space, state: &[u8], clock: u8, action: Action) -> f32 {
         let place = Place::new(self, space, state, clock);
-        let role = match action {
-            Action::Idle => IDLE,
-            Action::Unicast(_) => OVERHEARING,
-            Action::Broadcast => BROADCAST,
-        };
-        let mut cells = [0; 68];
-        let cost = place.common(role, &mut cells);
         match action {
-            Action::Unicast(addressee) => cost + place.addressing(addressee, &cells),
-            _ => cost,
+            Action::Idle => place.common(IDLE),
+            Action::Broadcast => place.common(BROADCAST),
+            Action::Unicast(addressee) => {
+                let run = &self.runs[self.runs.partition_point(|run| run.receivers.end <= addressee)];
+                place.common(OVERHEARING) + place.addressing(run, addressee)
+            }
         }
     }
 
     /// Writes [`Self::steady_cost`] for every action.
     pub fn q_values(&self, space: &Space, state: &[u8], clock: u8, q_values: &mut [f32]) {
-        let (place, mut cells) = (Place::new(self, space, state, clock), [0; 68]);
+        let place = Place::new(self, space, state, clock);
         let [idle, unicasts @ .., broadcast] = q_values else { return };
         let overheard;
-        [*idle, overheard, *broadcast] =
-            [IDLE, OVERHEARING, BROADCAST].map(|role| place.common(role, &mut cells));
-        for (addressee, cost) in unicasts.iter_mut().enumerate() {
-            *cost = overheard + place.addressing(addressee, &cells);
+        [*idle, overheard, *broadcast] = [IDLE, OVERHEARING, BROADCAST].map(|role| place.common(role));
+        for run in &self.runs {
+            for addressee in run.receivers.clone() {
+                unicasts[addressee] = overheard + place.addressing(run, addressee);
+            }
         }
     }
 }
 
-/// A state, with the tables of its layer.
+/// A state, with the sums over its receivers.
 struct Place<'a> {
     tables: &'a Tables,
     space: &'a Space,
     layer: usize,
-    names: &'a [u8],
     receivers: &'a [Receiver],
+    outlooks: Outlooks<'a>,
+    /// The receivers' costs and expected changes of value, if all have one role.
+    sums: [f32; ROLES],
+    /// The cell of the marks, and then for each edge the cell of the receivers whose next mark is open.
+    cells: [u16; 68],
 }
 
-/// The cell of the marks, and then for each edge the cell of the receivers whose next mark is open.
-type Cells = [u16; 68];
-
 impl<'a> Place<'a> {
-    #[inline]
+    #[inline(always)]
     fn new(tables: &'a Tables, space: &'a Space, state: &'a [u8], clock: u8) -> Self {
         let (source, receivers) = split(state);
-        let (layer, names) =
-            (space.layers.find(source.state, clock), &space.reduction.relabellings(source)[0]);
-        Self { tables, space, layer, names, receivers }
-    }
-
-    #[inline]
-    fn position(&self, receiver: Receiver) -> usize {
-        position(&self.space.reduction, receiver, self.names) as usize
-    }
-
-    /// Returns the steady cost of a slot in which all receivers have one role, and fills in `cells`.
-    #[inline]
-    fn common(&self, role: usize, cells: &mut Cells) -> f32 {
-        let LayerTables { entries, flags, counts, .. } = &self.tables.layers[self.layer];
-        let mut cost = 0.0;
+        let layer = space.layers.find(source.state, clock);
+        let outlooks = space.reduction.outlooks(&space.reduction.relabellings(source)[0]);
+        let LayerTables { entries, flags, .. } = &tables.layers[layer];
+        let (mut sums, mut cells) = ([0.0; ROLES], [0; 68]);
         for (flags, cells) in flags.iter().zip(cells.as_chunks_mut::<4>().0) {
-            let (mut sum, mut fields) = (0.0, 0);
-            for (&receiver, terms) in self.receivers.iter().zip(&self.tables.receivers) {
-                let position = self.position(receiver);
-                let [if_missed, change] = entries[terms.first_entry + position];
-                sum += if_missed + terms.chances[role] * change;
-                fields += FIELDS[usize::from(flags[position] & 15)] * terms.stride;
+            let mut all_fields = 0;
+            sums = [0.0; ROLES];
+            for run in &tables.runs {
+                let entries = &entries[run.first_entry..][..flags.len()];
+                let (mut if_missed, mut change, mut fields) = (0.0, 0.0, 0);
+                for &receiver in &receivers[run.receivers.clone()] {
+                    let position = outlooks.position(receiver);
+                    (if_missed, change) = (if_missed + entries[position][0], change + entries[position][1]);
+                    fields += FIELDS[usize::from(flags[position] & 15)];
+                }
+                sums = std::array::from_fn(|role| sums[role] + if_missed + run.chances[role] * change);
+                all_fields += fields * run.stride;
             }
-            (cost, *cells) = (sum, bytemuck::cast(fields));
+            *cells = bytemuck::cast(all_fields);
         }
-        let arriving =
-            self.edges(role, cells).map(|(chance, values, cell)| chance * values[cell]).sum::<f32>();
+        Self { tables, space, layer, receivers, outlooks, sums, cells }
+    }
+
+    /// Returns the steady cost of a slot in which all receivers have one role.
+    #[inline]
+    fn common(&self, role: usize) -> f32 {
+        let arriving = self.edges(role).map(|(chance, values, cell)| chance * values[cell]).sum::<f32>();
         let transmission =
             if role == IDLE { 0.0 } else { self.space.reduction.model.prices.transmission as f32 };
-        cost + transmission + (arriving - counts[usize::from(cells[0])])
+        self.sums[role]
+            + transmission
+            + (arriving - self.tables.layers[self.layer].counts[usize::from(self.cells[0])])
     }
 
     /// Returns what it adds to address this receiver, in a slot in which the others overhear.
     #[inline]
-    fn addressing(&self, addressee: usize, cells: &Cells) -> f32 {
+    fn addressing(&self, run: &Run, addressee: usize) -> f32 {
         let LayerTables { entries, flags, .. } = &self.tables.layers[self.layer];
-        let (terms, position) = (&self.tables.receivers[addressee], self.position(self.receivers[addressee]));
-        let is_open = |number: &usize| flags[number / 4][position] >> (number % 4) & 1 == 1;
-        let open = (1..).zip(self.edges(OVERHEARING, cells)).filter(|(number, _)| is_open(number));
-        let counted: f32 = open
-            .map(|(_, (chance, values, cell))| chance * (values[cell - terms.stride as usize] - values[cell]))
-            .sum();
-        let change = entries[terms.first_entry + position][1];
-        (terms.chances[ADDRESSED] - terms.chances[OVERHEARING]) * change + terms.addressing_bonus * counted
+        let position = self.outlooks.position(self.receivers[addressee]);
+        let mut counted = 0.0;
+        for (number, (chance, values, cell)) in (1..).zip(self.edges(OVERHEARING)) {
+            let is_open = usize::from(flags[number / 4][position] >> (number % 4) & 1);
+            counted += chance * (values[cell - is_open * run.stride as usize] - values[cell]);
+        }
+        let change = entries[run.first_entry + position][1];
+        (run.chances[ADDRESSED] - run.chances[OVERHEARING]) * change + run.addressing_bonus * counted
     }
 
     /// Returns for each edge its chance, the expected values of the counts after it, and this state's cell.
     #[inline]
-    fn edges(&self, role: usize, cells: &Cells) -> impl Iterator<Item = (f32, &[f32], usize)> {
+    fn edges(&self, role: usize) -> impl Iterator<Item = (f32, &[f32], usize)> {
         let edges = izip!(
             &self.space.layers[self.layer].edges,
             &self.tables.layers[self.layer].fresh_marks,
-            &cells[1..]
+            &self.cells[1..]
         );
         edges.map(move |(edge, &fresh_mark, &cell)| {
             let values = &self.tables.layers[edge.target].arriving[usize::from(fresh_mark)][role];

@@ -54,10 +54,10 @@ fn every_bound(model: &Arc<Model>) -> Vec<f64> {
             Stage { prices: relaxation.no_prices(), temperature: 0.3, lower: 0.0 },
             600 * relaxation.sweep_work(),
         );
-        let stages = anneal(&mut relaxation, &cold, work, |_, _| Ok(true)).unwrap();
+        let stages = anneal(&mut relaxation, &cold, work, &|| true, |_, _| Ok(true)).unwrap();
         bounds.extend(stages.iter().map(|stage| stage.lower));
         let wild: Vec<f64> = cold.prices.iter().map(|_| rng.random_range(-1.0..2.0)).collect();
-        bounds.push(relaxation.certify(&wild, Accuracy { tolerance: 1e-6, sweeps: 3 }));
+        bounds.push(relaxation.certify(&wild, Accuracy::new(1e-6, 3)));
         for prices in [&stages[stages.len() - 1].prices, &wild].into_iter().filter(|_| cells == 1) {
             let tariff = Tariff::new(&space, &relaxation.groups, prices);
             let solve = |count| {
