@@ -16,6 +16,16 @@ static MODEL: LazyLock<Arc<Model>> = LazyLock::new(|| {
         .into()
 });
 
+static PLANNED: LazyLock<Arc<Model>> = LazyLock::new(|| {
+    let keys = [
+        "receivers=24",
+        "source.dwell.mean=16",
+        "channel={broadcast=0.9, unicast=0.95}",
+        "caps={source_age=1, update_age=1}",
+    ];
+    Model::new(Scenario::preset("paper-receivers", &keys).unwrap()).into()
+});
+
 /// The last byte chooses the decoder. Errors are fine; a panic or a huge allocation is not.
 pub fn decode(input: &[u8]) {
     let Some((choice, bytes)) = input.split_last() else { return };
@@ -55,6 +65,19 @@ pub fn decode(input: &[u8]) {
                 ..SolverOptions::default()
             });
             let _ = solver.oracle(&MODEL, &|_| false).map(|oracle| oracle.q_values(&[0; 10]));
+        }
+        b'a' => {
+            let name = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/stored/v1/planned"))
+                .unwrap()
+                .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+                .find(|name| name.contains("-plan-"))
+                .unwrap();
+            saved(&name, &sealed(bytes));
+            let cache = Some(SCRATCH.path().into());
+            let options =
+                SolverOptions { cache, max_solves: 0, max_memory: 64 << 20, ..SolverOptions::default() };
+            let planner = Solver::new(options).approximate_planner(&PLANNED, &|_| false);
+            let _ = planner.map(|planner| planner.q_values(&[0; 98]));
         }
         b'j' => drop(Plan::from_json(bytes).map(|plan| plan.recipe.footprint(&plan.scenario))),
         b'c' => {

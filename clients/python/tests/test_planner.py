@@ -1,11 +1,14 @@
 import copy
+import json
+import pickle
+import shutil
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 import aoii_gym
-from support import cli_json, play, random_actions
+from support import STORED, cli_json, play, random_actions
 
 MANY = {"receivers": 256}
 # The source's age is capped at 1, so the plan's clock runs on unseen.
@@ -95,3 +98,15 @@ def test_a_learning_curve_has_the_range_too(client):
     curve, short = [], {"slots": 12_000, "checkpoints": 1}
     client.train(QUEUE, hyperparameters=short, progress=curve.append)
     assert 0 < curve[0].gap_at_least <= curve[0].gap_at_most
+
+
+def test_a_stored_plan_and_a_pickle_with_clocks_go_on_as_they_did(tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED / "planned", tmp_path / "cache")
+    monkeypatch.setenv("AOII_GYM_CACHE", str(folder))
+    progress = []
+    with aoii_gym.Client(max_memory="64MiB") as client:
+        assert client.solve(QUEUE, progress=progress.append).method
+    assert not progress
+    envs = pickle.loads((folder / "environments.pickle").read_bytes())
+    regrets = [step[4]["regret"] for step in play(envs, [[0, 1, 2]] * 5)]
+    assert_allclose(regrets, json.loads((folder / "regrets.json").read_text()), atol=1e-5)
