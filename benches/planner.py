@@ -77,7 +77,7 @@ def forced() -> None:
         scenario = tomllib.loads(resolved.toml)
         optimum = optima.get(name) or client.solve(scenario, time_limit=2 * FORCED_SECONDS).lower
         gaps["paper"][name] = approximate(scenario).planner_cost / optimum - 1
-    random = np.random.default_rng(2024)
+    random = np.random.default_rng(2025)
     while len(gaps["random"]) < 50:
         scenario = random_scenario(random)
         if (optimum := client.solve(scenario, time_limit=FORCED_SECONDS)).exact:

@@ -3,6 +3,7 @@
 mod anneal;
 mod ascent;
 mod counts;
+mod fitting;
 mod groups;
 mod lookahead;
 mod marks;

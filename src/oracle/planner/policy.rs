@@ -5,13 +5,13 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::groups::Grouping;
-use super::lookahead;
 use super::marks::Marks;
 use super::relaxation::Relaxation;
 use super::single::Graph;
 use super::space::Space;
 use super::sweep::Accuracy;
 use super::tables::{MOST_CELLS, Tables};
+use super::{fitting, lookahead};
 use crate::model::{Action, Model, SourceState, split};
 use crate::oracle::best_action;
 use crate::sim::Batch;
@@ -19,6 +19,7 @@ use crate::statistics::{Interval, ratio_interval};
 use crate::system::threads;
 
 pub const MOST_SWEEPS: usize = 200;
+pub const MOST_ROUNDS: usize = 400;
 const ENVIRONMENTS: usize = 32;
 /// The work of choosing and making a step, for each receiver.
 const RECEIVER_WORK: u64 = 25;
@@ -30,15 +31,19 @@ pub struct Pricing {
     pub temperature: f64,
     /// The most sweeps that settle the values.
     pub sweeps: usize,
+    /// The rounds in which they are then fitted to the true problem.
+    #[serde(default)]
+    pub rounds: usize,
     #[serde(skip)]
     pub prices: Vec<f64>,
 }
 
 impl Pricing {
     pub fn is_valid(&self) -> bool {
-        let Self { grouping, temperature, sweeps, prices } = self;
+        let Self { grouping, temperature, sweeps, rounds, prices } = self;
         let is_moderate = |number: &f64| number.abs() < 1e30;
         grouping.cells <= MOST_CELLS
+            && *rounds <= MOST_ROUNDS
             && *sweeps <= MOST_SWEEPS
             && *temperature > 0.0
             && prices.iter().chain([temperature]).all(is_moderate)
@@ -64,8 +69,15 @@ impl Policy {
         (pricing.prices.len() == relaxation.no_prices().len()).then_some(())?;
         let accuracy = Accuracy::new(1e-3 * pricing.temperature, pricing.sweeps);
         relaxation.settle(&pricing.prices, pricing.temperature, accuracy);
+        fitting::fit(space, &mut relaxation, pricing.rounds);
         let tables = Some((space.clone(), Tables::new(space, &relaxation)));
         Some((Self { model, tables }, relaxation.work() + 2 * relaxation.sweep_work()))
+    }
+
+    /// Returns the work of one round of fitting.
+    pub fn round_work(&self) -> u64 {
+        let sampling = fitting::SAMPLES as u64 * 3 * RECEIVER_WORK * (self.model.receivers() as u64 + 4);
+        sampling + self.tables.as_ref().map_or(0, |(_, tables)| 3 * tables.footprint())
     }
 
     pub fn footprint(&self) -> u64 {

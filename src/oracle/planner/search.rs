@@ -11,7 +11,7 @@ use super::anneal::{Stage, anneal};
 use super::groups::{Grouping, ROLES};
 use super::marks::Marks;
 use super::plan::Plan;
-use super::policy::{MOST_SWEEPS, Policy, Pricing};
+use super::policy::{MOST_ROUNDS, MOST_SWEEPS, Policy, Pricing};
 use super::relaxation::Relaxation;
 use super::single::Graph;
 use super::space::Space;
@@ -27,6 +27,7 @@ use crate::statistics::Interval;
 const MOST_GROUPS: usize = 64;
 /// A relaxation is not worth starting unless the work allows this many sweeps of it.
 const LEAST_SWEEPS: u64 = 1000;
+const LEAST_ROUNDS: u64 = 30;
 /// The bound is tight enough once it is within this share of the policy's cost.
 const NARROW: f64 = 2e-4;
 
@@ -111,6 +112,7 @@ impl Search<'_> {
             self.try_policies(space, counted, &stages)?;
         }
         self.try_policies(space, alone, &stages)?;
+        self.try_fitting(space)?;
 
         // The rest tighten the bound alone. A policy could not see what they know.
         self.solve_subgroups(&tariff, self.left() / 2)?;
@@ -245,17 +247,35 @@ impl Search<'_> {
                 / 1000
                 / (space.pairs() * grouping.apply(&space.reduction.model).len()) as u64)
                 .clamp(4, MOST_SWEEPS as u64) as usize;
-            let pricing = Pricing { grouping, temperature: *temperature, sweeps, prices: prices.clone() };
-            let Some((policy, work)) = Policy::priced(space, &pricing) else { continue };
-            let simulation = (self.effort.work / 50).min(1 << 27);
-            let cost = policy.simulate(simulation, 0);
-            let at_worst = |cost: &Interval| cost.mean + cost.half_width;
-            if self.policy.as_ref().is_none_or(|(.., best)| at_worst(&cost) < at_worst(best)) {
-                self.policy = Some((policy, Some(pricing), cost));
-            }
-            self.record(work + simulation, None)?;
+            self.try_policy(
+                space,
+                Pricing { grouping, temperature: *temperature, sweeps, rounds: 0, prices: prices.clone() },
+            )?;
         }
         Ok(())
+    }
+
+    /// Fits the best policy's values to the true problem, unless it is near the bound already.
+    fn try_fitting(&mut self, space: &Arc<Space>) -> Result<(), SolveError> {
+        let Some((policy, Some(pricing), _)) = &self.policy else { return Ok(()) };
+        // Loading a plan repeats this work, so it has to be brief.
+        let rounds = ((self.effort.work / 4).min(1 << 29) / policy.round_work()).min(MOST_ROUNDS as u64);
+        if rounds < LEAST_ROUNDS || self.is_done() || self.gap() < 0.005 * self.solution.lower {
+            return Ok(());
+        }
+        self.spent += rounds * policy.round_work();
+        self.try_policy(space, Pricing { rounds: rounds as usize, ..pricing.clone() })
+    }
+
+    fn try_policy(&mut self, space: &Arc<Space>, pricing: Pricing) -> Result<(), SolveError> {
+        let Some((policy, work)) = Policy::priced(space, &pricing) else { return Ok(()) };
+        let simulation = (self.effort.work / 50).min(1 << 27);
+        let cost = policy.simulate(simulation, 0);
+        let at_worst = |cost: &Interval| cost.mean + cost.half_width;
+        if self.policy.as_ref().is_none_or(|(.., best)| at_worst(&cost) < at_worst(best)) {
+            self.policy = Some((policy, Some(pricing), cost));
+        }
+        self.record(work + simulation, None).map(drop)
     }
 
     fn solve_subgroups(&mut self, tariff: &Tariff, work: u64) -> Result<(), SolveError> {

@@ -31,6 +31,13 @@ pub struct Tables {
     positions: usize,
 }
 
+pub struct Terms {
+    pub layer: usize,
+    pub cell: usize,
+    /// For each receiver, its group times the number of positions, plus its position.
+    pub entries: Vec<usize>,
+}
+
 /// Neighbouring receivers with the same links.
 struct Run {
     receivers: Range<usize>,
@@ -165,6 +172,17 @@ impl Tables {
                 place.common(OVERHEARING) + place.addressing(run, addressee)
             }
         }
+    }
+
+    /// Returns the values whose sum is a state's value.
+    pub fn terms(&self, space: &Space, state: &[u8], clock: u8) -> Terms {
+        let Place { layer, cells, outlooks, receivers, .. } = Place::new(self, space, state, clock);
+        let entries = self.runs.iter().flat_map(|run| {
+            receivers[run.receivers.clone()]
+                .iter()
+                .map(move |&receiver| run.first_entry + outlooks.position(receiver))
+        });
+        Terms { layer, cell: cells[0].into(), entries: entries.collect() }
     }
 
     /// Writes [`Self::steady_cost`] for every action.

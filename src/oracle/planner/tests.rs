@@ -181,3 +181,19 @@ fn equal_work_gives_an_equal_plan_on_any_number_of_threads() {
     });
     assert_eq!((one.solution, one.pricing.unwrap().prices), (three.solution, three.pricing.unwrap().prices));
 }
+
+#[test]
+fn fitting_frees_a_policy_from_a_costly_cycle() {
+    // Each receiver alone would be sent to in the same slot of the period.
+    let model = model(&[
+        "receivers=2",
+        "aoii_rule=definition",
+        "source.dwell={law='deterministic', slots=3}",
+        "channel={unicast=0.73, overhear=[0.08, 0.03], broadcast=[0.19, 0.26]}",
+        "cost={risk_weight=1.4, transmit_weight=0.48}",
+        "caps={source_age=4, update_age=4, aoii=5}",
+    ]);
+    let (optimum, plan) = (optimum(&model).unwrap(), plan(&model, 1_200_000_000));
+    assert!(plan.solution.planner_cost.unwrap() < 1.04 * optimum, "{:?} against {optimum}", plan.solution);
+    assert!(plan.pricing.unwrap().rounds > 0);
+}

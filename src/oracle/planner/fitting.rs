@@ -1,0 +1,86 @@
+//! Fits the values to the true problem, by value iteration on the states of simulated runs.
+//!
+//! A relaxation's values assume that each receiver gets its own way. Where they cannot all have it, the
+//! greedy policy can be trapped in a costly cycle, and the values along that cycle have to be raised.
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use rustc_hash::FxHashMap;
+
+use super::relaxation::Relaxation;
+use super::space::Space;
+use super::tables::Tables;
+use crate::oracle::best_action;
+use crate::sim::Batch;
+
+const ENVIRONMENTS: usize = 64;
+const SLOTS: usize = 16;
+/// The states that one round visits.
+pub const SAMPLES: usize = ENVIRONMENTS * SLOTS;
+/// The chance of a random action, which keeps the values right beside the policy's own path too.
+const EXPLORATION: f64 = 0.15;
+
+/// The sum of the Bellman errors of the states in which one value took part, and their number.
+#[derive(Clone, Copy, Default)]
+struct Errors(f64, f64);
+
+impl Errors {
+    fn add(&mut self, error: f64) {
+        *self = Self(self.0 + error, self.1 + 1.0);
+    }
+
+    /// A value that was seen seldom moves less.
+    fn mean(self) -> f64 {
+        self.0 / (self.1 + 1.0)
+    }
+}
+
+/// `relaxation` must have been solved on every position.
+pub fn fit(space: &Space, relaxation: &mut Relaxation, rounds: usize) {
+    let (model, positions) = (&space.reduction.model, space.positions.count);
+    let mut batch =
+        Batch::seeded(model.clone(), &(0..ENVIRONMENTS as u64).map(|index| !index).collect::<Vec<_>>());
+    let (mut states, mut rewards, mut q_values) = (batch.states(), Vec::new(), vec![0.0; model.actions()]);
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+    for round in 0..rounds {
+        let (tables, mut visits) = (Tables::new(space, relaxation), Vec::new());
+        let mut by_layer = vec![Errors::default(); space.layers.len()];
+        for _ in 0..SLOTS {
+            let act = |state: &[u8]| {
+                let clock = space.guess_clock(state);
+                tables.q_values(space, state, clock, &mut q_values);
+                let (best, terms) = (best_action(&q_values), tables.terms(space, state, clock));
+                let cost = f64::from(q_values[usize::from(best)]);
+                by_layer[terms.layer].add(cost);
+                visits.push((terms, cost));
+                if rng.random_bool(EXPLORATION) { rng.random_range(0..model.actions()) as u16 } else { best }
+            };
+            let actions: Vec<u16> = states.chunks(model.state_length()).map(act).collect();
+            batch.step(&actions, &mut states, &mut rewards);
+        }
+
+        let (mut by_entry, mut by_cell) =
+            (FxHashMap::<_, Errors>::default(), FxHashMap::<_, Errors>::default());
+        let overall = visits.iter().map(|(_, cost)| cost).sum::<f64>() / SAMPLES as f64;
+        for (terms, cost) in visits {
+            let Errors(sum, count) = by_layer[terms.layer];
+            let error = cost - sum / count;
+            terms
+                .entries
+                .into_iter()
+                .for_each(|entry| by_entry.entry((terms.layer, entry)).or_default().add(error));
+            by_cell.entry((terms.layer, terms.cell)).or_default().add(error);
+        }
+        // The steps shrink, so that the values settle despite the noise of sampling.
+        let step = 0.5 * (1.0 - round as f64 / rounds as f64);
+        for ((layer, entry), errors) in by_entry {
+            relaxation.singles[entry / positions].values[layer][entry % positions] += step * errors.mean();
+        }
+        for ((layer, cell), errors) in by_cell {
+            relaxation.sender.values[layer][cell] += step * errors.mean();
+        }
+        for (gain, Errors(sum, count)) in relaxation.sender.gains.iter_mut().zip(by_layer) {
+            *gain += step * Errors(sum - count * overall, count).mean();
+        }
+    }
+}
