@@ -27,6 +27,10 @@ use crate::statistics::Interval;
 const MOST_GROUPS: usize = 64;
 /// A relaxation is not worth starting unless the work allows this many sweeps of it.
 const LEAST_SWEEPS: u64 = 1000;
+/// About the work for each pair of a layer and a position: to find the reachable ones, and to give one
+/// group a policy's entry for it.
+const PAIR_WORK: u64 = 50;
+const ENTRY_WORK: u64 = 300;
 const LEAST_ROUNDS: u64 = 30;
 /// The bound is tight enough once it is within this share of the policy's cost.
 const NARROW: f64 = 2e-4;
@@ -50,7 +54,7 @@ pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), Solv
     let solution = Solution { method: Some(BoundMethod::Zero), ..Solution::default() };
     let mut search = Search { reduction: reduction.into(), effort, spent: 0, solution, policy: None };
     let budget = effort.budget();
-    match search.space(Memory::default(), 1, effort.work / 600, &budget)? {
+    match search.space(Memory::default(), 1, effort.work / PAIR_WORK, &budget)? {
         Some(space) => search.price(&space.into(), &budget)?,
         None => search.solve_subgroups(&Tariff::default(), effort.work)?,
     }
@@ -235,6 +239,10 @@ impl Search<'_> {
         grouping: Grouping,
         stages: &[Stage],
     ) -> Result<(), SolveError> {
+        let entries = (space.pairs() * grouping.apply(&space.reduction.model).len()) as u64;
+        if entries * ENTRY_WORK > self.effort.work {
+            return Ok(());
+        }
         let end = self.spent + self.effort.work / 10;
         let cold_first = stages.iter().rev().skip(usize::from(stages.len() > 2));
         for Stage { prices, temperature, .. } in
@@ -243,10 +251,7 @@ impl Search<'_> {
             if self.policy.is_some() && (self.spent > end || self.is_done()) {
                 break;
             }
-            let sweeps = (self.effort.work
-                / 1000
-                / (space.pairs() * grouping.apply(&space.reduction.model).len()) as u64)
-                .clamp(4, MOST_SWEEPS as u64) as usize;
+            let sweeps = (self.effort.work / 1000 / entries).clamp(4, MOST_SWEEPS as u64) as usize;
             self.try_policy(
                 space,
                 Pricing { grouping, temperature: *temperature, sweeps, rounds: 0, prices: prices.clone() },
