@@ -2,10 +2,10 @@ from collections.abc import Callable, Mapping
 from datetime import timedelta
 from typing import Any, Self, Unpack, final
 
-from numpy.typing import Array, RegretLike
+from numpy.typing import ArrayLike
 
 from aoii_gym import _endpoint
-from aoii_gym._arrays import Array
+from aoii_gym._arrays import Array, Regret
 from aoii_gym._endpoint import StrPath
 from aoii_gym._pool import Frame, Settings, Step
 from aoii_gym._scenario import Overrides

@@ -46,14 +46,15 @@ def _from_model(
     model: Any, observation: Observation | None, scenario: _native.Scenario
 ) -> tuple[BatchPolicy, Observation]:
     stages: list[Callable[[Array], Array]] = []
-    space, envs = model.observation_space, getattr(model, "env", None)
+    space = model.observation_space
+    envs: Any = getattr(model, "env", None)
     if envs is None and getattr(model, "_last_original_obs", None) is not None:
         raise _refusal("it was trained under a VecNormalize, which was not given to load() as env=")
     while hasattr(envs, "venv"):
         stages[:0], envs = _stages_of(envs), envs.venv
         space = envs.observation_space
 
-    is_flat = isinstance(space, spaces.Box) and space.dtype.kind != "f"
+    is_flat = isinstance(space, spaces.Box) and np.dtype(space.dtype).kind != "f"
     if is_flat and space.shape == (sum(scenario.state_sizes),):
         stages.insert(0, _one_hot(scenario.state_sizes))
         observation = "state"

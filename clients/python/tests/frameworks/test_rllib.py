@@ -66,23 +66,27 @@ from aoii_gym.rllib import configure, greedy_policy
 
 def trained(config):
     config = config.training(train_batch_size_per_learner=256, num_epochs=1).debugging(seed=0)
-    algorithm = configure(config.env_runners(num_env_runners=0, num_envs_per_env_runner=8)).build_algo()
+    config.env_runners(num_env_runners=0, num_envs_per_env_runner=8)
+    algorithm = configure(config).build_algo()
     algorithm.train()
     return algorithm
 
 def cost(policy, **options):
     return aoii_gym.evaluate(policy, steps=8, regret=False, **options).cost
 
-filtered = trained(PPOConfig().env_runners(env_to_module_connector=lambda *_, **__: MeanStdFilter()))
+connector = lambda *_, **__: MeanStdFilter()
+filtered = trained(PPOConfig().env_runners(env_to_module_connector=connector))
 normalise = filtered.env_runner._env_to_module.connectors[0]._filters[None]
 
 def by_hand(prepare):
     def act(features):
         rows = torch.tensor(np.array([prepare(row) for row in features]), dtype=torch.float32)
-        return filtered.get_module().forward_inference({"obs": rows})["action_dist_inputs"].argmax(-1)
+        output = filtered.get_module().forward_inference({"obs": rows})
+        return output["action_dist_inputs"].argmax(-1)
     return cost(act, observation="features")
 
-recurrent = trained(PPOConfig().rl_module(model_config={"use_lstm": True, "max_seq_len": 8, "fcnet_hiddens": [16]}))
+small = {"use_lstm": True, "max_seq_len": 8, "lstm_cell_size": 16, "fcnet_hiddens": [16]}
+recurrent = trained(PPOConfig().rl_module(model_config=small))
 ours = cost(greedy_policy(filtered))
 print(
     ours == by_hand(lambda row: normalise(row, update=False)),
