@@ -53,11 +53,10 @@ impl Solve {
     }
 }
 
-/// The keys that do not apply are null.
+/// Averages that are not known are null.
 fn with_every_key(solution: &Solution) -> serde_json::Result<Value> {
     let mut object = serde_json::to_value(solution)?;
-    let averages = Averages::default().named().map(|(key, _)| key);
-    for key in averages.into_iter().chain(["planner_cost", "planner_cost_ci95", "method"]) {
+    for (key, _) in Averages::default().named() {
         object[key] = object[key].take();
     }
     Ok(object)

@@ -13,7 +13,7 @@ from aoii_gym import _native
 from aoii_gym._arrays import Array, Observation, Regret, as_observations, is_features, whole_number
 from aoii_gym._endpoint import Endpoint, StrPath, with_hidden_token
 from aoii_gym._policy import Policy, as_function
-from aoii_gym._records import CurvePoint, Score, Solution, SolveProgress
+from aoii_gym._records import CurvePoint, PlannedSolution, Score, Solution, SolveProgress
 from aoii_gym._scenario import DEFAULT_SCENARIO, Overrides, Scenario, resolve
 
 
@@ -58,7 +58,8 @@ class Client:
         limit = None if time_limit is None else timedelta(seconds=float(time_limit))
         watch = _watcher(progress, SolveProgress)
         resolved = resolve(scenario, overrides)
-        return Solution(**self._native.solve(resolved, tolerance, limit, approximate, watch))
+        solution = self._native.solve(resolved, tolerance, limit, approximate, watch)
+        return (PlannedSolution if "method" in solution else Solution)(**solution)
 
     def act(
         self,

@@ -22,10 +22,22 @@ class Solution:
     broadcast: float | None = None
     states: int
     iterations: int
-    planner_cost: float | None = None
-    """The planner's simulated cost, where `exact` is False. It is an estimate, and no bound."""
-    planner_cost_ci95: float | None = None
-    method: str | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        # These are fields of a plan's solution alone, as they are keys of its JSON alone.
+        if name in PlannedSolution.__annotations__:
+            return None
+        raise AttributeError(f"a Solution has no attribute {name!r}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannedSolution(Solution):
+    """What `solve` gives past exact reach."""
+
+    planner_cost: float
+    """The planner's simulated cost. It is an estimate, and no bound."""
+    planner_cost_ci95: float
+    method: str
     """How the bound was found."""
 
 

@@ -14,6 +14,7 @@ def test_solve_gives_the_known_optimum_as_the_command_line_does(client):
     assert solution.cost == pytest.approx(0.680979, abs=2e-6)
     printed = cli_json("solve", "paper-receivers", "--set", "receivers=2")
     assert dataclasses.asdict(solution) == pytest.approx(printed)
+    assert (solution.planner_cost, len(printed)) == (None, 11)
 
 
 def test_ctrl_c_during_a_solve_stops_it_on_the_server(serve):
