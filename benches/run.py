@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import dqn
 import memory
+import oracle
 import peers
 import planner
 import served
@@ -25,6 +26,7 @@ SECTIONS: dict[str, Callable[[], object]] = {
     "peers": peers.main,
     "memory": memory.main,
     "dqn": dqn.main,
+    "oracle": oracle.main,
     "widths": planner.widths,
     "forced": planner.forced,
     "planner": planner.speed,

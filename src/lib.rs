@@ -49,6 +49,7 @@ pub mod internals {
     pub use crate::agent::dqn;
     pub use crate::cli::run_command_line;
     pub use crate::model::{Chance, DRAW_BITS, Environment, Stream, split};
+    pub use crate::overrides::borrowed;
     pub use crate::report::{BenchmarkFile, NewRun};
     pub use crate::score::suite::suite;
     pub use crate::server::wire::scenario;

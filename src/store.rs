@@ -14,6 +14,11 @@ pub fn write_atomically(
     path: &Path,
     write: impl FnOnce(&mut std::fs::File) -> io::Result<()>,
 ) -> io::Result<()> {
+    replace(path, |file| write(file).and_then(|()| file.sync_all()))
+}
+
+/// Replaces `path` without waiting for the disk. Readers never see a part, but a crash can damage the file.
+pub fn replace(path: &Path, write: impl FnOnce(&mut std::fs::File) -> io::Result<()>) -> io::Result<()> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let attempt = || {
         std::fs::create_dir_all(folder)?;
@@ -22,7 +27,6 @@ pub fn write_atomically(
             .prefix(PARTIAL)
             .make_in(folder, |path| std::fs::File::create_new(path))?;
         write(file.as_file_mut())?;
-        file.as_file().sync_all()?;
         file.persist(path)?;
         Ok(())
     };
@@ -73,9 +77,15 @@ impl FormatError {
     }
 }
 
+const MOST_JSON_BYTES: usize = 32 << 20;
+
 /// Refuses JSON that is longer than any scenario makes it, since parsing takes many times its size.
 pub fn bounded(json: &[u8]) -> Result<&[u8], FormatError> {
-    if json.len() <= 32 << 20 { Ok(json) } else { Err(FormatError::damaged("its JSON is far too long")) }
+    if json.len() <= MOST_JSON_BYTES {
+        Ok(json)
+    } else {
+        Err(FormatError::damaged("its JSON is far too long"))
+    }
 }
 
 impl Format {
@@ -103,6 +113,22 @@ impl Format {
         (20 + header + payload.iter().map(|part| part.len()).sum::<usize>()) as u64
     }
 
+    /// Reads only the header, and leaves the payload to be read in parts.
+    pub fn open<H: DeserializeOwned, R: Read>(self, input: R) -> Result<(H, Payload<R>), FormatError> {
+        let (mut payload, mut front) = (Payload { input, checksum: crc32fast::Hasher::new() }, [[0; 4]; 4]);
+        payload.fill(front.as_flattened_mut())?;
+        let [version, length] = [front[2], front[3]].map(u32::from_le_bytes);
+        if front[..2].as_flattened() != self.magic || length as usize > MOST_JSON_BYTES {
+            return Err(FormatError::Foreign);
+        }
+        if version > self.version {
+            return Err(FormatError::Newer { found: version, known: self.version });
+        }
+        let mut header = vec![0; length as usize];
+        payload.fill(&mut header)?;
+        Ok((serde_json::from_slice(&header).map_err(FormatError::damaged)?, payload))
+    }
+
     /// Returns the header and the payload.
     pub fn read<H: DeserializeOwned>(self, bytes: &[u8]) -> Result<(H, &[u8]), FormatError> {
         let cut_short = || FormatError::damaged("it is cut short");
@@ -119,6 +145,28 @@ impl Format {
         let (header, payload) =
             rest.split_at_checked(u32::from_le_bytes(*length) as usize).ok_or_else(cut_short)?;
         Ok((serde_json::from_slice(bounded(header)?).map_err(FormatError::damaged)?, payload))
+    }
+}
+
+/// The payload of an envelope that is too large to hold twice. Nothing read is certain until it is finished.
+pub struct Payload<R> {
+    input: R,
+    checksum: crc32fast::Hasher,
+}
+
+impl<R: Read> Payload<R> {
+    pub fn fill(&mut self, bytes: &mut [u8]) -> Result<(), FormatError> {
+        self.input.read_exact(bytes).map_err(|_| FormatError::damaged("it is cut short"))?;
+        self.checksum.update(bytes);
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<(), FormatError> {
+        let (computed, mut stored) = (self.checksum.clone().finalize(), [0; 4]);
+        self.fill(&mut stored)?;
+        (computed.to_le_bytes() == stored)
+            .then_some(())
+            .ok_or(FormatError::damaged("its checksum does not match"))
     }
 }
 

@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use anyhow::ensure;
 
 use super::output;
+use crate::oracle::{Solver, SolverOptions};
 use crate::overrides::borrowed;
 use crate::report;
 use crate::scenario::fit::{self, Reading, StateFit};
@@ -30,14 +31,18 @@ impl Fit {
         let mut warnings = Vec::new();
         let fit = fit::fit(&self.trace, &self.reading, &mut warnings);
         warnings.iter().for_each(output::warn);
-        let fit::Fit { scenario, states } = fit?;
-        let scenario = scenario.with(&borrowed(&self.set))?;
+        let (fit, overrides) = (fit?, borrowed(&self.set));
+        let scenario = fit.scenario.with(&overrides)?;
         scenario.warnings().iter().for_each(output::warn);
-        output::note(table(&states));
+        output::note(table(&fit.states));
         if let Some(path) = self.plot {
-            write_file(&path, report::dwell_laws(&states)?)?;
+            write_file(&path, report::dwell_laws(&fit.states)?)?;
         }
-        output::result(scenario.to_string().trim_end())
+        output::result(scenario.to_string().trim_end())?;
+        let solver = Solver::new(SolverOptions { cache: None, ..SolverOptions::default() });
+        let advice = output::solving(|watch| report::reach_advice(&fit, &overrides, &solver, watch))?;
+        advice.iter().for_each(output::warn);
+        Ok(())
     }
 }
 

@@ -47,6 +47,18 @@ impl Prices {
             + self.transmission * transmissions as f64
     }
 
+    /// Returns what one receiver with this AoII adds to a slot's cost.
+    #[inline]
+    pub fn of(&self, _receiver: usize, aoii: u8) -> f64 {
+        self.cost(self.tally([aoii].into_iter()), 0)
+    }
+
+    /// Returns the cost of a slot without its transmission.
+    #[inline]
+    pub fn staleness(&self, receivers: &[Receiver]) -> f64 {
+        self.cost(self.tally(receivers.iter().map(|receiver| receiver.aoii)), 0)
+    }
+
     /// The three terms of [`Self::cost`] for one slot, in the single precision of rewards.
     pub fn parts(&self, receivers: &[Receiver], action: Action) -> [f32; 3] {
         let tally = self.tally(receivers.iter().map(|receiver| receiver.aoii));

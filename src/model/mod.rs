@@ -115,7 +115,14 @@ impl Model {
         self.start_in(stream.below(self.source.states()) as u8, state);
     }
 
-    pub(crate) fn start_in(&self, source_state: u8, state: &mut [u8]) {
+    /// Returns the first state after a reset to this state of the source.
+    pub(crate) fn start(&self, source_state: u8) -> Vec<u8> {
+        let mut state = vec![0; self.state_length()];
+        self.start_in(source_state, &mut state);
+        state
+    }
+
+    fn start_in(&self, source_state: u8, state: &mut [u8]) {
         let (source, receivers) = split_mut(state);
         *source = SourceState { state: source_state, age: 0 };
         receivers.fill(Receiver { knowledge: Knowledge { decoded: *source, update_age: 0 }, aoii: 0 });

@@ -1,10 +1,10 @@
 //! Solutions on disk, one file each, named by a hash of the scenario.
 //!
-//! The payload is a [`Table`]'s three arrays in order, or a plan's prices. Nothing here can fail a
+//! The payload is a [`Table`]'s three arrays in order, or a plan's prices. Large graphs are kept too. Nothing here can fail a
 //! solve: trouble with the cache is a warning.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -14,16 +14,23 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::Solution;
+use super::effort::Effort;
+use super::exact::{Graph, Table, stored};
 use super::planner::{Plan, Pricing};
-use super::table::Table;
+use super::reduction::Reduction;
+use super::{Solution, SolveError};
 use crate::model::Model;
 use crate::scenario::Scenario;
 use crate::store::{self, Format, FormatError};
 
-const FORMAT: Format = Format { magic: b"AOIIORCL", version: 1 };
+/// Version 1 also lists states with an AoII at the cap, and reads as it is.
+const FORMAT: Format = Format { magic: b"AOIIORCL", version: 2 };
 const PLAN_FORMAT: Format = Format { magic: b"AOIIPLAN", version: 1 };
 const EXTENSION: &str = "oracle";
+/// Ends the name of a graph.
+const GRAPH: &str = "-graph";
+/// A smaller graph is enumerated in a few hundredths of a second.
+const LEAST_GRAPH_BYTES: u64 = 4 << 20;
 /// No write takes this long, so an older partial file is left from a kill.
 const ABANDONED: Duration = Duration::from_secs(24 * 3600);
 
@@ -45,14 +52,42 @@ pub fn key(scenario: &Scenario) -> String {
     hex::encode(&Sha256::digest(serde_json::to_vec(&scenario.unlabelled()).unwrap_or_default())[..16])
 }
 
+/// Costs do not change a graph, apart from which receivers they leave interchangeable.
+fn graph_name(reduction: &Reduction) -> String {
+    let kinds = Sha256::digest(cast_slice(&reduction.kinds));
+    format!("{}-{}{GRAPH}", key(&reduction.model.scenario().without_costs()), hex::encode(&kinds[..8]))
+}
+
 impl Cache {
     /// An entry larger than `memory` is passed over.
     pub fn load(&self, name: &str, model: &Model, memory: u64) -> Option<Table> {
-        self.read(name, memory, |bytes| decode(bytes, model))
+        self.read_whole(name, memory, |bytes| decode(bytes, model))
     }
 
     pub fn load_plan(&self, name: &str, model: &Arc<Model>, memory: u64) -> Option<Plan> {
-        self.read(name, memory, |bytes| decode_plan(bytes, model, memory))
+        self.read_whole(name, memory, |bytes| decode_plan(bytes, model, memory))
+    }
+
+    /// An error means that the graph is there, but does not fit the memory.
+    pub fn load_graph<'a>(
+        &self,
+        reduction: &'a Reduction,
+        effort: &Effort,
+    ) -> Option<Result<Graph<'a>, SolveError>> {
+        self.read(&graph_name(reduction), |file| {
+            stored::read(file, reduction, effort.budget()).map(Some).map_err(unusable)
+        })
+    }
+
+    /// Graphs take a quarter of the cache at most, and never push a solution out.
+    pub fn save_graph(&self, graph: &Graph) {
+        let room = (self.max_bytes / 4).min(self.max_bytes.saturating_sub(self.bytes_of(is_solution)));
+        if let Some(length) =
+            stored::length(graph).filter(|length| (LEAST_GRAPH_BYTES..=room).contains(length))
+        {
+            self.evict_down_to(room - length, is_graph);
+            self.replace(&graph_name(graph.reduction), |file| stored::write(graph, file));
+        }
     }
 
     pub fn save(&self, name: &str, model: &Model, table: &Table) {
@@ -86,20 +121,25 @@ impl Cache {
             .filter_map(move |(.., path)| path.file_stem()?.to_str()?.strip_prefix(prefix)?.parse().ok())
     }
 
-    fn read<T>(
+    fn read_whole<T>(
         &self,
         name: &str,
         memory: u64,
         decode: impl Fn(&[u8]) -> Result<T, FormatError>,
     ) -> Option<T> {
-        let path = self.path(name);
-        let read = || {
-            if fs::metadata(&path)?.len() > memory {
+        self.read(name, |mut file| {
+            if file.metadata()?.len() > memory {
                 return Ok(None);
             }
-            decode(&fs::read(&path)?).map(Some).map_err(|cause| io::Error::other(format!("it {cause}")))
-        };
-        match read() {
+            let mut bytes = Vec::new();
+            file.read_to_end(&mut bytes)?;
+            decode(&bytes).map(Some).map_err(unusable)
+        })
+    }
+
+    fn read<T>(&self, name: &str, read: impl FnOnce(File) -> io::Result<Option<T>>) -> Option<T> {
+        let path = self.path(name);
+        match File::open(&path).and_then(read) {
             Ok(entry) => {
                 // Marks it as recently used. A read-only cache works without that.
                 let _ = File::open(&path).and_then(|file| file.set_modified(SystemTime::now()));
@@ -118,27 +158,36 @@ impl Cache {
         if length > self.max_bytes {
             return tracing::warn!("not caching this solution: its {length} bytes exceed max-cache");
         }
-        self.evict_down_to(self.max_bytes - length);
-        if let Err(cause) =
-            store::write_atomically(&self.path(name), |file| format.write(file, header, payload))
-        {
+        let room = self.max_bytes - length;
+        self.evict_down_to(room.saturating_sub(self.bytes_of(is_solution)), is_graph);
+        self.evict_down_to(room, is_solution);
+        self.replace(name, |file| format.write(file, header, payload));
+    }
+
+    /// A checksum finds what a crash has damaged, so no solve waits for the disk.
+    fn replace(&self, name: &str, write: impl FnOnce(&mut File) -> io::Result<()>) {
+        if let Err(cause) = store::replace(&self.path(name), write) {
             tracing::warn!("not caching this solution: {cause}");
         }
     }
 
     pub fn bytes(&self) -> u64 {
-        self.files(is_entry).map(|(_, length, _)| length).sum()
+        self.bytes_of(is_entry)
     }
 
-    /// Removes the entries that have gone unused the longest.
-    fn evict_down_to(&self, bytes: u64) {
+    fn bytes_of(&self, wanted: fn(&Path) -> bool) -> u64 {
+        self.files(wanted).map(|(_, length, _)| length).sum()
+    }
+
+    /// Removes the entries of one kind that have gone unused the longest.
+    fn evict_down_to(&self, bytes: u64, is_of_kind: fn(&Path) -> bool) {
         let is_partial = |path: &Path| {
             path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(store::PARTIAL))
         };
         let abandoned =
             self.files(is_partial).filter(|(written, ..)| written.elapsed().is_ok_and(|age| age > ABANDONED));
         let mut kept = 0;
-        let surplus = self.files(is_entry).sorted().rev().filter(|(_, length, _)| {
+        let surplus = self.files(is_of_kind).sorted().rev().filter(|(_, length, _)| {
             kept += length;
             kept > bytes
         });
@@ -161,6 +210,18 @@ impl Cache {
 
 fn is_entry(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension == EXTENSION)
+}
+
+fn is_graph(path: &Path) -> bool {
+    is_entry(path) && path.file_stem().is_some_and(|name| name.to_string_lossy().ends_with(GRAPH))
+}
+
+fn is_solution(path: &Path) -> bool {
+    is_entry(path) && !is_graph(path)
+}
+
+fn unusable(cause: FormatError) -> io::Error {
+    io::Error::other(format!("it {cause}"))
 }
 
 fn decode(bytes: &[u8], model: &Model) -> Result<Table, FormatError> {

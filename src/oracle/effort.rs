@@ -83,6 +83,14 @@ impl Budget {
         }
     }
 
+    pub fn tab(&self) -> Tab<'_> {
+        Tab { budget: self, owed: 0 }
+    }
+
+    pub fn limit(&self) -> u64 {
+        self.limit
+    }
+
     pub fn used(&self) -> u64 {
         self.used.load(Ordering::Relaxed)
     }
@@ -96,5 +104,23 @@ impl Budget {
 impl Drop for Budget {
     fn drop(&mut self) {
         self.give_back(self.used());
+    }
+}
+
+/// Collects one thread's small charges, because threads would slow each other by paying every one.
+pub struct Tab<'a> {
+    budget: &'a Budget,
+    owed: u64,
+}
+
+impl Tab<'_> {
+    #[inline]
+    pub fn add(&mut self, bytes: u64) -> Result<(), SolveError> {
+        self.owed += bytes;
+        if self.owed < 1 << 16 { Ok(()) } else { self.pay() }
+    }
+
+    pub fn pay(&mut self) -> Result<(), SolveError> {
+        self.budget.take(std::mem::take(&mut self.owed))
     }
 }

@@ -60,12 +60,23 @@ struct Tick {
 }
 
 impl Layers {
-    /// Returns `None` if there would be more than `most`.
+    /// Returns layers whose clock runs as far as the AoII does, or `None` if there would be more than `most`.
     pub fn new(reduction: &Reduction, memory: Memory, most: usize) -> Option<Self> {
+        Self::with_clock((reduction.model.aoii_cap - 1).max(1), reduction, memory, most)
+    }
+
+    /// Returns a layer for each state and age of the source that the reduction tells apart.
+    pub fn of_reduced_states(reduction: &Reduction) -> Self {
+        Self::with_clock(0, reduction, Memory::default(), usize::MAX).unwrap_or_default()
+    }
+
+    /// The clock runs to `least_clock`, and beyond that for as long as the source's age matters.
+    fn with_clock(least_clock: u8, reduction: &Reduction, memory: Memory, most: usize) -> Option<Self> {
         let chain = &reduction.model.source;
         let lowest = |state: u8| reduction.relabellings(SourceState { state, age: 0 })[0][usize::from(state)];
-        let ticks =
-            (0..chain.states() as u8).map(|state| ticks(reduction, state, memory.lengths)).collect_vec();
+        let ticks = (0..chain.states() as u8)
+            .map(|state| ticks(reduction, state, least_clock, memory.lengths))
+            .collect_vec();
         let after = |(state, before): &Past, tick: &Tick, next: u8| -> Past {
             let latest = std::iter::once((*state, tick.length)).chain(before.iter().copied());
             (lowest(next), latest.take(memory.dwells).collect())
@@ -103,7 +114,8 @@ impl Layers {
                 let edge = |(next, chance): (SourceState, f64)| {
                     if next.age == 0 {
                         let past = after(past, tick, next.state);
-                        let inflow = share * chance / rates[&past].max(f64::MIN_POSITIVE);
+                        let target_share = rates[&past] * ticks[usize::from(past.0)][0].visits;
+                        let inflow = share * chance / target_share.max(f64::MIN_POSITIVE);
                         return Edge { next, target: dwells[&past].start, chance, inflow };
                     }
                     // In the last layer, as many arrive from the one before as leave.
@@ -145,10 +157,10 @@ impl Layers {
 }
 
 /// The last tick stands for all later ones. By then nothing depends on the source's age.
-fn ticks(reduction: &Reduction, state: u8, lengths: usize) -> Vec<Tick> {
-    let (model, chain) = (&reduction.model, &reduction.model.source);
+fn ticks(reduction: &Reduction, state: u8, least_clock: u8, lengths: usize) -> Vec<Tick> {
+    let chain = &reduction.model.source;
     let at = |clock: u8| SourceState { state, age: clock.min(chain.age_cap) };
-    let longest = reduction.settled(at(u8::MAX)).age.max(model.aoii_cap - 1).max(1);
+    let longest = reduction.settled(at(u8::MAX)).age.max(least_clock);
     let last = (0..longest).find(|&clock| chain.hazard(at(clock)) == 1.0).unwrap_or(longest);
     let mut survival = 1.0;
     let tick = |clock| {

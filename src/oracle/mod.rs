@@ -1,23 +1,14 @@
 //! The exact optimum by relative value iteration, and past its reach a bound and a policy. See docs/oracle.md.
 
-mod averages;
-mod backup;
 mod cache;
 mod effort;
-mod explore;
-mod graph;
-mod iterate;
+mod exact;
 mod layers;
 mod loaded;
-mod memo;
 mod planner;
 mod planning;
-mod receptions;
 mod reduction;
-mod size;
 mod solver;
-mod strata;
-mod table;
 mod turns;
 
 use bytesize::ByteSize;
@@ -25,11 +16,11 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use effort::Budget;
 pub use effort::{SolveProgress, Watch};
+pub use exact::Oracle;
+pub(crate) use exact::best_action;
 pub use planner::Plan;
 pub use planning::{Planner, Yardstick};
 pub use solver::{SolveOptions, Solver, SolverOptions};
-pub use table::Oracle;
-pub(crate) use table::best_action;
 
 /// How far apart the bounds may be, unless the caller says otherwise.
 pub(crate) const TOLERANCE: f64 = 1e-6;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::Solution;
+use super::exact::{Oracle, best_action};
 use super::planner::{Plan, Policy};
-use super::table::{Oracle, best_action};
 use crate::model::{Model, StateError};
 
 /// The best that an agent can be measured against.

@@ -34,7 +34,7 @@ impl std::hash::Hash for Fingerprint {
     }
 }
 
-/// A receiver's links, outlook and AoII. Receivers of equal class are interchangeable.
+/// A receiver's kind, outlook and AoII. Receivers of equal class are interchangeable.
 pub type Class = u64;
 
 pub struct Reduction {
@@ -47,8 +47,8 @@ pub struct Reduction {
     outlooks: Vec<u32>,
     /// For each source state, the age from which on age no longer matters.
     settled_ages: Vec<u8>,
-    /// For each receiver, the first one with the same links.
-    pub link_classes: Vec<u16>,
+    /// For each receiver, the first one that is interchangeable with it.
+    pub kinds: Vec<u16>,
     /// For each source state, the symmetries that give it the lowest name that it can have.
     relabellings: Vec<Vec<Relabelling>>,
 }
@@ -87,7 +87,7 @@ impl Reduction {
             |links: &Links| model.links.iter().take_while(|other| *other != links).count() as u16;
         Self {
             settled_ages: states.clone().map(|state| settled_age(&model, &outlooks, state)).collect(),
-            link_classes: model.links.iter().map(first_alike).collect(),
+            kinds: model.links.iter().map(first_alike).collect(),
             relabellings: states.map(lowest).collect(),
             has_outsiders: false,
             surcharges: Vec::new(),
@@ -146,21 +146,38 @@ impl Reduction {
         SourceState { age: source.age.min(self.settled_ages[usize::from(source.state)]), ..source }
     }
 
-    /// The class that receiver number `index` has after a relabelling.
+    /// Returns the greatest AoII in a reduced state. One at the cap has the same future as one just below.
     #[inline]
-    pub fn class(&self, index: usize, Receiver { mut knowledge, aoii }: Receiver, names: &[u8]) -> Class {
+    fn top_aoii(&self) -> u8 {
+        (self.model.aoii_cap - 1).max(1)
+    }
+
+    /// Returns a receiver as a reduced state holds it, after a relabelling.
+    #[inline]
+    pub fn reduced(&self, Receiver { mut knowledge, aoii }: Receiver, names: &[u8]) -> Receiver {
         knowledge.decoded.state = names[usize::from(knowledge.decoded.state)];
-        u64::from(self.link_classes[index]) << 40 | u64::from(self.outlook(knowledge)) << 8 | u64::from(aoii)
+        Receiver { knowledge, aoii: aoii.min(self.top_aoii()) }
+    }
+
+    /// Returns a function from a receiver's number and the receiver to its class after a relabelling.
+    #[inline(always)]
+    pub fn classes<'a>(&'a self, names: &'a [u8]) -> impl Fn(usize, Receiver) -> Class + Copy + 'a {
+        let (outlooks, kinds, top_aoii) = (self.outlooks(names), &self.kinds[..], self.top_aoii());
+        move |index, receiver| {
+            let position = outlooks.position(Receiver { aoii: receiver.aoii.min(top_aoii), ..receiver });
+            u64::from(kinds[index]) << 40 | position as u64
+        }
     }
 
     /// The sum of a state after a relabelling.
-    #[inline]
-    pub fn sum(&self, source: SourceState, receivers: &[Receiver], names: &[u8]) -> Sum {
-        let source =
-            1 << 63 | u64::from(names[usize::from(source.state)]) << 8 | u64::from(self.settled(source).age);
-        let classes =
-            receivers.iter().enumerate().map(|(index, &receiver)| self.class(index, receiver, names));
-        classes.fold(term(source), |sum, class| sum.wrapping_add(term(class)))
+    #[inline(always)]
+    fn sum(&self, source: SourceState, receivers: &[Receiver], names: &[u8]) -> Sum {
+        let (name, class) = (names[usize::from(source.state)], self.classes(names));
+        let mut sum = term(1 << 63 | u64::from(name) << 8 | u64::from(self.settled(source).age));
+        for (index, &receiver) in receivers.iter().enumerate() {
+            sum = sum.wrapping_add(term(class(index, receiver)));
+        }
+        sum
     }
 
     /// A state's fingerprint, and the relabelling that gives it.
@@ -194,14 +211,17 @@ impl Reduction {
     }
 }
 
-/// Two outputs of SplitMix64's finaliser.
-#[inline]
+/// SplitMix64's finaliser, which makes a word look random.
+#[inline(always)]
+pub fn mix(word: u64) -> u64 {
+    let word = (word ^ word >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    let word = (word ^ word >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+    word ^ word >> 31
+}
+
+/// Returns a class's pseudorandom term of a [`Sum`].
+#[inline(always)]
 pub fn term(class: Class) -> Sum {
-    let mix = |word: u64| {
-        let word = (word ^ word >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-        let word = (word ^ word >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
-        word ^ word >> 31
-    };
     let spread = class.wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     Sum::from(mix(spread)) | Sum::from(mix(!spread)) << 64
 }

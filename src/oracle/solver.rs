@@ -1,17 +1,18 @@
 //! Decides between memory, the disk, an exact solve and a plan, and lets callers share one solve.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::cache::{self, Cache};
 use super::effort::{Budget, Effort};
+use super::exact::{Graph, Table, explore, size};
 use super::loaded::Loaded;
 use super::planner::{self, Plan};
 use super::reduction::Reduction;
-use super::table::Table;
-use super::turns::Turns;
-use super::{Oracle, Planner, Solution, SolveError, TOLERANCE, Watch, Yardstick, size};
+use super::turns::{Turn, Turns};
+use super::{Oracle, Planner, Solution, SolveError, TOLERANCE, Watch, Yardstick};
 use crate::model::Model;
 use crate::system::{self, memory};
 
@@ -20,6 +21,7 @@ const MEMORY_PERCENT: u64 = 40;
 /// An exact solve is quick if it needs no more than this.
 const QUICK_MEMORY: u64 = 256 << 20;
 const QUICK_WORK: u64 = 4_000_000_000;
+const MOST_REFUSALS: usize = 1024;
 /// How long a yardstick that nobody asked for may take.
 const YARDSTICK_TIME: Duration = Duration::from_millis(4500);
 const PLANNING_TIME: Duration = Duration::from_secs(60);
@@ -95,6 +97,8 @@ pub struct Solver {
     options: SolverOptions,
     cache: Option<Cache>,
     loaded: Mutex<(Loaded<Oracle>, Loaded<Plan>)>,
+    /// The scenarios whose exact solve has failed lately, each with the memory and the work that it had.
+    refusals: Mutex<HashMap<String, (u64, u64)>>,
     turns: Turns,
     shared: Arc<Budget>,
 }
@@ -104,6 +108,7 @@ impl Solver {
         Self {
             cache: options.cache.clone().map(|folder| Cache { folder, max_bytes: options.max_cache }),
             loaded: Mutex::default(),
+            refusals: Mutex::default(),
             turns: Turns::new(options.max_solves, options.low_priority),
             shared: Budget::new(options.max_memory.max(memory::share(MEMORY_PERCENT, u64::MAX))),
             options,
@@ -175,7 +180,7 @@ impl Solver {
             let prefix = self.plan_prefix(model);
             let cached = self.cache.iter().flat_map(|cache| cache.numbers(&prefix));
             let work =
-                cached.chain(self.loaded().1.numbers(&prefix)).max().unwrap_or(work_of(YARDSTICK_TIME / 3));
+                cached.chain(self.loaded().1.numbers(&prefix)).fold(work_of(YARDSTICK_TIME / 3), u64::max);
             self.plan(model, Effort { work, deadline: Some(start + YARDSTICK_TIME), ..effort })
                 .map(Yardstick::Plan)
         };
@@ -191,6 +196,18 @@ impl Solver {
             Yardstick::Plan(plan) => Yardstick::LowerBound(plan.solution.lower),
             other => other,
         })
+    }
+
+    /// Returns whether an exact solve is expected to fit the memory, without making it.
+    pub(crate) fn is_within_reach(&self, model: &Arc<Model>, watch: Watch) -> Result<bool, SolveError> {
+        let (reduction, effort) = (Reduction::new(model.clone()), self.effort(watch));
+        if size::at_least(&reduction) > effort.memory as f64 {
+            return Ok(false);
+        }
+        match size::check(&reduction, &effort) {
+            Err(SolveError::TooLarge(_)) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
     }
 
     /// Returns the planner with this name as an agent, or `None` if that is no planner's name.
@@ -262,40 +279,73 @@ impl Solver {
         if let Some(oracle) = self.loaded().0.get(&key).filter(|oracle| precise(oracle.solution())) {
             return Ok(oracle);
         }
-        // Such an entry records that the scenario does not fit in this many bytes. Version 0.1 wrote the second kind.
-        let beyond = ["beyond", "bound"].map(|kind| format!("{key}-{kind}-"));
         let cache = self.cache.as_ref();
         let stored = cache.and_then(|cache| cache.load(&key, model, self.options.max_memory));
-        let stored = stored.filter(|table| precise(&table.solution));
-        let has_failed = |cache: &Cache| {
-            beyond.iter().flat_map(|prefix| cache.numbers(prefix)).any(|bytes| bytes >= effort.memory)
-        };
-        if stored.is_none() && cache.is_some_and(has_failed) {
-            return Err(SolveError::TooLarge(effort.memory));
-        }
-        let reduction = Reduction::new(model.clone());
-        let table = match stored {
-            Some(table) => table,
-            None if size::at_least(&reduction) > effort.memory as f64 => {
-                return Err(SolveError::TooLarge(effort.memory));
-            }
+        let oracle = Arc::new(match stored.filter(|table| precise(&table.solution)) {
+            Some(table) => Oracle::new(Reduction::new(model.clone()), table),
             None => {
-                let solved = turn.solve(effort, |effort| {
-                    size::check(&reduction, effort).and_then(|()| Table::solve(&reduction, effort))
-                });
-                match (&solved, cache) {
-                    (Ok(table), Some(cache)) => cache.save(&key, model, table),
-                    (Err(SolveError::TooLarge(_)), Some(cache)) => {
-                        cache.save(&format!("{}{}", beyond[0], effort.memory), model, &Table::default())
-                    }
-                    _ => {}
-                }
-                solved?
+                let (reduction, table) = self.enumerate(model, &mut turn, effort, Table::solve)?;
+                cache.iter().for_each(|cache| cache.save(&key, model, &table));
+                Oracle::new(reduction, table)
             }
-        };
-        let oracle = Arc::new(Oracle::new(reduction, table));
+        });
         self.loaded().0.insert(&key, &oracle, oracle.footprint(), self.options.max_memory / 8);
         Ok(oracle)
+    }
+
+    /// Hands a scenario's graph to `solve`, unless it is known or expected not to fit.
+    fn enumerate<T: Send>(
+        &self,
+        model: &Arc<Model>,
+        turn: &mut Turn,
+        effort: Effort,
+        solve: impl FnOnce(Graph, &Effort) -> Result<T, SolveError> + Send,
+    ) -> Result<(Reduction, T), SolveError> {
+        let (key, cache) = (cache::key(model.scenario()), self.cache.as_ref());
+        let covers = |&(memory, work): &(u64, u64)| memory >= effort.memory && work >= effort.work;
+        // Such an entry records that the scenario does not fit in this many bytes.
+        let beyond = format!("{key}-unfit-");
+        let has_failed = |cache: &Cache| cache.numbers(&beyond).any(|bytes| bytes >= effort.memory);
+        if self.refusals().get(&key).is_some_and(covers) || cache.is_some_and(has_failed) {
+            return Err(SolveError::TooLarge(effort.memory));
+        }
+        let refuse = |work: u64| {
+            let mut refusals = self.refusals();
+            if refusals.len() >= MOST_REFUSALS {
+                refusals.clear();
+            }
+            refusals.insert(key.clone(), (effort.memory, work));
+        };
+        let reduction = Reduction::new(model.clone());
+        if size::at_least(&reduction) > effort.memory as f64 {
+            refuse(u64::MAX);
+            return Err(SolveError::TooLarge(effort.memory));
+        }
+        let solved = turn.solve(effort, |effort| solve(self.graph(&reduction, effort)?, effort));
+        memory::release_freed();
+        match solved {
+            Err(SolveError::TooLarge(_)) => {
+                refuse(u64::MAX);
+                cache.iter().for_each(|cache| {
+                    cache.save(&format!("{beyond}{}", effort.memory), model, &Table::default())
+                });
+            }
+            Err(SolveError::Unconverged { .. }) if effort.work < u64::MAX => refuse(effort.work),
+            _ => {}
+        }
+        Ok((reduction, solved?))
+    }
+
+    fn graph<'a>(&self, reduction: &'a Reduction, effort: &Effort) -> Result<Graph<'a>, SolveError> {
+        if let Some(stored) = self.cache.as_ref().and_then(|cache| cache.load_graph(reduction, effort)) {
+            return stored;
+        }
+        size::check(reduction, effort)?;
+        let graph = explore(reduction, effort)?;
+        // The enumeration's hash tables are gone, and their memory is needed for the iteration.
+        memory::release_freed();
+        self.cache.iter().for_each(|cache| cache.save_graph(&graph));
+        Ok(graph)
     }
 
     fn plan(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Plan>, SolveError> {
@@ -324,6 +374,10 @@ impl Solver {
     /// A plan's name is this, and the work that it stands for. Little memory gives other plans.
     fn plan_prefix(&self, model: &Model) -> String {
         format!("{}-plan-{}-", cache::key(model.scenario()), self.options.max_memory.min(PLANNING_MEMORY))
+    }
+
+    fn refusals(&self) -> MutexGuard<'_, HashMap<String, (u64, u64)>> {
+        self.refusals.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn loaded(&self) -> MutexGuard<'_, (Loaded<Oracle>, Loaded<Plan>)> {

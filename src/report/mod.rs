@@ -6,6 +6,7 @@ mod dwell;
 mod page;
 mod paper;
 mod ranking;
+mod reach;
 mod reproduction;
 mod results;
 mod spreadsheet;
@@ -15,6 +16,7 @@ use std::path::Path;
 pub use benchmark::{BenchmarkFile, NewRun};
 pub use dwell::dwell_laws;
 pub use page::page;
+pub use reach::advice as reach_advice;
 pub use reproduction::{Reproduction, Task};
 pub use results::Results;
 

@@ -34,6 +34,19 @@ pub fn scenarios(largest: Largest) -> impl Strategy<Value = Scenario> {
     })
 }
 
+/// Every state is left either seldom, or after a fixed time.
+pub fn slow_or_periodic(largest: Largest) -> impl Strategy<Value = Scenario> {
+    (scenarios(largest), any::<u64>()).prop_map(|(scenario, seed)| {
+        let (mut rng, mut description) = (Xoshiro256PlusPlus::seed_from_u64(seed), scenario.description);
+        let slow_share = *[0.0, 0.5, 1.0].choose(&mut rng).unwrap();
+        description.source.dwell.fill_with(|| match rng.random_bool(slow_share) {
+            true => Dwell::Geometric { mean: rng.random_range(20.0..200.0) },
+            false => Dwell::Deterministic { slots: rng.random_range(1..=description.caps.source_age + 1) },
+        });
+        Scenario::new(description).unwrap()
+    })
+}
+
 fn description(rng: &mut Xoshiro256PlusPlus, largest: Largest) -> Description {
     let receivers = rng.random_range(1..=largest.receivers);
     let states = rng.random_range(2..=largest.states);

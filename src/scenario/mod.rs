@@ -143,6 +143,11 @@ impl Scenario {
         Self::valid(description)
     }
 
+    /// Keeps only what decides how states follow each other.
+    pub(crate) fn without_costs(&self) -> Self {
+        Self::valid(Description { cost: Default::default(), ..self.description.clone() })
+    }
+
     /// Equal but for the labels.
     pub(crate) fn behaves_like(&self, other: &Self) -> bool {
         fn behaviour(Scenario { description, .. }: &Scenario) -> impl PartialEq {

@@ -9,8 +9,12 @@ use aoii_gym::{Autoreset, Episodes, Model, Pool, Scenario, Seeds, Solver, Solver
 
 use crate::support::*;
 
-/// A sandbox with a copy of the samples.
 fn samples() -> Sandbox {
+    samples_of("v1")
+}
+
+/// Returns a sandbox with a copy of the samples of one format version.
+fn samples_of(version: &str) -> Sandbox {
     fn copy(from: &Path, to: PathBuf) {
         if from.is_file() {
             return std::fs::copy(from, to).map(drop).unwrap();
@@ -19,7 +23,7 @@ fn samples() -> Sandbox {
         from.read_dir().unwrap().flatten().for_each(|entry| copy(&entry.path(), to.join(entry.file_name())));
     }
     let sandbox = Sandbox::new();
-    copy("tests/stored/v1".as_ref(), sandbox.path().into());
+    copy(&Path::new("tests/stored").join(version), sandbox.path().into());
     sandbox
 }
 
@@ -48,7 +52,11 @@ const EXPECTED_STATES: [u8; 30] =
 
 #[test]
 fn a_cached_oracle_is_found_and_used() {
-    let (sandbox, mut options) = (samples(), SolverOptions::default());
+    ["v1", "v2"].into_iter().for_each(assert_cached_oracle_is_used);
+}
+
+fn assert_cached_oracle_is_used(version: &str) {
+    let (sandbox, mut options) = (samples_of(version), SolverOptions::default());
     options.cache = Some(sandbox.path().join("cache"));
     let fresh = Solver::new({
         let mut options = options.clone();

@@ -79,3 +79,24 @@ fn where_picks_one_series() {
     let Outcome { ok, stderr, .. } = fit("two-doors.csv", "--column position --where door=west");
     assert!(!ok && stderr.contains("give --where one of \"north\", \"south\""), "{stderr}");
 }
+
+#[test]
+fn caps_that_put_the_oracle_out_of_reach_get_a_mend_that_works() {
+    // Receivers can predict this source for a long time ahead.
+    let run = |index: usize| ["off\n", "on\n"][index % 2].repeat([40, 9, 44, 11, 38, 10][index % 6]);
+    let trace = format!("lamp\n{}", (0..200).map(run).join(""));
+    assert!(!fit_text(&trace, "--column lamp --set receivers=1").stderr.contains("out of reach"));
+
+    let warned = fit_text(&trace, "--column lamp --set receivers=14").stderr;
+    let advice = warned.lines().skip_while(|line| !line.contains("out of reach")).nth(1).expect(&warned);
+    let (flags, loss) = advice.split_once(" brings it within reach").expect(&warned);
+    assert!(loss.contains("the optimal cost moves from"), "{warned}");
+    let mended = fit_text(&trace, &format!("--column lamp --set receivers=14 {flags}"));
+    assert!(mended.ok && !mended.stderr.contains("out of reach"), "{}", mended.stderr);
+
+    let hopeless = fit_text(&trace, "--column lamp --set receivers=200").stderr;
+    assert!(hopeless.contains("no smaller cap"), "{hopeless}");
+    let coarse = fit_text(&trace, "--column lamp --max-cap 0");
+    assert!(coarse.stdout.contains("source_age = 1\n"), "{}", coarse.stdout);
+    assert_eq!(mean_dwells(&coarse), mean_dwells(&fit_text(&trace, "--column lamp --set receivers=1")));
+}

@@ -147,10 +147,8 @@ impl Search<'_> {
         let cells = ((work / LEAST_SWEEPS) as usize / cell_work).min(MOST_CELLS);
         let grouping = Grouping { cells, ..alone };
         let groups = grouping.apply(model);
-        let cells: usize =
-            groups.iter().filter(|group| group.is_counted).map(|group| group.members.len() + 1).product();
-        let bytes = cells * space.layers.len() * (80 + 16 * groups.len());
-        (cells > 1 && budget.take(bytes as u64).is_ok()).then_some(grouping)
+        let is_counted = groups.iter().any(|group| group.is_counted);
+        (is_counted && budget.take(space.count_bytes(&groups)).is_ok()).then_some(grouping)
     }
 
     /// Lets prices depend on ever more of the source's past, while that pays.
@@ -165,14 +163,7 @@ impl Search<'_> {
             else {
                 break;
             };
-            let cells = groups
-                .iter()
-                .filter(|group| group.is_counted)
-                .map(|group| group.members.len() + 1)
-                .product::<usize>();
-            if self.is_done()
-                || budget.take((cells * space.layers.len() * (80 + 16 * groups.len())) as u64).is_err()
-            {
+            if self.is_done() || budget.take(space.count_bytes(&groups)).is_err() {
                 break;
             }
             if space.layers.len() == plain.layers.len() {
@@ -183,7 +174,11 @@ impl Search<'_> {
             let width = warm.prices.len() / plain.layers.len();
             let alike = space.layers.iter().map(|layer| plain.layers.find(layer.source.state, layer.clock));
             let prices = alike.flat_map(|layer| &warm.prices[layer * width..][..width]).copied().collect();
-            let method = if cells > 1 { BoundMethod::PastAndCounts } else { BoundMethod::Past };
+            let method = if groups.iter().any(|group| group.is_counted) {
+                BoundMethod::PastAndCounts
+            } else {
+                BoundMethod::Past
+            };
             let Some(lower) = self.refine(&mut relaxation, &Stage { prices, ..*warm }, method)? else {
                 break;
             };

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::groups::Group;
 use super::positions::Positions;
 use crate::model::{Model, split};
 use crate::oracle::layers::{Layers, Memory};
@@ -23,6 +24,13 @@ impl Space {
     /// Returns the bytes that planning takes for each pair, with this many groups.
     pub fn pair_bytes(model: &Model, groups: usize) -> u64 {
         (24 + 4 * model.source.states() + 80 * groups) as u64
+    }
+
+    /// Returns the bytes that the sender's tables of counts take.
+    pub fn count_bytes(&self, groups: &[Group]) -> u64 {
+        let counted = groups.iter().filter(|group| group.is_counted);
+        let cells: usize = counted.map(|group| group.members.len() + 1).product();
+        (cells * self.layers.len() * (80 + 16 * groups.len())) as u64
     }
 
     pub fn pairs(&self) -> usize {

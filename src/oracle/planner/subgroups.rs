@@ -7,11 +7,10 @@ use itertools::Itertools;
 use super::groups::{ADDRESSED, BROADCAST, ByRole, Group, IDLE, OVERHEARING, ROLES};
 use super::space::Space;
 use crate::model::{Model, SourceState};
+use crate::oracle::SolveError;
 use crate::oracle::effort::Effort;
-use crate::oracle::explore::explore;
-use crate::oracle::iterate::iterate;
+use crate::oracle::exact::{Iteration, explore, size};
 use crate::oracle::reduction::Reduction;
-use crate::oracle::{SolveError, size};
 
 /// The work of finding the states and successors that fill a byte of the budget, and then of iterating on them.
 const BYTE_WORK: u64 = 40;
@@ -109,7 +108,7 @@ pub fn bound(
     effort: &Effort,
 ) -> Result<Option<Bound>, SolveError> {
     // Equal links stay together, which keeps a subgroup small.
-    let classes = reduction.link_classes.iter().map(|&class| usize::from(class)).sorted().collect_vec();
+    let classes = reduction.kinds.iter().map(|&class| usize::from(class)).sorted().collect_vec();
     let edges = (0..=count).map(|group| group * classes.len() / count);
     let subgroups =
         edges.tuple_windows().map(|(start, end)| &classes[start..end]).dedup_with_count().collect_vec();
@@ -124,10 +123,13 @@ pub fn bound(
     for (repeats, members) in subgroups {
         let model = Model::new(reduction.model.scenario().subgroup(members));
         let subgroup = Reduction::of_subgroup(model.into(), tariff.surcharges(members));
+        if size::at_least(&subgroup) > effort.memory as f64 {
+            return Ok(None);
+        }
         let solve = || {
             size::check(&subgroup, &effort)?;
             let graph = explore(&subgroup, &effort)?;
-            Ok((iterate(&graph, &effort)?.lower, graph.len() as u64, graph.budget.used()))
+            Ok((Iteration::new(&graph).converge(&effort)?.lower, graph.len() as u64, graph.budget.used()))
         };
         let (lower, states, bytes) = match solve() {
             Err(SolveError::TooLarge(_) | SolveError::Unconverged { .. } | SolveError::OutOfTime) => {

@@ -3,11 +3,12 @@
 //! No action moves the source, so each layer's share of time is known. A constant can thus be taken out
 //! of each layer's values, and nothing has to wait for a slow source to mix.
 
-use crate::oracle::iterate::Damping;
 use crate::oracle::layers::Layers;
 
 /// The last layer of a dwell leads back to itself, so a sweep repeats it, at most this often.
 const MOST_REPEATS: usize = 64;
+/// A periodic chain never settles under full steps, so they shrink unless the error falls by 40% in this many.
+const PATIENCE: usize = 4;
 const DAMPED_STEP: f64 = 0.7;
 
 /// A decision problem whose state is a layer and a number.
@@ -70,7 +71,7 @@ impl<P: Problem> Iteration<P> {
 
     /// Sweeps in place by falling clock until the values settle, and returns the long-run soft cost.
     pub fn settle_values(&mut self, layers: &Layers, temperature: f64, accuracy: Accuracy) -> f64 {
-        let (mut damping, mut backed_up) = (Damping::with_patience(4), Vec::new());
+        let (mut errors, mut backed_up) = (Vec::new(), Vec::new());
         let mut error = 0.0;
         for _ in 0..accuracy.sweeps {
             // Only the two ends of a dwell are read before they are written, so only they can be stale.
@@ -92,7 +93,10 @@ impl<P: Problem> Iteration<P> {
             if error <= accuracy.tolerance || !(accuracy.may_go_on)() {
                 break;
             }
-            self.step = self.step.min(damping.step(error).max(DAMPED_STEP));
+            if errors.iter().nth_back(PATIENCE).is_some_and(|earlier| error > 0.6 * earlier) {
+                self.step = DAMPED_STEP;
+            }
+            errors.push(error);
         }
         // Prices must not look better for having left the values unsettled.
         let doubt = if error > accuracy.tolerance { error } else { 0.0 };

@@ -15,9 +15,9 @@ use super::sweep::Accuracy;
 use super::*;
 use crate::model::{Model, Stream, split};
 use crate::oracle::effort::Effort;
+use crate::oracle::exact::{Table, explore};
 use crate::oracle::layers::Memory;
 use crate::oracle::reduction::Reduction;
-use crate::oracle::table::Table;
 use crate::oracle::tests::exactness::effort;
 use crate::scenario::Scenario;
 use crate::scenario::arbitrary::{Largest, scenarios, seeded};
@@ -30,7 +30,8 @@ fn plan(model: &Arc<Model>, work: u64) -> Plan {
 
 /// Returns the upper bound of an exact solve, unless that is large.
 fn optimum(model: &Arc<Model>) -> Option<f64> {
-    Table::solve(&Reduction::new(model.clone()), &Effort { memory: 4 << 20, ..effort() }).ok()?.solution.upper
+    let (reduction, effort) = (Reduction::new(model.clone()), Effort { memory: 4 << 20, ..effort() });
+    Table::solve(explore(&reduction, &effort).ok()?, &effort).ok()?.solution.upper
 }
 
 /// Returns the bound of every method, at climbed prices and at wild ones.

@@ -1,11 +1,11 @@
 use proptest::prelude::*;
 
 use super::super::effort::Effort;
+use super::super::exact::{Table, explore, size};
 use super::super::reduction::Reduction;
-use super::super::table::Table;
 use super::*;
 use crate::model::Stream;
-use crate::scenario::arbitrary::{Largest, scenarios, seeded};
+use crate::scenario::arbitrary::{Largest, scenarios, seeded, slow_or_periodic};
 use crate::score::suite::suite;
 use crate::sim::{Episodes, Pool, Seeds, Step};
 
@@ -51,7 +51,7 @@ fn the_slow_optima_match_separate_solvers() {
 fn assert_equals_literal(model: Arc<Model>, most: usize) -> bool {
     let Some(literal) = literal::solve(&model, most) else { return false };
     let reduction = Reduction::new(model.clone());
-    let table = Table::solve(&reduction, &effort()).unwrap();
+    let table = Table::solve(explore(&reduction, &effort()).unwrap(), &effort()).unwrap();
     let oracle = Oracle::new(reduction, table);
     let Solution { cost, averages: Some(averages), .. } = *oracle.solution() else { panic!("not exact") };
     assert!((cost - literal.cost).abs() < 1e-7, "{cost} against {}", literal.cost);
@@ -111,6 +111,11 @@ proptest! {
     }
 
     #[test]
+    fn it_does_so_for_slow_and_periodic_sources(scenario in slow_or_periodic(Largest { receivers: 2, states: 3, cap: 4 })) {
+        prop_assume!(assert_equals_literal(Model::new(scenario).into(), 1000));
+    }
+
+    #[test]
     fn a_pools_regrets_are_those_of_the_q_values(scenario in scenarios(Largest { receivers: 4, states: 3, cap: 3 })) {
         let model = Arc::new(Model::new(scenario));
         let solver = Solver::new(SolverOptions { max_memory: 1 << 20, ..uncached() });
@@ -132,8 +137,7 @@ proptest! {
     fn the_count_of_memory_never_exceeds_the_truth(scenario in scenarios(Largest { receivers: 4, states: 3, cap: 3 })) {
         let reduction = Reduction::new(Model::new(scenario).into());
         let effort = Effort { tolerance: 1e-6, memory: 4 << 20, ..effort() };
-        let Ok(graph) = explore::explore(&reduction, &effort) else { return Err(TestCaseError::reject("too large")) };
-        let bytes = graph.len() as u64 * size::per_state(&reduction.model) + 4 * graph.successor_count();
-        prop_assert!(size::at_least(&reduction) <= bytes as f64 + 1e-6);
+        let Ok(graph) = explore(&reduction, &effort) else { return Err(TestCaseError::reject("too large")) };
+        prop_assert!(size::at_least(&reduction) <= graph.budget.used() as f64);
     }
 }

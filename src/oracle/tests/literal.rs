@@ -22,8 +22,7 @@ pub fn backup((cost, successors): &Choice, values: &[f64]) -> f64 {
 
 /// Gives up beyond `most` states.
 pub fn solve(model: &Model, most: usize) -> Option<Literal> {
-    let mut states: Vec<Vec<u8>> = vec![vec![0; model.state_length()]; model.source.states()];
-    states.iter_mut().zip(0..).for_each(|(state, start)| model.start_in(start, state));
+    let mut states: Vec<Vec<u8>> = (0..model.source.states() as u8).map(|start| model.start(start)).collect();
     let mut numbers: HashMap<Vec<u8>, usize> = states.iter().cloned().zip(0..).collect();
     let mut choices: Vec<Vec<Choice>> = Vec::new();
     while choices.len() < states.len() {

@@ -190,7 +190,7 @@ fn iterations_hardly_grow_with_the_dwell() {
 
 #[test]
 fn a_solve_that_cannot_fit_is_refused_before_it_has_filled_its_memory() {
-    let scenario = crate::scenario::Scenario::preset("paper-risk", &["receivers=11"]).unwrap();
+    let scenario = crate::scenario::Scenario::preset("paper-risk", &["receivers=12"]).unwrap();
     let solver = Solver::new(SolverOptions { max_memory: 8 << 30, ..uncached() });
     let is_early = |progress: SolveProgress| progress.states < 500_000;
     assert_eq!(
@@ -206,7 +206,7 @@ fn a_cached_plan_is_the_same_and_a_bound_of_the_first_release_is_improved() {
     let loose = Solution { cost: 0.93, lower: 0.93, ..Solution::default() };
     let name = format!("{}-bound-{}", cache::key(model.scenario()), uncached().max_memory);
     let cache = cache::Cache { folder: folder.path().into(), max_bytes: u64::MAX };
-    cache.save(&name, &model, &table::Table { solution: loose, ..Default::default() });
+    cache.save(&name, &model, &exact::Table { solution: loose, ..Default::default() });
 
     let planned = solver().planner(&model, &|_| true).unwrap();
     assert!(planned.solution().lower > 0.98, "{:?}", planned.solution());
@@ -229,4 +229,55 @@ fn the_planner_is_the_oracle_where_that_is_quick_and_answers_for_unreachable_sta
     let states = [reachable, unreachable, reachable].concat();
     assert_eq!(planner.q_values(&states).unwrap()[8..], oracle.q_values(&reachable).unwrap());
     assert_eq!(planner.actions(&states).unwrap(), [1, 2, 1]);
+}
+
+#[test]
+fn a_solve_with_other_costs_reuses_the_graph_and_ends_as_a_fresh_one_does() {
+    let folder = tempfile::tempdir().unwrap();
+    let with_weight = |weight: &str| model(&["receivers=6", "source.states=4", weight]);
+    let (solver, other) = (Solver::new(cached_in(folder.path())), with_weight("cost.risk_weight=5"));
+    solver.solve(&with_weight("cost.risk_weight=1"), 1e-6, &|_| true).unwrap();
+    let fresh = Solver::new(uncached()).solve(&other, 1e-6, &|_| true);
+    let never_enumerating = |progress: SolveProgress| progress.iterations > 0;
+    assert_eq!(solver.solve(&other, 1e-6, &never_enumerating), fresh);
+
+    let graph =
+        files(folder.path()).into_iter().find(|path| path.to_str().unwrap().contains("-graph")).unwrap();
+    let (good, third) = (std::fs::read(&graph).unwrap(), with_weight("cost.risk_weight=7"));
+    // The last has a right checksum, and a successor that does not exist.
+    let mut forged = good[..good.len() - 8].to_vec();
+    forged.extend([0xFF; 4]);
+    forged.extend(crc32fast::hash(&forged).to_le_bytes());
+    for damaged in
+        [&good[..good.len() / 2], &[&good[..good.len() - 1], &[!good[good.len() - 1]]].concat(), &forged]
+    {
+        std::fs::write(&graph, damaged).unwrap();
+        assert_eq!(solver.solve(&third, 1e-6, &never_enumerating), Err(SolveError::Cancelled));
+    }
+}
+
+#[test]
+fn graphs_never_push_solutions_out_of_the_cache() {
+    let folder = tempfile::tempdir().unwrap();
+    let solver = Solver::new(SolverOptions { max_cache: 16 << 20, ..cached_in(folder.path()) });
+    solver.solve(&model(&["receivers=6", "source.states=4"]), 1e-6, &|_| true).unwrap();
+    assert_eq!(files(folder.path()).len(), 1);
+}
+
+#[test]
+fn a_plan_of_almost_no_work_is_not_taken_as_the_yardstick() {
+    let (solver, model) = (Solver::new(uncached()), model(&["receivers=64"]));
+    let options = SolveOptions { time_limit: Some(Default::default()), ..SolveOptions::default() };
+    let hasty = solver.solve_with(&model, &options, &|_| true).unwrap();
+    assert_eq!(hasty.solution().lower, 0.0);
+    assert!(matches!(solver.yardstick(&model, &|_| true), Ok(Yardstick::LowerBound(lower)) if lower > 0.9));
+}
+
+#[test]
+fn a_refusal_is_remembered() {
+    let (solver, model) =
+        (Solver::new(SolverOptions { max_memory: 300_000, ..uncached() }), model(&["receivers=6"]));
+    for watch in [&|_| true, ONLY_IF_KNOWN] {
+        assert_eq!(solver.oracle(&model, watch).err(), Some(SolveError::TooLarge(300_000)));
+    }
 }

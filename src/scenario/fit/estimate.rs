@@ -13,6 +13,21 @@ const FEW_RUNS: u64 = 30;
 pub struct Fit {
     pub scenario: Scenario,
     pub states: Vec<StateFit>,
+    labels: Vec<(usize, String)>,
+    runs: Runs,
+}
+
+impl Fit {
+    /// Fits the same runs again, with no cap above this one.
+    pub fn with_max_cap(&self, max_cap: u8) -> Result<Self, ScenarioError> {
+        scenario(self.labels.clone(), self.runs.clone(), max_cap, &mut Vec::new())
+    }
+
+    /// Returns the largest difference in P(D ≤ d) between the two fits' laws, over all states.
+    pub fn distance(&self, other: &Self) -> f64 {
+        let distances = self.states.iter().zip(&other.states).map(|(a, b)| distance(&a.fitted, &b.fitted));
+        distances.fold(0.0, f64::max)
+    }
 }
 
 pub struct StateFit {
@@ -33,12 +48,14 @@ pub struct StateFit {
 /// `labels` pairs each state's number in `runs` with its label.
 pub fn scenario(
     labels: Vec<(usize, String)>,
-    runs: &Runs,
+    runs: Runs,
+    max_cap: u8,
     warnings: &mut Vec<String>,
 ) -> Result<Fit, ScenarioError> {
     let occurs =
         |(state, _): &(usize, String)| runs.by_state[*state].complete() + runs.by_state[*state].censored > 0;
-    let (seen, unseen): (Vec<_>, Vec<_>) = labels.into_iter().partition(occurs);
+    let (seen, unseen): (Vec<_>, Vec<_>) = labels.iter().cloned().partition(occurs);
+    let all_labels = labels;
     warnings
         .extend(unseen.iter().map(|(_, label)| format!("no slot is in state {label:?}, so it is left out")));
     let (numbers, labels): (Vec<usize>, Vec<String>) = seen.into_iter().unzip();
@@ -50,7 +67,7 @@ pub fn scenario(
     let transitions = counts.iter().map(row).collect_vec();
     check_recurrent(&labels, &counts, &transitions)?;
 
-    let hazards = counts.iter().map(|runs| Hazards::best(runs)).collect_vec();
+    let hazards = counts.iter().map(|runs| Hazards::best(runs, max_cap)).collect_vec();
     let states = itertools::izip!(&labels, &counts, &hazards)
         .map(|(label, runs, fitted)| summary(label, runs, fitted))
         .collect_vec();
@@ -78,7 +95,7 @@ pub fn scenario(
         },
         ..Description::default()
     })?;
-    Ok(Fit { scenario, states })
+    Ok(Fit { scenario, states, labels: all_labels, runs })
 }
 
 fn check_recurrent(
@@ -119,19 +136,24 @@ fn check_recurrent(
 fn summary(label: &str, runs: &StateRuns, fitted: &Hazards) -> StateFit {
     let (observed, geometric) = (Hazards::observed(runs), Hazards::capped(runs, 0));
     let shown = |hazards: &Hazards| hazards.pmf().take(observed.cap() + 1).collect_vec();
-    let differences = shown(&observed).into_iter().zip(geometric.pmf()).scan(0.0, |sum: &mut f64, (a, b)| {
-        *sum += a - b;
-        Some(sum.abs())
-    });
     StateFit {
         label: label.into(),
         runs: runs.complete() + runs.censored,
         censored: runs.censored,
         mean_dwell: fitted.mean(),
-        geometric_distance: differences.fold(0.0, f64::max),
+        geometric_distance: distance(&shown(&observed), &shown(&geometric)),
         is_geometric: fitted.cap() == 0,
         observed: shown(&observed),
         fitted: shown(fitted),
         geometric: shown(&geometric),
     }
+}
+
+/// Returns the largest difference between the running sums of two laws.
+fn distance(first: &[f64], second: &[f64]) -> f64 {
+    let differences = first.iter().zip(second).scan(0.0, |sum: &mut f64, (a, b)| {
+        *sum += a - b;
+        Some(sum.abs())
+    });
+    differences.fold(0.0, f64::max)
 }

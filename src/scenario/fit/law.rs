@@ -16,10 +16,15 @@ const TAIL_LOSS: f64 = 1e-3;
 pub struct Hazards(Vec<f64>);
 
 impl Hazards {
-    /// Needs a complete run.
-    pub fn best(runs: &StateRuns) -> Self {
+    /// Returns the law with the best cap up to `max_cap`. It needs a complete run.
+    pub fn best(runs: &StateRuns, max_cap: u8) -> Self {
         let length = |&cap: &usize| description_length(runs, cap);
-        Self::capped(runs, (0..=last_cap(runs)).min_by(|a, b| length(a).total_cmp(&length(b))).unwrap_or(0))
+        Self::capped(
+            runs,
+            (0..=last_cap(runs).min(max_cap.into()))
+                .min_by(|a, b| length(a).total_cmp(&length(b)))
+                .unwrap_or(0),
+        )
     }
 
     /// The Kaplan–Meier estimate.

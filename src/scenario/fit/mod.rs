@@ -43,7 +43,8 @@ pub fn fit(path: &Path, reading: &Reading, warnings: &mut Vec<String>) -> Result
     let fit = read(path, reading, &mut notes);
     warnings.extend(notes.describe(&name));
     let (labels, runs) = fit.map_err(|error| error.within(&name))?;
-    estimate::scenario(labels, &runs, warnings).map_err(|error| error.within(&name))
+    estimate::scenario(labels, runs, reading.max_cap.unwrap_or(u8::MAX), warnings)
+        .map_err(|error| error.within(&name))
 }
 
 fn read(

@@ -37,6 +37,9 @@ pub struct Reading {
     /// What to do with a row that is earlier than the one before [default: refuse the file]
     #[arg(long, value_name = "ACTION", requires = "time_column")]
     pub out_of_order: Option<OutOfOrder>,
+    /// Give at most this many ages a hazard of their own, which keeps the caps and the oracle small
+    #[arg(long, value_name = "AGE")]
+    pub max_cap: Option<u8>,
     /// The decimal mark, where no number in the file decides it
     #[arg(long, value_name = "MARK")]
     pub decimal: Option<Decimal>,

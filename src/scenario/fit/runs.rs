@@ -23,11 +23,13 @@ impl StateRuns {
     }
 }
 
+#[derive(Clone)]
 pub struct Runs {
     pub by_state: Vec<StateRuns>,
     current: Option<Run>,
 }
 
+#[derive(Clone)]
 struct Run {
     state: usize,
     slots: u64,

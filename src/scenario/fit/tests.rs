@@ -71,7 +71,7 @@ fn a_simulated_trace_gives_its_scenario_back_even_when_cut_to_pieces() {
         };
         let text = "état\n".to_owned()
             + &source_path(&truth(), 300_000).into_iter().enumerate().map(cell).join("\n");
-        let Fit { scenario, states } = fit_bytes(text, &labelled()).0.unwrap();
+        let Fit { scenario, states, .. } = fit_bytes(text, &labelled()).0.unwrap();
         assert_eq!(states.iter().map(|state| state.is_geometric).collect_vec(), [true, false, false]);
         assert!(states[0].geometric_distance < 0.02 && states[2].geometric_distance > 0.4);
         let (fitted, truth) = (&scenario.description().source, truth());

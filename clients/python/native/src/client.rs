@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use aoii_gym::internals::borrowed;
 use aoii_gym::{CallbackError, ClientError, CurvePoint, ScoreOptions, SolveOptions, SolveProgress};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyReadonlyArrayDyn};
@@ -15,7 +16,7 @@ use crate::errors::{exception, refusal};
 use crate::json::from_json;
 use crate::owned::Owned;
 use crate::regret::Regret;
-use crate::scenario::{Scenario, assignments, borrowed};
+use crate::scenario::{Scenario, assignments};
 
 #[pyclass(frozen, module = "aoii_gym._native")]
 pub struct Client(Owned<Arc<aoii_gym::Client>>);

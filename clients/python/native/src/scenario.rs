@@ -3,6 +3,7 @@
 use std::num::NonZeroU32;
 use std::sync::{Arc, OnceLock};
 
+use aoii_gym::internals::borrowed;
 use aoii_gym::proto::{CreatePoolRequest, Observation};
 use aoii_gym::{Features, Model, internals};
 use pyo3::exceptions::{PyTypeError, PyValueError};
@@ -123,10 +124,6 @@ pub fn assignments(entries: &Bound<PyAny>, place: &str) -> PyResult<Vec<String>>
         )));
     };
     Ok(pairs(entries, place, 0)?.into_iter().map(|(key, value)| format!("{key}={value}")).collect())
-}
-
-pub fn borrowed(texts: &[String]) -> Vec<&str> {
-    texts.iter().map(String::as_str).collect()
 }
 
 /// Keeps the dict's order, since a later override may change an earlier one.

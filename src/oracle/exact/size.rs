@@ -1,14 +1,15 @@
-//! How much memory a solve takes.
+//! Estimates how much memory a solve would take, before it is started.
 
 use std::collections::HashMap;
 
 use itertools::Itertools;
 
-use super::SolveError;
-use super::effort::Effort;
+use super::charges::least_per_state;
 use super::explore::explore;
-use super::reduction::Reduction;
 use crate::model::{Model, Receiver, Stream, split};
+use crate::oracle::SolveError;
+use crate::oracle::effort::Effort;
+use crate::oracle::reduction::Reduction;
 
 /// A first prediction enumerates this much. One that leaves doubt is made again with a share of the budget.
 const GLANCE_MEMORY: u64 = 16 << 20;
@@ -16,23 +17,10 @@ const PREDICTION_SHARE: u64 = 32;
 const PATHS: usize = 16;
 const SLOTS: usize = 48;
 
-/// Its row with room to grow, its regrets, its entry in a hash table that is being doubled, and its
-/// values and masses.
-pub fn per_state(model: &Model) -> u64 {
-    (2 * model.state_length() + 4 * model.actions() + 60 + 56) as u64
-}
-
-pub fn per_branch(receivers: usize, outcomes: usize) -> u64 {
-    (2 + receivers + 4 * outcomes) as u64
-}
-
-/// Refuses, within seconds, a solve that would only fill its memory and fail.
+/// Refuses, within seconds, a solve that would only fill its memory and fail. Ask [`at_least`] first.
 pub fn check(reduction: &Reduction, effort: &Effort) -> Result<(), SolveError> {
     let (memory, closer_look) =
         (effort.memory as f64, (effort.memory / PREDICTION_SHARE).min(16 * GLANCE_MEMORY));
-    if at_least(reduction) > memory {
-        return Err(SolveError::TooLarge(effort.memory));
-    }
     let mut bytes = predict(reduction, &Effort { memory: closer_look.min(GLANCE_MEMORY), ..*effort })?;
     if closer_look > GLANCE_MEMORY && bytes.is_none_or(|bytes| (memory / 3.0..memory * 3.0).contains(&bytes))
     {
@@ -48,7 +36,7 @@ pub fn predict(reduction: &Reduction, effort: &Effort) -> Result<Option<f64>, So
     let mut seen = HashMap::new();
     let nth =
         |(receiver, class)| (*seen.entry(class).and_modify(|count| *count += 1).or_insert(1_u32), receiver);
-    let order = reduction.link_classes.iter().enumerate().map(nth).sorted().collect_vec();
+    let order = reduction.kinds.iter().enumerate().map(nth).sorted().collect_vec();
     let (mut bytes, mut classes, mut count) = (0.0, Vec::new(), 0);
     while count + 1 < order.len() {
         let members = order[..=count].iter().map(|&(_, receiver)| receiver).collect_vec();
@@ -85,8 +73,7 @@ pub fn predict(reduction: &Reduction, effort: &Effort) -> Result<Option<f64>, So
 pub fn at_least(reduction: &Reduction) -> f64 {
     let model = &reduction.model;
     let uncertain = |&class: &u16| model.links[usize::from(class)].broadcast.fract() != 0.0;
-    let group_sizes =
-        reduction.link_classes.iter().copied().filter(uncertain).counts().into_values().collect_vec();
+    let group_sizes = reduction.kinds.iter().copied().filter(uncertain).counts().into_values().collect_vec();
     let multisets = |kinds: usize| -> f64 {
         let of_size =
             |&size: &usize| (1..=size).map(|item| (kinds - 1 + item) as f64 / item as f64).product::<f64>();
@@ -100,14 +87,15 @@ pub fn at_least(reduction: &Reduction) -> f64 {
         for _ in 0..SLOTS {
             let moves = model.source.successors(now).collect_vec();
             let next = moves[stream.below(moves.len())].0;
-            let class = |receiver: &Receiver| reduction.class(0, *receiver, &reduction.relabellings(next)[0]);
+            let class =
+                |receiver: &Receiver| reduction.classes(&reduction.relabellings(next)[0])(0, *receiver);
             let fates = possible
                 .iter()
                 .map(|&before| [false, true].map(|decoded| model.advance(before, decoded, now, next)));
             let classes = fates.clone().map(|fates| fates.each_ref().map(class));
             let forking = classes.filter(|[missed, decoded]| missed != decoded).unique().count();
             // Counting a class that forks twice counts each state once for each of its outcomes.
-            let bytes = multisets(possible.len()) * per_state(model) as f64
+            let bytes = multisets(possible.len()) * least_per_state(model) as f64
                 + multisets(possible.len() + forking) * 4.0;
             most = most.max(bytes / reduction.relabellings(now).len() as f64);
             (possible, now) = (fates.flatten().unique_by(class).collect(), next);

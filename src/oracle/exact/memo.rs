@@ -4,8 +4,8 @@
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use super::reduction::Reduction;
 use crate::model::split;
+use crate::oracle::reduction::Reduction;
 
 const MOST_CELLS: usize = 1 << 22;
 /// A NaN, which no regret is.

@@ -2,60 +2,22 @@
 
 use std::sync::{Arc, OnceLock};
 
-use itertools::Itertools;
+use itertools::{Itertools, izip};
 use rustc_hash::FxHashMap;
 
-use super::effort::Effort;
-use super::iterate::{Converged, iterate, regrets};
 use super::memo::Memo;
-use super::reduction::{Fingerprint, Reduction};
-use super::{Solution, SolveError, SolveProgress, averages::averages, explore::explore};
+use super::table::Table;
 use crate::model::{Action, Model, Receiver, StateError, split};
+use crate::oracle::Solution;
+use crate::oracle::reduction::{Fingerprint, Reduction};
 use crate::sim::{Pool, PoolError};
-
-/// The solver's result in literal terms, so that a stored one does not depend on the reduction.
-#[derive(Debug, Default, PartialEq)]
-pub struct Table {
-    pub solution: Solution,
-    /// One literal state for each reduced state.
-    pub states: Vec<u8>,
-    /// Each state's least Q-value.
-    pub values: Vec<f64>,
-    /// Each state's and action's Q-value above that.
-    pub regrets: Vec<f32>,
-}
-
-impl Table {
-    pub fn solve(reduction: &Reduction, effort: &Effort) -> Result<Self, SolveError> {
-        let graph = explore(reduction, effort)?;
-        let Converged { lower, upper, iterations, values } = iterate(&graph, effort)?;
-        let (values, regrets) = regrets(&graph, &{ values });
-        let states = graph.len() as u64;
-        let progress = SolveProgress { states, iterations, span: Some(upper - lower), lower: None };
-        let averages = match averages(&graph, &regrets, effort, progress) {
-            // The optimum is certain by now, and stays of use without them.
-            Err(SolveError::Unconverged { .. }) => None,
-            outcome => Some(outcome?),
-        };
-        let solution = Solution {
-            cost: (lower + upper) / 2.0,
-            lower,
-            upper: Some(upper),
-            exact: true,
-            averages,
-            states,
-            iterations,
-            ..Solution::default()
-        };
-        Ok(Self { solution, states: graph.states, values, regrets })
-    }
-}
 
 /// The optimal policy and its Q-values, for every state that a scenario can reach.
 pub struct Oracle {
     reduction: Reduction,
     solution: Solution,
     index: FxHashMap<Fingerprint, u32>,
+    /// Without the state's own staleness, in which the literal states of one reduced state can differ.
     values: Vec<f64>,
     /// As in [`Table`], but with each state's receivers in the order of their classes.
     regrets: Vec<f32>,
@@ -63,19 +25,25 @@ pub struct Oracle {
 }
 
 impl Oracle {
-    pub(super) fn new(reduction: Reduction, Table { solution, states, values, mut regrets }: Table) -> Self {
+    pub(crate) fn new(
+        reduction: Reduction,
+        Table { solution, states, mut values, mut regrets }: Table,
+    ) -> Self {
         let model = &reduction.model;
         let mut fingerprints = Vec::with_capacity(values.len());
         let mut by_class = Vec::new();
-        for (state, regrets) in states.chunks(model.state_length()).zip(regrets.chunks_mut(model.actions())) {
+        for (state, value, regrets) in
+            izip!(states.chunks(model.state_length()), &mut values, regrets.chunks_mut(model.actions()))
+        {
             let (source, receivers) = split(state);
+            *value -= model.prices.staleness(receivers);
             let (fingerprint, names) = reduction.identify(source, receivers);
             fingerprints.push(fingerprint);
             by_class.clear();
             let classes = receivers
                 .iter()
                 .enumerate()
-                .map(|(index, &receiver)| reduction.class(index, receiver, names));
+                .map(|(index, &receiver)| reduction.classes(names)(index, receiver));
             by_class.extend(classes.zip(regrets[1..].iter().copied()));
             by_class.sort_unstable_by_key(|&(class, _)| class);
             regrets[1..].iter_mut().zip(&by_class).for_each(|(place, &(_, regret))| *place = regret);
@@ -146,7 +114,7 @@ impl Oracle {
                 .iter()
                 .zip(&found.regrets[1..])
                 .for_each(|(&(_, index), &regret)| regrets[1 + index] = regret);
-            visit(self.values[found.number], &regrets);
+            visit(self.values[found.number] + model.prices.staleness(found.receivers), &regrets);
         }
         Ok(())
     }
@@ -177,7 +145,7 @@ struct Found<'a> {
 impl Found<'_> {
     #[inline]
     fn class(&self, index: usize) -> u64 {
-        self.reduction.class(index, self.receivers[index], self.names)
+        self.reduction.classes(self.names)(index, self.receivers[index])
     }
 
     #[inline]

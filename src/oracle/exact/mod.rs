@@ -1,0 +1,24 @@
+//! The exact optimum: the reduced states are enumerated, and relative value iteration solves them.
+
+mod acceleration;
+mod averages;
+mod backup;
+pub mod charges;
+mod decodings;
+mod explore;
+mod graph;
+mod iterate;
+mod memo;
+mod numbering;
+mod oracle;
+mod overflow;
+mod receptions;
+pub mod size;
+pub mod stored;
+mod table;
+
+pub use explore::explore;
+pub use graph::Graph;
+pub use iterate::Iteration;
+pub use oracle::{Oracle, best_action};
+pub use table::Table;

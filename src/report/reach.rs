@@ -1,0 +1,89 @@
+//! Tells the user of `fit` when its caps put the exact oracle out of reach, and what smaller ones lose.
+
+use std::sync::Arc;
+
+use super::percent;
+use crate::model::Model;
+use crate::oracle::{Solver, Watch, Yardstick};
+use crate::scenario::fit::Fit;
+use crate::scenario::{Caps, Scenario};
+
+/// `overrides` are the user's own. Returns nothing if the oracle is within reach.
+pub fn advice(
+    fit: &Fit,
+    overrides: &[&str],
+    solver: &Solver,
+    watch: Watch,
+) -> anyhow::Result<Option<String>> {
+    let fitted = fit.scenario.with(overrides)?;
+    let fits = |scenario: &Scenario| solver.is_within_reach(&model(scenario), watch);
+    if fits(&fitted)? {
+        return Ok(None);
+    }
+    let Caps { source_age, update_age, .. } = fitted.description().caps;
+    let (receivers, mut mends) = (fitted.receivers(), Vec::new());
+    let with_update_age = |scenario: &Scenario, cap: u32| scenario.with(&[&format!("caps.update_age={cap}")]);
+    for cap in halved(update_age) {
+        let smaller = with_update_age(&fitted, cap)?;
+        if fits(&smaller)? {
+            let loss = cost_change(&fitted, &smaller, solver, watch)?;
+            mends.push(format!(
+                "--set caps.update_age={cap} brings it within reach. The source stays as it is, but receivers \
+                 predict it only {cap} slots ahead{loss}"
+            ));
+            break;
+        }
+    }
+    let mut max_cap = source_age;
+    while mends.is_empty() && max_cap > 0 {
+        let refit = fit.with_max_cap((max_cap / 2) as u8)?;
+        let smaller = refit.scenario.with(overrides)?;
+        if fits(&smaller)? {
+            let (distance, loss) = (fit.distance(&refit), cost_change(&fitted, &smaller, solver, watch)?);
+            mends.push(format!(
+                "--max-cap {} brings it within reach. Mean dwells stay as they are, but a law is then off by up \
+                 to {distance:.3}{loss}",
+                max_cap / 2
+            ));
+        }
+        max_cap = refit.scenario.description().caps.source_age.min(max_cap / 2);
+    }
+    let mend = mends
+        .pop()
+        .unwrap_or("no smaller cap on those ages would mend that, but fewer receivers or states may".into());
+    Ok(Some(format!(
+        "with {receivers} receivers, caps.source_age = {source_age} and caps.update_age = {update_age}, the exact \
+         oracle is out of reach, so `solve` gives a bound and the planner\n  {mend}"
+    )))
+}
+
+fn model(scenario: &Scenario) -> Arc<Model> {
+    Model::new(scenario.clone()).into()
+}
+
+/// Returns the powers of two below `cap`, from the largest that is at most half of it.
+fn halved(cap: u32) -> impl Iterator<Item = u32> {
+    (0..cap.ilog2()).rev().map(|power| 1 << power)
+}
+
+/// Compares the optima for the first receiver alone, which are quick to find under any caps.
+fn cost_change(
+    fitted: &Scenario,
+    smaller: &Scenario,
+    solver: &Solver,
+    watch: Watch,
+) -> anyhow::Result<String> {
+    let optimum = |scenario: &Scenario| -> anyhow::Result<_> {
+        Ok(match solver.quick_yardstick(&model(&scenario.subgroup(&[0])), watch)? {
+            Yardstick::Oracle(oracle) => Some(oracle.solution().cost),
+            _ => None,
+        })
+    };
+    Ok(match optimum(fitted)?.zip(optimum(smaller)?) {
+        Some((before, after)) if before > 0.0 => format!(
+            ". For one receiver, the optimal cost moves from {before:.5} to {after:.5}, by {}",
+            percent(after / before - 1.0)
+        ),
+        _ => String::new(),
+    })
+}
