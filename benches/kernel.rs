@@ -14,6 +14,8 @@ const ROUND: Duration = Duration::from_millis(30);
 const USUAL: usize = 4096;
 const LARGE: usize = 1 << 18;
 const PREDICTING: &str = "source.dwell={law='table', pmf=[0.1, 0.1, 0.5, 0.3]}";
+const WEIGHTED: [&str; 2] =
+    ["cost.aoii_penalty={law='power', exponent=2}", "cost.receiver_weights=[3, 1, 1, 2]"];
 
 struct Contender {
     environments: usize,
@@ -153,6 +155,12 @@ fn main() {
         "predicting estimator, against geometric",
         "≥ 0.33",
         Kernel { overrides: &[PREDICTING], ..usual },
+        usual,
+    );
+    compare(
+        "a penalty and weights, against neither",
+        "≥ 0.5",
+        Kernel { overrides: &WEIGHTED, ..usual },
         usual,
     );
     compare("`features`, against `state`", "", Kernel { features: true, ..usual }, usual);

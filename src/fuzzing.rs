@@ -91,7 +91,7 @@ pub fn decode(input: &[u8]) {
             let plan = Plan::from_json(include_bytes!("../tests/stored/v1/tuned/run.json")).unwrap();
             let _ = weights::decode(&plan.recipe.shapes(&plan.scenario), bytes);
         }
-        b'r' => drop(Results::read(&[saved("results", bytes)]).map(|results| report::page(&results))),
+        b'r' => drop(Results::read(&[saved("results", bytes)]).map(|results| report::page(&results, &[]))),
         b't' | b'l' | b'w' => drop(fit(&saved("trace", bytes), &fuzzed::reading(*choice), &mut Vec::new())),
         _ => {}
     }

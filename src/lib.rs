@@ -34,8 +34,8 @@ pub use client::{
 };
 pub use model::{Model, StateError};
 pub use oracle::{
-    Averages, BoundMethod, Oracle, Plan, Planner, Solution, SolveError, SolveOptions, SolveProgress, Solver,
-    SolverOptions, Watch, Yardstick,
+    Averages, BoundMethod, MixedPolicy, Oracle, Plan, Planner, Solution, SolveError, SolveOptions,
+    SolveProgress, Solver, SolverOptions, Watch, Yardstick,
 };
 pub use scenario::{Scenario, ScenarioError};
 pub use score::{EvaluationError, Score, evaluate};
@@ -50,7 +50,7 @@ pub mod internals {
     pub use crate::cli::run_command_line;
     pub use crate::model::{Chance, DRAW_BITS, Environment, Stream, split};
     pub use crate::overrides::borrowed;
-    pub use crate::report::{BenchmarkFile, NewRun};
+    pub use crate::report::{BenchmarkFile, NewRun, write_explanation};
     pub use crate::score::suite::suite;
     pub use crate::server::wire::scenario;
     pub use crate::sim::{Batch, Instructions, episode_time};

@@ -11,7 +11,7 @@ use crate::model::{Action, Model, Receiver, Stream, split};
 /// Keeps `random` apart from an environment that has the same seed.
 const STREAM_OFFSET: u64 = 0xA6E2_7A6E_27A6_E27A;
 
-/// `idle`, `random`, `broadcast`, `maup`, `tbp` or `tbp:M`.
+/// A fixed rule: `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `threshold:N` or `round-robin`.
 pub struct Baseline {
     model: Arc<Model>,
     rule: Rule,
@@ -24,19 +24,30 @@ enum Rule {
     Maup,
     /// Broadcasts when at least this many receivers are at risk, and otherwise acts as `Maup`.
     Tbp(u64),
+    /// Acts as `Maup` once the largest AoII has reached this, and otherwise idles.
+    Threshold(u8),
+    /// Sends to the receiver with the oldest update.
+    RoundRobin,
 }
 
 impl Baseline {
     /// Only `random` uses the seed.
     pub fn new(name: &str, model: Arc<Model>, seed: u64) -> Result<Self, AgentError> {
         let receivers = model.receivers();
-        let rule = match (name, name.strip_prefix("tbp:")) {
+        let rule = match (name, name.split_once(':')) {
             ("idle", _) => Rule::Always(Action::Idle),
             ("broadcast", _) => Rule::Always(Action::Broadcast),
             ("random", _) => Rule::Random(Stream::seeded(seed ^ STREAM_OFFSET)),
             ("maup", _) => Rule::Maup,
             ("tbp", _) => Rule::Tbp(receivers.div_ceil(2) as u64),
-            (_, Some(text)) => {
+            ("round-robin", _) => Rule::RoundRobin,
+            (_, Some(("threshold", text))) => {
+                Rule::Threshold(text.parse().map_err(|_| AgentError::Parameter {
+                    expected: "the N of threshold:N must be a whole number from 0 to 255",
+                    got: text.into(),
+                })?)
+            }
+            (_, Some(("tbp", text))) => {
                 let threshold = text.parse().ok().filter(|&threshold| threshold <= receivers as u64);
                 Rule::Tbp(threshold.ok_or_else(|| AgentError::Threshold { receivers, got: text.into() })?)
             }
@@ -50,13 +61,19 @@ impl Baseline {
         match &mut self.rule {
             Rule::Always(action) => *action,
             Rule::Random(stream) => self.model.action(stream.below(self.model.actions()) as u16),
-            Rule::Tbp(threshold) if self.model.prices.tally(aoii.clone()).at_risk >= *threshold => {
+            Rule::Tbp(threshold) if self.model.prices.tally(receivers).at_risk >= *threshold => {
                 Action::Broadcast
             }
-            // The first minimum, so ties go to the lowest index.
-            Rule::Maup | Rule::Tbp(_) => Action::Unicast(aoii.map(Reverse).position_min().unwrap_or(0)),
+            Rule::Threshold(threshold) if aoii.clone().all(|aoii| aoii < *threshold) => Action::Idle,
+            Rule::Maup | Rule::Tbp(_) | Rule::Threshold(_) => to_largest(aoii),
+            Rule::RoundRobin => to_largest(receivers.iter().map(|receiver| receiver.knowledge.update_age)),
         }
     }
+}
+
+/// Ties go to the lowest index.
+fn to_largest(ages: impl Iterator<Item = u8>) -> Action {
+    Action::Unicast(ages.map(Reverse).position_min().unwrap_or(0))
 }
 
 impl Agent for Baseline {
@@ -84,7 +101,13 @@ mod tests {
         assert_eq!(act("maup"), [1, 2, 3, 2]);
         assert_eq!(act("tbp"), [1, 2, 3, 4]);
         assert_eq!(act("tbp:1"), [1, 2, 4, 4]);
-        assert!(Baseline::new("tbp:4", model.clone(), 0).is_err());
+        assert_eq!(act("threshold:0"), act("maup"));
+        assert_eq!(act("threshold:3"), [0, 0, 3, 2]);
+        let update_ages = [0, 0, 0, 0, 2, 5, 0, 0, 7, 0, 0, 0, 7, 1];
+        assert_eq!(Baseline::new("round-robin", model.clone(), 0).unwrap().act(&update_ages).unwrap(), [2]);
+        for name in ["tbp:4", "threshold", "threshold:-1", "threshold:1.5"] {
+            assert!(Baseline::new(name, model.clone(), 0).is_err());
+        }
         let random = Baseline::new("random", model, 0).unwrap().act(&states.repeat(50)).unwrap();
         assert_eq!(random.into_iter().unique().sorted().collect_vec(), [0, 1, 2, 3, 4]);
     }

@@ -1,11 +1,13 @@
 //! Schedulers behind one trait.
 
 mod baselines;
+mod built_in;
 pub mod dqn;
 
 use std::sync::Arc;
 
 pub use baselines::Baseline;
+pub(crate) use built_in::BuiltIn;
 
 use crate::model::StateError;
 use crate::oracle::{Oracle, Planner, best_action};
@@ -20,11 +22,13 @@ pub trait Agent: Send {
 #[non_exhaustive]
 pub enum AgentError {
     #[error(
-        "no agent is named {0:?}\n  the built-in ones are idle, random, broadcast, maup, tbp, tbp:M, oracle, planner and planner:approximate"
+        "no agent is named {0:?}\n  the built-in ones are idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, oracle, oracle:PRICE, planner and planner:approximate"
     )]
     Unknown(String),
     #[error("the M of tbp:M must be from 0 to the number of receivers, {receivers}, but is {got:?}")]
     Threshold { receivers: usize, got: String },
+    #[error("{expected}, but is {got:?}")]
+    Parameter { expected: &'static str, got: String },
     #[error(transparent)]
     State(#[from] StateError),
     /// For failures of an agent's own.

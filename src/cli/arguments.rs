@@ -7,7 +7,7 @@ use bytesize::ByteSize;
 
 use super::output;
 use crate::model::Model;
-use crate::oracle::{Solver, SolverOptions};
+use crate::oracle::{SolveError, Solver, SolverOptions, Watch, Yardstick};
 use crate::overrides::borrowed;
 use crate::scenario::{DEFAULT_PRESET, Scenario};
 
@@ -27,16 +27,57 @@ impl ScenarioArguments {
 
     /// Also prints its warnings.
     pub fn load(&self) -> anyhow::Result<Scenario> {
-        let scenario = Scenario::load(
-            self.scenario.as_deref().unwrap_or(DEFAULT_PRESET.as_ref()),
-            &borrowed(&self.set),
-        )?;
+        let scenario = self.load_with(&[])?;
         scenario.warnings().iter().for_each(output::warn);
         Ok(scenario)
     }
 
+    /// Applies more overrides after those of `--set`, and prints nothing.
+    pub fn load_with(&self, more: &[&str]) -> anyhow::Result<Scenario> {
+        let overrides = [&borrowed(&self.set), more].concat();
+        Ok(Scenario::load(self.scenario.as_deref().unwrap_or(DEFAULT_PRESET.as_ref()), &overrides)?)
+    }
+
     pub fn model(&self) -> anyhow::Result<Arc<Model>> {
         Ok(Model::new(self.load()?).into())
+    }
+}
+
+#[derive(Clone, Copy, clap::Args)]
+pub struct RegretArguments {
+    /// Wait for the exact oracle. With =bound, wait for the planner where the oracle is not quick
+    #[arg(long, value_name = "KIND", num_args = 0..=1, require_equals = true, default_missing_value = "exact")]
+    regret: Option<Regret>,
+    /// Score without an oracle or a bound
+    #[arg(long, conflicts_with = "regret")]
+    no_regret: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Regret {
+    Exact,
+    Bound,
+}
+
+impl RegretArguments {
+    pub const EXACT: Self = Self { regret: Some(Regret::Exact), no_regret: false };
+
+    pub fn is_absent(self) -> bool {
+        self.regret.is_none() && !self.no_regret
+    }
+
+    pub fn yardstick(
+        self,
+        model: &Arc<Model>,
+        solver: &Solver,
+        watch: Watch,
+    ) -> Result<Yardstick, SolveError> {
+        match self.regret {
+            Some(Regret::Exact) => solver.oracle(model, watch).map(Yardstick::Oracle),
+            Some(Regret::Bound) => solver.planner(model, watch).map(Yardstick::from),
+            None if self.no_regret => Ok(Yardstick::None),
+            None => solver.quick_yardstick(model, watch),
+        }
     }
 }
 

@@ -1,24 +1,16 @@
-use std::sync::Arc;
-
-use anyhow::Context;
 use itertools::Itertools;
 
-use super::arguments::{ScenarioArguments, SolverArguments};
-use super::output;
-use crate::agent::{Agent, Baseline};
-use crate::model::Model;
-use crate::oracle::{Solver, Yardstick};
+use super::arguments::{RegretArguments, ScenarioArguments, SolverArguments};
+use super::{output, scoring};
+use crate::oracle::Yardstick;
 use crate::report::percent;
 use crate::score::{DEFAULT_STEPS, Evaluation, Score};
-use crate::train::RunDirectory;
-
-const BAR_LENGTH: u64 = 1000;
 
 #[derive(clap::Args)]
 pub struct Eval {
     #[command(flatten)]
     scenario: ScenarioArguments,
-    /// idle, random, broadcast, maup, tbp, tbp:M, oracle, planner, planner:approximate or dqn:DIR. May be repeated
+    /// idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, oracle, oracle:PRICE, planner, planner:approximate or dqn:DIR. May be repeated
     #[arg(long = "agent", value_name = "AGENT", default_values = ["idle", "random", "broadcast", "maup", "tbp"])]
     agents: Vec<String>,
     /// Slots scored for each agent
@@ -27,12 +19,8 @@ pub struct Eval {
     /// Chooses the source paths
     #[arg(long, default_value_t = 0)]
     seed: u64,
-    /// Wait for the exact oracle. With =bound, wait for the planner where the oracle is not quick
-    #[arg(long, value_name = "KIND", num_args = 0..=1, require_equals = true, default_missing_value = "exact")]
-    regret: Option<Regret>,
-    /// Score without an oracle or a bound
-    #[arg(long, conflicts_with = "regret")]
-    no_regret: bool,
+    #[command(flatten)]
+    regret: RegretArguments,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -40,56 +28,29 @@ pub struct Eval {
     solver: SolverArguments,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Regret {
-    Exact,
-    Bound,
-}
-
 impl Eval {
     pub fn run(self) -> anyhow::Result<()> {
         let (model, solver) = (self.scenario.model()?, self.solver.solver());
         // Every name is checked before any agent is scored.
-        let agents: Vec<_> =
-            self.agents.iter().map(|name| agent(name, &model, &solver, self.seed)).try_collect()?;
-        let yardstick = output::solving(|watch| match self.regret {
-            Some(Regret::Exact) => solver.oracle(&model, watch).map(Yardstick::Oracle),
-            Some(Regret::Bound) => solver.planner(&model, watch).map(Yardstick::from),
-            None if self.no_regret => Ok(Yardstick::None),
-            None => solver.quick_yardstick(&model, watch),
-        })?;
+        let agents: Vec<_> = self
+            .agents
+            .iter()
+            .map(|name| scoring::agent(name, &model, &solver, self.seed, &|| true))
+            .try_collect()?;
+        let yardstick = output::solving(|watch| self.regret.yardstick(&model, &solver, watch))?;
         let mut scores = Vec::new();
-        for (name, mut agent) in self.agents.into_iter().zip(agents) {
-            let bar = output::bar(BAR_LENGTH).with_prefix(name.escape_debug().to_string());
-            let watch = |done: f64| {
-                bar.set_position((done * BAR_LENGTH as f64) as u64);
-                true
-            };
-            let score = Evaluation::new(model.clone(), yardstick.clone(), self.steps, self.seed)?
-                .run(&mut *agent, watch)?;
-            scores.push(Score { agent: name, ..score });
+        for (name, mut agent) in self.agents.iter().zip(agents) {
+            let evaluation = Evaluation::new(model.clone(), yardstick.clone(), self.steps, self.seed)?;
+            scores.push(scoring::score(evaluation, name, &mut *agent, &|| true)?);
         }
         scores.iter().filter_map(|score| score.warning.as_ref()).unique().for_each(output::warn);
-        if !matches!(yardstick, Yardstick::Oracle(_)) && self.regret.is_none() && !self.no_regret {
+        if !matches!(yardstick, Yardstick::Oracle(_)) && self.regret.is_absent() {
             output::note(
                 "note: there is no exact gap, since the oracle is not cached or quick; `aoii-gym solve` caches it, or a tighter bound",
             );
         }
         if self.json { output::json(&scores) } else { output::result(table(&scores)) }
     }
-}
-
-pub fn agent(name: &str, model: &Arc<Model>, solver: &Solver, seed: u64) -> anyhow::Result<Box<dyn Agent>> {
-    if let Some(planner) = output::solving(|watch| solver.named(name, model, watch))? {
-        return Ok(Box::new(planner));
-    }
-    Ok(match (name, name.strip_prefix("dqn:")) {
-        ("oracle", _) => Box::new(output::solving(|watch| solver.oracle(model, watch))?),
-        (_, Some(directory)) => {
-            RunDirectory::agent(directory.as_ref(), model).context(directory.to_owned())?
-        }
-        _ => Box::new(Baseline::new(name, model.clone(), seed)?),
-    })
 }
 
 fn table(scores: &[Score]) -> String {

@@ -3,13 +3,16 @@
 mod arguments;
 mod check;
 mod eval;
+mod explain;
 mod fit;
 mod output;
 mod report;
 mod reproduce;
+mod scoring;
 mod serve;
 mod solve;
 mod status;
+mod sweep;
 mod train;
 
 use std::ffi::OsString;
@@ -40,6 +43,10 @@ enum Command {
     Solve(solve::Solve),
     /// Score agents on the same source paths
     Eval(eval::Eval),
+    /// Score agents at each value of one key, and draw the figures
+    Sweep(sweep::SweepCommand),
+    /// Map what a policy does, beside the best one
+    Explain(explain::Explain),
     /// Train a DQN
     Train(train::Train),
     /// Print a scenario fitted to a recorded trace
@@ -61,6 +68,8 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCo
         Command::Check(command) => command.run(),
         Command::Solve(command) => command.run(),
         Command::Eval(command) => command.run(),
+        Command::Sweep(command) => command.run(),
+        Command::Explain(command) => command.run(),
         Command::Train(command) => command.run(),
         Command::Fit(command) => command.run(),
         Command::Reproduce(command) => command.run(),

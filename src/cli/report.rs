@@ -7,7 +7,7 @@ use crate::report::{self, Results};
 
 #[derive(clap::Args)]
 pub struct Report {
-    /// Files from aoii_gym.benchmark or `aoii-gym reproduce`
+    /// Files from aoii_gym.benchmark, `aoii-gym sweep` or `aoii-gym reproduce`
     #[arg(required = true, value_name = "RESULTS.json")]
     results: Vec<PathBuf>,
     /// The page. A CSV of the same name is written beside it
@@ -17,9 +17,7 @@ pub struct Report {
 
 impl Report {
     pub fn run(self) -> anyhow::Result<()> {
-        // This also keeps the page from replacing a results file or its own CSV.
-        let is_page = self.out.extension().is_some_and(|extension| extension == "html" || extension == "htm");
-        ensure!(is_page, "--out must end in .html, but is {}", self.out.display());
+        report::check_page_name(&self.out)?;
         let results = Results::read(&self.results)?;
         ensure!(!results.runs().is_empty(), "these files hold no runs");
         report::write(&results, &self.out)?;

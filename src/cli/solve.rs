@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::arguments::{ScenarioArguments, SolverArguments};
 use super::output;
-use crate::oracle::{Averages, Solution, SolveOptions, TOLERANCE};
+use crate::oracle::{Averages, MixedPolicy, Solution, SolveOptions, TOLERANCE};
 use crate::report::percent;
 
 #[derive(clap::Args)]
@@ -17,6 +17,9 @@ pub struct Solve {
     /// Stop by then, with a bound if need be [default: none for an exact solve, and 60s for planning]
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
     time_limit: Option<Duration>,
+    /// Admit only policies that transmit in at most this share of the slots
+    #[arg(long, value_name = "SHARE", allow_negative_numbers = true)]
+    max_rate: Option<f64>,
     /// Plan, even where the exact optimum is within reach
     #[arg(long)]
     approximate: bool,
@@ -35,8 +38,11 @@ impl Solve {
             time_limit: self.time_limit,
             approximate: self.approximate,
         };
-        let planner = output::solving(|watch| self.solver.solver().solve_with(&model, &options, watch))?;
-        let solution = planner.solution();
+        let solver = self.solver.solver();
+        let solution = &output::solving(|watch| match self.max_rate {
+            Some(max_rate) => solver.solve_budgeted(&model, max_rate, &options, watch),
+            None => solver.solve_with(&model, &options, watch).map(|planner| planner.solution().clone()),
+        })?;
         if !solution.exact && !self.approximate {
             output::warn(
                 "an exact solve needs more than --max-memory or --time-limit allows, so this is a lower bound",
@@ -79,6 +85,13 @@ fn rows(solution: &Solution) -> Vec<Vec<String>> {
         rows.extend((solution.lower > TOLERANCE).then(|| row("width", percent(cost / solution.lower - 1.0))));
     }
     rows.extend(solution.method.map(|method| row("method", method.to_string())));
+    rows.extend(solution.price.map(|price| row("price of a transmission", format!("{price:.6}"))));
+    rows.extend(solution.mixture.iter().map(|MixedPolicy { agent, share, cost, rate, .. }| {
+        row(
+            &format!("{} of the time", percent(*share)),
+            format!("{agent}, with cost {cost:.6} and rate {rate:.6}"),
+        )
+    }));
     let averages = solution.averages.into_iter().flat_map(Averages::named);
     rows.extend(averages.map(|(name, average)| row(name, format!("{average:.4}"))));
     rows.extend([

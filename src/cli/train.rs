@@ -8,7 +8,7 @@ use super::arguments::{ScenarioArguments, SolverArguments};
 use super::output;
 use crate::agent::dqn::{Device, Recipe};
 use crate::model::Model;
-use crate::oracle::Yardstick;
+use crate::oracle::{Solver, Yardstick};
 use crate::overrides::borrowed;
 use crate::report::gap_text;
 use crate::train::curve::Point;
@@ -49,12 +49,7 @@ pub struct Train {
 impl Train {
     pub fn run(self) -> anyhow::Result<()> {
         let (plan, solver) = (self.plan()?, self.solver.solver());
-        let (needed, allowed) = (plan.recipe.footprint(&plan.scenario), solver.options().max_memory);
-        ensure!(
-            needed <= allowed,
-            "this training may need {}, which is over --max-memory\n  lower replay, batch or width",
-            ByteSize(needed)
-        );
+        check_memory(&plan, &solver)?;
         let start = match (self.resume, self.overwrite) {
             (true, _) => Start::Resume,
             (_, true) => Start::Overwrite,
@@ -88,6 +83,16 @@ impl Train {
         };
         Ok(Plan::new(scenario, recipe, self.seed.or(earlier.map(|earlier| earlier.seed)).unwrap_or(0)))
     }
+}
+
+pub fn check_memory(plan: &Plan, solver: &Solver) -> anyhow::Result<()> {
+    let needed = plan.recipe.footprint(&plan.scenario);
+    ensure!(
+        needed <= solver.options().max_memory,
+        "this training may need {}, which is over --max-memory\n  lower replay, batch or width",
+        ByteSize(needed)
+    );
+    Ok(())
 }
 
 /// Trains with a progress bar, or where there is no terminal with a line for each point.

@@ -35,11 +35,14 @@ pub struct ScoreOptions {
     pub regret: Option<bool>,
     /// In place of `regret`, waits for the planner, which is the oracle where that is cached or quick.
     pub bound_regret: bool,
+    /// Whether to record what the policy does in each case, for the page of `explain`.
+    #[doc(hidden)]
+    pub map: bool,
 }
 
 impl From<&ScoreOptions> for proto::EvaluationOptions {
-    fn from(&ScoreOptions { steps, seed, regret, bound_regret }: &ScoreOptions) -> Self {
-        Self { steps, seed, regret, bound_regret }
+    fn from(&ScoreOptions { steps, seed, regret, bound_regret, map }: &ScoreOptions) -> Self {
+        Self { steps, seed, regret, bound_regret, map }
     }
 }
 
@@ -70,6 +73,32 @@ impl Client {
         &self,
         scenario: &Scenario,
         options: &SolveOptions,
+        watch: impl FnMut(SolveProgress) -> Result<(), CallbackError>,
+    ) -> Result<Solution, ClientError> {
+        self.request_solution(scenario, None, options, watch)
+    }
+
+    /// As [`Self::solve`], among the policies that transmit in at most a share `max_rate` of the slots.
+    pub fn solve_budgeted(
+        &self,
+        scenario: &Scenario,
+        max_rate: f64,
+        options: &SolveOptions,
+        watch: impl FnMut(SolveProgress) -> Result<(), CallbackError>,
+    ) -> Result<Solution, ClientError> {
+        match self.request_solution(scenario, Some(max_rate), options, watch)? {
+            Solution { price: None, .. } => {
+                Err(Status::unimplemented("this server knows no rate budget; upgrade it").into())
+            }
+            solution => Ok(solution),
+        }
+    }
+
+    fn request_solution(
+        &self,
+        scenario: &Scenario,
+        max_rate: Option<f64>,
+        options: &SolveOptions,
         mut watch: impl FnMut(SolveProgress) -> Result<(), CallbackError>,
     ) -> Result<Solution, ClientError> {
         use proto::solve_response::Event;
@@ -78,6 +107,7 @@ impl Client {
             tolerance: Some(options.tolerance),
             time_limit_seconds: options.time_limit.map(|limit| limit.as_secs_f64()),
             approximate: options.approximate,
+            max_rate,
         };
         let open = async |connection: Connection| connection.agents().solve(request.clone()).await;
         self.follow(Restart::Harmless, open, |reply| match reply.event {

@@ -1,5 +1,7 @@
 //! What a slot costs.
 
+use itertools::Itertools;
+
 use super::{Action, Receiver};
 use crate::scenario::Description;
 
@@ -10,23 +12,49 @@ pub struct Tally {
     pub at_risk: u64,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Prices {
-    /// Of one slot of AoII at one receiver.
-    pub aoii: f64,
-    /// Of one receiver at risk.
-    pub risk: f64,
-    pub transmission: f64,
+    /// By receiver. They sum to 1 in a whole scenario.
+    pub weights: Vec<f64>,
+    /// g, by AoII.
+    pub penalties: Vec<f64>,
+    /// The penalty plus the risk's weight where that applies, by AoII.
+    pub unweighted: Vec<f64>,
+    pub risk_weight: f64,
     pub risk_threshold: u8,
+    pub transmission: f64,
+    /// If all weights are equal and g is the AoII, a cost follows from a [`Tally`]. These are then its factors.
+    pub plain: Option<[f64; 2]>,
 }
 
 impl Prices {
-    pub fn new(Description { receivers, cost, .. }: &Description) -> Self {
+    pub fn new(Description { receivers, cost, caps, .. }: &Description) -> Self {
+        let linear = (0..=caps.aoii).map(f64::from).collect_vec();
+        let penalties =
+            cost.aoii_penalty.as_ref().map_or(linear.clone(), |penalty| penalty.values(caps.aoii));
+        let weights = cost.receiver_weights.clone().filter(|weights| !weights.iter().all_equal());
+        let is_plain = weights.is_none() && penalties == linear;
+        let weights = weights.unwrap_or_else(|| vec![1.0; *receivers as usize]);
+        let total: f64 = weights.iter().sum();
+        let with_risk = |(aoii, penalty)| penalty + cost.risk_weight * f64::from(aoii > cost.risk_threshold);
         Self {
-            aoii: 1.0 / f64::from(*receivers),
-            risk: cost.risk_weight / f64::from(*receivers),
-            transmission: cost.transmit_weight * cost.transmit_cost,
+            weights: weights.iter().map(|weight| weight / total).collect(),
+            unweighted: (0..).zip(&penalties).map(with_risk).collect(),
+            penalties,
+            risk_weight: cost.risk_weight,
             risk_threshold: cost.risk_threshold as u8,
+            transmission: cost.transmit_weight * cost.transmit_cost,
+            plain: is_plain.then_some([1.0 / total, cost.risk_weight / total]),
+        }
+    }
+
+    /// Returns the prices of some receivers, scaled up as if they were all.
+    pub fn of_subgroup(&self, members: &[usize]) -> Self {
+        let scale = self.weights.len() as f64 / members.len() as f64;
+        Self {
+            weights: members.iter().map(|&member| scale * self.weights[member]).collect(),
+            plain: self.plain.map(|factors| factors.map(|factor| scale * factor)),
+            ..self.clone()
         }
     }
 
@@ -34,35 +62,43 @@ impl Prices {
         aoii > self.risk_threshold
     }
 
-    pub fn tally(&self, aoii: impl Iterator<Item = u8>) -> Tally {
-        aoii.fold(Tally::default(), |sum, aoii| Tally {
-            aoii: sum.aoii + u64::from(aoii),
-            at_risk: sum.at_risk + u64::from(self.at_risk(aoii)),
+    pub fn tally(&self, receivers: &[Receiver]) -> Tally {
+        receivers.iter().fold(Tally::default(), |sum, receiver| Tally {
+            aoii: sum.aoii + u64::from(receiver.aoii),
+            at_risk: sum.at_risk + u64::from(self.at_risk(receiver.aoii)),
         })
-    }
-
-    pub fn cost(&self, tally: Tally, transmissions: u64) -> f64 {
-        self.aoii * tally.aoii as f64
-            + self.risk * tally.at_risk as f64
-            + self.transmission * transmissions as f64
     }
 
     /// Returns what one receiver with this AoII adds to a slot's cost.
     #[inline]
-    pub fn of(&self, _receiver: usize, aoii: u8) -> f64 {
-        self.cost(self.tally([aoii].into_iter()), 0)
+    pub fn of(&self, receiver: usize, aoii: u8) -> f64 {
+        self.weights[receiver] * self.unweighted[usize::from(aoii)]
     }
 
     /// Returns the cost of a slot without its transmission.
     #[inline]
     pub fn staleness(&self, receivers: &[Receiver]) -> f64 {
-        self.cost(self.tally(receivers.iter().map(|receiver| receiver.aoii)), 0)
+        let weighted = receivers.iter().zip(&self.weights);
+        weighted.map(|(receiver, weight)| weight * self.unweighted[usize::from(receiver.aoii)]).sum()
     }
 
-    /// The three terms of [`Self::cost`] for one slot, in the single precision of rewards.
+    /// Returns a receiver's factor for its penalty, and its cost when it is at risk, in single precision.
+    pub fn factors(&self, receiver: usize) -> [f32; 2] {
+        [1.0, self.risk_weight].map(|factor| (factor * self.weights[receiver]) as f32)
+    }
+
+    /// Returns the AoII, risk and transmission terms of a slot's cost, in the single precision of rewards.
     pub fn parts(&self, receivers: &[Receiver], action: Action) -> [f32; 3] {
-        let tally = self.tally(receivers.iter().map(|receiver| receiver.aoii));
         let transmission = if action == Action::Idle { 0.0 } else { self.transmission as f32 };
-        [self.aoii as f32 * tally.aoii as f32, self.risk as f32 * tally.at_risk as f32, transmission]
+        if let Some([aoii, risk]) = self.plain {
+            let tally = self.tally(receivers);
+            return [aoii as f32 * tally.aoii as f32, risk as f32 * tally.at_risk as f32, transmission];
+        }
+        receivers.iter().enumerate().fold([0.0, 0.0, transmission], |[aoii, risk, _], (index, receiver)| {
+            let ([weight, if_at_risk], penalty) =
+                (self.factors(index), self.penalties[usize::from(receiver.aoii)]);
+            let added_risk = if self.at_risk(receiver.aoii) { if_at_risk } else { 0.0 };
+            [aoii + weight * penalty as f32, risk + added_risk, transmission]
+        })
     }
 }

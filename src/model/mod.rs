@@ -86,8 +86,19 @@ impl Model {
         let laws: usize = source.dwell.iter().map(|law| 8 * table(law)).sum();
         let labels: usize = source.labels.iter().map(String::len).sum();
         let per_state = 200 + 20 * scenario.states() + 12 * (caps.source_age as usize + 1);
-        let lists = laws + labels + per_state * scenario.states() + 60 * scenario.receivers();
+        let prices = 24 * (caps.aoii as usize + 1);
+        let lists = laws + labels + prices + per_state * scenario.states() + 76 * scenario.receivers();
         Estimator::entries(scenario) + 2 * (size_of::<Self>() + lists) as u64
+    }
+
+    /// Returns the model of some of the receivers alone. `members` must not be empty.
+    pub(crate) fn subgroup(&self, members: &[usize]) -> Self {
+        Self { prices: self.prices.of_subgroup(members), ..Self::new(self.scenario.subgroup(members)) }
+    }
+
+    /// Returns whether swapping two receivers, and the actions that address them, changes nothing.
+    pub(crate) fn are_interchangeable(&self, a: usize, b: usize) -> bool {
+        self.links[a] == self.links[b] && self.prices.weights[a] == self.prices.weights[b]
     }
 
     pub fn scenario(&self) -> &Scenario {

@@ -129,3 +129,18 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_slot_costs_the_weighted_penalties_and_risks() {
+    let state = [0, 0, 1, 0, 1, 3, 1, 0, 1, 2];
+    for (penalty, three, two) in [
+        ("{law='power', exponent=2}", 9.0, 4.0),
+        ("{law='exponential', rate=0.5}", 1.5_f32.exp() - 1.0, 1.0_f32.exp() - 1.0),
+        ("[0, 0, 1, 7, 7, 7, 7, 7, 9]", 7.0, 1.0),
+    ] {
+        let model =
+            model(&["receivers=2", "cost.receiver_weights=[3, 1]", &format!("cost.aoii_penalty={penalty}")]);
+        let [aoii, risk, transmission] = model.prices.parts(split(&state).1, Action::Broadcast);
+        assert!((aoii - (0.75 * three + 0.25 * two)).abs() < 1e-6 && (risk, transmission) == (1.5, 0.1));
+    }
+}

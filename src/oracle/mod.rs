@@ -5,9 +5,12 @@ mod effort;
 mod exact;
 mod layers;
 mod loaded;
+mod options;
 mod planner;
 mod planning;
+mod rate_budget;
 mod reduction;
+mod solved;
 mod solver;
 mod turns;
 
@@ -18,9 +21,10 @@ pub(crate) use effort::Budget;
 pub use effort::{SolveProgress, Watch};
 pub use exact::Oracle;
 pub(crate) use exact::best_action;
+pub use options::{SolveOptions, SolverOptions};
 pub use planner::Plan;
 pub use planning::{Planner, Yardstick};
-pub use solver::{SolveOptions, Solver, SolverOptions};
+pub use solver::Solver;
 
 /// How far apart the bounds may be, unless the caller says otherwise.
 pub(crate) const TOLERANCE: f64 = 1e-6;
@@ -49,6 +53,34 @@ pub struct Solution {
     /// How the bound was found, unless `exact`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub method: Option<BoundMethod>,
+    /// Under a rate budget, how much more a transmission would have to cost for a free sender to keep to it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub price: Option<f64>,
+    /// Under a rate budget, if `exact`: the one or two policies whose mixture costs at most `upper`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub mixture: Vec<MixedPolicy>,
+}
+
+/// One of the policies that share the time under a rate budget.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MixedPolicy {
+    /// Its name as an agent.
+    pub agent: String,
+    /// It is optimal when a transmission costs this much more.
+    pub price: f64,
+    /// The share of the time in which it is followed.
+    pub share: f64,
+    /// Its own long-run cost, without the price.
+    pub cost: f64,
+    /// The share of slots in which it transmits.
+    pub rate: f64,
+}
+
+impl MixedPolicy {
+    pub(crate) fn new(price: f64, share: f64, cost: f64, rate: f64) -> Self {
+        Self { agent: format!("oracle:{price}"), price, share, cost, rate }
+    }
 }
 
 /// How a lower bound was found. docs/oracle.md proves each.
@@ -96,6 +128,13 @@ pub struct Averages {
 }
 
 impl Averages {
+    /// Returns the averages of policies that share the time.
+    fn mixed(parts: &[(Self, f64)]) -> Self {
+        let mean = |index: usize| parts.iter().map(|(part, share)| share * part.named()[index].1).sum();
+        let [aoii, risk, idle, unicast, broadcast] = std::array::from_fn(mean);
+        Self { aoii, risk, idle, unicast, broadcast }
+    }
+
     /// Each with its key in JSON.
     pub(crate) fn named(self) -> [(&'static str, f64); 5] {
         let Self { aoii, risk, idle, unicast, broadcast } = self;
@@ -119,6 +158,8 @@ pub enum SolveError {
     Unconverged { iterations: u64, span: f64 },
     #[error("the tolerance must be above 0 and at most 1, but is {0}")]
     Tolerance(f64),
+    #[error("the rate budget must be from 0 to 1, but is {0}")]
+    Rate(f64),
     #[error("max-solves is reached: {0} other scenarios are being solved")]
     Busy(usize),
     #[error(

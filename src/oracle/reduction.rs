@@ -83,11 +83,12 @@ impl Reduction {
         let states = 0..model.source.states() as u8;
         let symmetries = symmetries(&model);
         let lowest = |state: u8| symmetries.iter().cloned().min_set_by_key(|names| names[usize::from(state)]);
-        let first_alike =
-            |links: &Links| model.links.iter().take_while(|other| *other != links).count() as u16;
+        let first_alike = |receiver| {
+            (0..receiver).take_while(|&other| !model.are_interchangeable(other, receiver)).count() as u16
+        };
         Self {
             settled_ages: states.clone().map(|state| settled_age(&model, &outlooks, state)).collect(),
-            kinds: model.links.iter().map(first_alike).collect(),
+            kinds: (0..model.receivers()).map(first_alike).collect(),
             relabellings: states.map(lowest).collect(),
             has_outsiders: false,
             surcharges: Vec::new(),

@@ -33,13 +33,18 @@ const MARKERS: [&[(i32, i32)]; 5] = [
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 
+#[derive(Default)]
 pub struct Panel {
     pub title: String,
-    pub x_label: &'static str,
+    pub x_label: String,
+    /// Names for the places 0, 1, 2 and so on. If it is empty, the horizontal axis shows numbers.
+    pub x_names: Vec<String>,
     pub y_label: &'static str,
     /// For a logarithmic vertical axis, the value at which smaller ones are drawn.
     pub log_floor: Option<f64>,
     pub series: Vec<Series>,
+    /// Small texts, each beside a point.
+    pub notes: Vec<(Mark, String)>,
 }
 
 pub struct Series {
@@ -104,7 +109,7 @@ pub fn figure(panels: &[Panel]) -> anyhow::Result<String> {
     let drawn = panels.iter().flat_map(|panel| &panel.series).filter(|series| !series.points.is_empty());
     let legend = drawn.unique_by(|series| &series.name).collect_vec();
     let (columns, rows) = (panels.len().clamp(1, COLUMNS), panels.len().div_ceil(COLUMNS).max(1));
-    let width = if columns == 1 { 2 * WIDTH / 3 } else { WIDTH };
+    let width = if columns == 1 { 3 * WIDTH / 5 } else { WIDTH };
     let (per_row, height) = (width as usize / 200, rows as u32 * PANEL_HEIGHT);
     svg((width, height + ROW_HEIGHT * legend.len().div_ceil(per_row) as u32 + 10), |root| {
         for (panel, area) in panels.iter().zip(root.split_vertically(height).0.split_evenly((rows, columns)))
@@ -134,26 +139,38 @@ fn draw_panel(panel: &Panel, area: &Area, root: &Area) -> anyhow::Result<()> {
         heights =
             heights.start.min(heights.start.round() - 0.1)..heights.end.max(heights.start.round() + 1.1);
     }
-    let mut chart = ChartBuilder::on(area)
-        .caption(shortened(&panel.title, 34), (FONT.0, FONT.1 + 2))
+    let mut builder = ChartBuilder::on(area);
+    if !panel.title.is_empty() {
+        builder.caption(shortened(&panel.title, 34), (FONT.0, FONT.1 + 2));
+    }
+    let mut chart = builder
         .margin(10)
         .x_label_area_size(44)
         .y_label_area_size(62)
         .build_cartesian_2d(padded(marks().map(|mark| mark.x)), heights)?;
-    // Horizontal axes count things, and a logarithmic one is labelled at powers of ten.
+    // An axis that counts things is labelled at whole numbers, and a logarithmic one at powers of ten.
     let whole = |value: f64, shown: f64| {
         if (value - value.round()).abs() < 1e-6 { number(shown) } else { String::new() }
+    };
+    let is_counting = marks().all(|mark| mark.x.fract() == 0.0);
+    let tick = |x: f64| match panel.x_names.get(x.round() as usize) {
+        Some(name) if x > -0.5 && (x - x.round()).abs() < 1e-6 => {
+            shortened(name, (60 / panel.x_names.len()).max(6))
+        }
+        _ if !panel.x_names.is_empty() => String::new(),
+        _ if is_counting => whole(x, x),
+        _ => number(x),
     };
     chart
         .configure_mesh()
         .max_light_lines(0)
         .bold_line_style(BLACK.mix(0.1))
         .label_style(FONT)
-        .x_labels(7)
+        .x_labels(7.max(panel.x_names.len() + 2))
         .y_labels(8)
-        .x_label_formatter(&|&x| whole(x, x))
+        .x_label_formatter(&|&x| tick(x))
         .y_label_formatter(&|&y| if panel.log_floor.is_some() { whole(y, 10_f64.powf(y)) } else { number(y) })
-        .x_desc(panel.x_label)
+        .x_desc(shortened(&panel.x_label, 60))
         .y_desc(panel.y_label)
         .draw()?;
     for Series { look, points, .. } in &panel.series {
@@ -170,6 +187,14 @@ fn draw_panel(panel: &Panel, area: &Area, root: &Area) -> anyhow::Result<()> {
             .iter()
             .step_by(markers)
             .try_for_each(|mark| look.draw_marker(root, chart.backend_coord(&place(mark))))?;
+    }
+    let mut written: Vec<(i32, i32)> = Vec::new();
+    for (mark, note) in &panel.notes {
+        let (x, y) = chart.backend_coord(&(mark.x, height(mark.y)));
+        if written.iter().all(|other| (other.0 - x).abs() > 40 || (other.1 - y).abs() > 14) {
+            root.draw(&Text::new(shortened(note, 10), (x + 7, y - 16), (FONT.0, FONT.1 - 3)))?;
+            written.push((x, y));
+        }
     }
     Ok(())
 }
@@ -233,7 +258,7 @@ fn number(value: f64) -> String {
 }
 
 /// Keeps both ends, since names often differ only at the end. XML has no place for control characters.
-fn shortened(name: &str, most: usize) -> String {
+pub fn shortened(name: &str, most: usize) -> String {
     let letters = name.chars().map(|letter| if letter.is_control() { ' ' } else { letter }).collect_vec();
     if letters.len() <= most {
         return letters.iter().collect();

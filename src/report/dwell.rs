@@ -14,14 +14,14 @@ pub fn dwell_laws(states: &[StateFit]) -> anyhow::Result<String> {
     };
     let panel = |state: &StateFit| Panel {
         title: format!("{} ({} runs)", state.label, state.runs),
-        x_label: "dwell in slots",
+        x_label: "dwell in slots".into(),
         y_label: "probability",
-        log_floor: None,
         series: vec![
             series("geometric", Look::Line(2), &state.geometric),
             series("fitted", Look::Line(1), &state.fitted),
             series("observed", Look::Hollow(0), &state.observed),
         ],
+        ..Panel::default()
     };
     figure(&states.iter().map(panel).collect::<Vec<_>>())
 }

@@ -3,29 +3,37 @@
 mod benchmark;
 mod chart;
 mod dwell;
+mod explanation;
+mod grid;
 mod page;
-mod paper;
 mod ranking;
 mod reach;
-mod reproduction;
 mod results;
 mod spreadsheet;
+pub mod sweep;
 
 use std::path::Path;
 
 pub use benchmark::{BenchmarkFile, NewRun};
 pub use dwell::dwell_laws;
+pub use explanation::write_explanation;
 pub use page::page;
 pub use reach::advice as reach_advice;
-pub use reproduction::{Reproduction, Task};
 pub use results::Results;
 
 use crate::store::write_file;
 
 /// Writes the page to `path`, and its CSV beside it.
 pub fn write(results: &Results, path: &Path) -> anyhow::Result<()> {
-    write_file(path, page(results)?)?;
-    Ok(write_file(&path.with_extension("csv"), spreadsheet::csv(results)?)?)
+    write_file(path, page(results, &[])?)?;
+    Ok(write_file(&path.with_extension("csv"), spreadsheet::csv(results, None)?)?)
+}
+
+/// Also keeps a page from replacing a results file or its own CSV.
+pub fn check_page_name(path: &Path) -> anyhow::Result<()> {
+    let is_page = path.extension().is_some_and(|extension| extension == "html" || extension == "htm");
+    anyhow::ensure!(is_page, "--out must end in .html, but is {}", path.display());
+    Ok(())
 }
 
 pub fn percent(share: f64) -> String {

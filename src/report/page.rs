@@ -4,16 +4,33 @@ use itertools::Itertools;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::chart::{self, Look, Mark, Panel, Series};
+use super::grid::KINDS;
 use super::ranking::{Rank, Ranking, ranking};
 use super::results::{Results, Run};
 use super::{gap_text, percent};
 
-const KINDS: [&str; 3] = ["idle", "unicast", "broadcast"];
 /// In percent. Smaller gaps are drawn here, since a logarithmic axis has no 0.
 const GAP_FLOOR: f64 = 0.01;
 
-pub fn page(results: &Results) -> anyhow::Result<String> {
+/// `figures` are SVG, and come first.
+pub fn page(results: &Results, figures: &[String]) -> anyhow::Result<String> {
     let versions = results.runs().iter().map(|run| &run.version).unique().join(", ");
+    let body = html! {
+        p { (results.runs().len()) " runs, scored by aoii-gym " (versions) ". A gap is mean regret over the optimal cost." }
+        @if !figures.is_empty() {
+            h2 { "The sweep" }
+            p { "A bar is a 95% interval where there is one seed. With several, it runs from the least to the greatest." }
+            div.figures { @for figure in figures { (PreEscaped(figure)) " " } }
+        }
+        (ranking_section(results)?)
+        (settings_section(results))
+        (curves_section(results)?)
+        (losses_section(results))
+    };
+    Ok(document("aoii-gym report", body))
+}
+
+pub fn document(title: &str, body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -21,20 +38,13 @@ pub fn page(results: &Results) -> anyhow::Result<String> {
                 meta charset="utf-8";
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 link rel="icon" href="data:,";
-                title { "aoii-gym report" }
+                title { (title) }
                 style { (PreEscaped(include_str!("page.css"))) }
             }
-            body {
-                h1 { "aoii-gym report" }
-                p { (results.runs().len()) " runs, scored by aoii-gym " (versions) ". A gap is mean regret over the optimal cost." }
-                (ranking_section(results)?)
-                (settings_section(results))
-                (curves_section(results)?)
-                (losses_section(results))
-            }
+            body { h1 { (title) } (body) }
         }
     };
-    Ok(page.into_string())
+    page.into_string()
 }
 
 fn look(results: &Results, agent: &str) -> Look {
@@ -128,10 +138,11 @@ fn curves_section(results: &Results) -> anyhow::Result<Markup> {
         let (y_label, log_floor) = if has_gaps { ("gap (%)", Some(GAP_FLOOR)) } else { ("cost", None) };
         Some(Panel {
             title: setting.into(),
-            x_label: "slots of training",
+            x_label: "slots of training".into(),
             y_label,
             log_floor,
             series: results.agents().into_iter().map(series).collect(),
+            ..Panel::default()
         })
     };
     let panels = results.settings().into_iter().filter_map(panel).collect_vec();

@@ -41,7 +41,7 @@ pub fn advice(
         if fits(&smaller)? {
             let (distance, loss) = (fit.distance(&refit), cost_change(&fitted, &smaller, solver, watch)?);
             mends.push(format!(
-                "--max-cap {} brings it within reach. Mean dwells stay as they are, but a law is then off by up \
+                "--max-cap {} brings it within reach. Mean dwells hardly move, but a law is then off by up \
                  to {distance:.3}{loss}",
                 max_cap / 2
             ));

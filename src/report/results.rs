@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::scenario::Scenario;
 use crate::score::Score;
-use crate::store::{JsonFormat, read_at_most, write_file};
+use crate::store::{JsonFormat, read_at_most};
 use crate::system::memory;
 use crate::train::curve::Point;
 
@@ -57,10 +57,6 @@ impl Results {
         Ok(merged)
     }
 
-    pub fn write(&self, path: &Path) -> std::io::Result<()> {
-        write_file(path, FORMAT.to_bytes(self))
-    }
-
     /// A run that is here already, exactly, counts once.
     pub fn add(&mut self, run: Run) -> anyhow::Result<()> {
         let Run { agent, setting, seed, score, curve, .. } = &run;
@@ -82,7 +78,7 @@ impl Results {
         Ok(())
     }
 
-    pub fn check_scenario(&self, setting: &str, scenario: &Scenario) -> anyhow::Result<()> {
+    fn check_scenario(&self, setting: &str, scenario: &Scenario) -> anyhow::Result<()> {
         let earlier = self.runs.iter().find(|run| run.setting == setting);
         ensure!(
             earlier.is_none_or(|earlier| earlier.scenario.behaves_like(scenario)),

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::Results;
 
-const OF_SCORE: [&str; 16] = [
+const OF_SCORE: [&str; 17] = [
     "steps",
     "cost",
     "cost_ci95",
@@ -21,11 +21,14 @@ const OF_SCORE: [&str; 16] = [
     "gap",
     "lower_bound",
     "gap_at_most",
+    "gap_at_least",
 ];
 
-pub fn csv(results: &Results) -> anyhow::Result<Vec<u8>> {
+/// With the `key` of a sweep, two more columns hold the rate of transmission and that key's value.
+pub fn csv(results: &Results, key: Option<&str>) -> anyhow::Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(["agent", "setting", "seed", "version", "seconds"].iter().chain(&OF_SCORE))?;
+    let headings = ["agent", "setting", "seed", "version", "seconds"].into_iter().chain(OF_SCORE);
+    writer.write_record(headings.chain(key.into_iter().flat_map(|key| ["rate", key])).map(text))?;
     for run in results.runs() {
         let score = serde_json::to_value(&run.score)?;
         let of_run = [
@@ -35,10 +38,15 @@ pub fn csv(results: &Results) -> anyhow::Result<Vec<u8>> {
             text(&run.version),
             run.seconds.to_string(),
         ];
+        let of_sweep = |key: &str| {
+            let value = run.setting.strip_prefix(key).and_then(|rest| rest.strip_prefix('='));
+            [(1.0 - run.score.averages.idle).to_string(), text(value.unwrap_or_default())]
+        };
         writer.write_record(
             of_run
                 .into_iter()
-                .chain(OF_SCORE.map(|key| score.get(key).map(Value::to_string).unwrap_or_default())),
+                .chain(OF_SCORE.map(|key| score.get(key).map(Value::to_string).unwrap_or_default()))
+                .chain(key.into_iter().flat_map(of_sweep)),
         )?;
     }
     Ok(writer.into_inner()?)

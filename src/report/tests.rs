@@ -67,9 +67,9 @@ fn names_stay_text() {
         run("<script>alert(1)</script>", "=cmd|' /C calc'!A0", 0, 0.1),
         run("a,\"b\"", "</svg><img src=x>", 0, 0.2),
     ]);
-    let page = page::page(&results).unwrap();
+    let page = page::page(&results, &[]).unwrap();
     assert!(!page.contains("<script") && !page.contains("<img") && page.contains("&lt;script&gt;alert(1)"));
-    let csv = spreadsheet::csv(&results).unwrap();
+    let csv = spreadsheet::csv(&results, None).unwrap();
     let rows: Vec<_> = csv::Reader::from_reader(&csv[..]).records().map(Result::unwrap).collect();
     assert_eq!((&rows[0][1], &rows[1][0]), ("'=cmd|' /C calc'!A0", "a,\"b\""));
 }
@@ -78,7 +78,7 @@ fn names_stay_text() {
 fn files_that_are_damaged_or_disagree_are_never_merged() {
     let folder = tempfile::tempdir().unwrap();
     let (good, other) = (folder.path().join("good.json"), folder.path().join("other.json"));
-    results([run("a", "s", 0, 0.1)]).write(&good).unwrap();
+    std::fs::write(&good, results::FORMAT.to_bytes(&results([run("a", "s", 0, 0.1)]))).unwrap();
     assert_eq!(Results::read(&[&good, &good]).unwrap().runs(), [run("a", "s", 0, 0.1)]);
     let text = std::fs::read_to_string(&good).unwrap();
     for (content, expected) in [

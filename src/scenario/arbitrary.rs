@@ -6,8 +6,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::description::Cost;
-use super::{AoiiRule, Caps, Channel, Description, Dwell, Scenario, Source};
+use super::{AoiiRule, Caps, Channel, Cost, Description, Dwell, Penalty, Scenario, Source};
 
 #[derive(Clone, Copy)]
 pub struct Largest {
@@ -73,6 +72,10 @@ fn description(rng: &mut Xoshiro256PlusPlus, largest: Largest) -> Description {
             risk_threshold: rng.random_range(0..=aoii),
             transmit_weight: rng.random_range(0.0..0.5),
             transmit_cost: rng.random_range(0.5..2.0),
+            aoii_penalty: rng.random_bool(0.4).then(|| penalty(rng, aoii)),
+            receiver_weights: rng.random_bool(0.4).then(|| {
+                (0..receivers).map(|_| *[0.0, 1.0, 1.0, 1.0, 2.5, 7.0].choose(rng).unwrap()).collect()
+            }),
         },
         caps: Caps { source_age, update_age, aoii },
     }
@@ -86,6 +89,17 @@ fn law(rng: &mut Xoshiro256PlusPlus, cap: u32) -> Dwell {
         _ => {
             let length = rng.random_range(1..=cap + 2);
             Dwell::Table { pmf: distribution(rng, length, None) }
+        }
+    }
+}
+
+fn penalty(rng: &mut Xoshiro256PlusPlus, cap: u32) -> Penalty {
+    match rng.random_range(0..3) {
+        0 => Penalty::Power { exponent: *[0.0, 0.5, 1.0, 2.0].choose(rng).unwrap() },
+        1 => Penalty::Exponential { rate: rng.random_range(0.0..2.0) / f64::from(cap) },
+        _ => {
+            let next = |last: &f64| Some(last + f64::from(rng.random_range(0..4)) / 3.0);
+            Penalty::Table { values: std::iter::successors(Some(0.0), next).take(cap as usize + 1).collect() }
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Dwell;
+use super::{Dwell, Penalty};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
@@ -46,13 +46,19 @@ pub struct Channel {
     pub broadcast: Vec<f64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table")]
 pub struct Cost {
     pub risk_weight: f64,
     pub risk_threshold: u32,
     pub transmit_weight: f64,
     pub transmit_cost: f64,
+    /// This key and the next are left out when absent, so that such a scenario keeps its hash.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub aoii_penalty: Option<Penalty>,
+    /// As the user wrote them, before they are scaled to sum to 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub receiver_weights: Option<Vec<f64>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -91,7 +97,14 @@ impl Default for Channel {
 
 impl Default for Cost {
     fn default() -> Self {
-        Self { risk_weight: 2.0, risk_threshold: 2, transmit_weight: 0.1, transmit_cost: 1.0 }
+        Self {
+            risk_weight: 2.0,
+            risk_threshold: 2,
+            transmit_weight: 0.1,
+            transmit_cost: 1.0,
+            aoii_penalty: None,
+            receiver_weights: None,
+        }
     }
 }
 

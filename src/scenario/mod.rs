@@ -5,6 +5,7 @@ mod dwell;
 mod error;
 pub(crate) mod fit;
 mod parse;
+mod penalty;
 mod print;
 mod validate;
 
@@ -14,9 +15,10 @@ use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::overrides::MAX_TOML_BYTES;
 use crate::store;
-pub(crate) use description::{AoiiRule, Caps, Channel, Description, Source};
+pub(crate) use description::{AoiiRule, Caps, Channel, Cost, Description, Source};
 pub(crate) use dwell::Dwell;
 pub use error::ScenarioError;
+pub(crate) use penalty::Penalty;
 
 pub(crate) const MAX_RECEIVERS: u32 = 1024;
 pub(crate) const MAX_STATES: u32 = 64;
@@ -148,6 +150,16 @@ impl Scenario {
         Self::valid(Description { cost: Default::default(), ..self.description.clone() })
     }
 
+    /// Returns the scenario in which a transmission costs `price` more.
+    pub(crate) fn with_price(&self, price: f64) -> Self {
+        let mut description = self.description.clone();
+        let Cost { transmit_weight, transmit_cost, .. } = &mut description.cost;
+        if price > 0.0 {
+            (*transmit_weight, *transmit_cost) = (*transmit_weight * *transmit_cost + price, 1.0);
+        }
+        Self::valid(description)
+    }
+
     /// Equal but for the labels.
     pub(crate) fn behaves_like(&self, other: &Self) -> bool {
         fn behaviour(Scenario { description, .. }: &Scenario) -> impl PartialEq {
@@ -158,13 +170,19 @@ impl Scenario {
         std::ptr::eq(self, other) || behaviour(self) == behaviour(other)
     }
 
-    /// The scenario of some of the receivers alone. `members` must not be empty.
+    /// Returns the scenario of some of the receivers alone, with equal weights. `members` must not be empty.
     pub(crate) fn subgroup(&self, members: &[usize]) -> Self {
         let pick = |links: &[f64]| members.iter().map(|&receiver| links[receiver]).collect();
         let Channel { unicast, overhear, broadcast } = &self.description.channel;
         let channel =
             Channel { unicast: pick(unicast), overhear: pick(overhear), broadcast: pick(broadcast) };
-        Self::valid(Description { receivers: members.len() as u32, channel, ..self.description.clone() })
+        let cost = Cost { receiver_weights: None, ..self.description.cost.clone() };
+        Self::valid(Description {
+            receivers: members.len() as u32,
+            channel,
+            cost,
+            ..self.description.clone()
+        })
     }
 }
 

@@ -66,7 +66,7 @@ pub fn from_table(mut table: Table) -> Result<Scenario, ScenarioError> {
     Scenario::new(description)
 }
 
-/// Lets a rule's or a law's name be in any letter case, and gives a law without a name the default.
+/// Lets a rule's or a law's name be in any letter case, and names the laws that need no name in a file.
 fn tidy_names(table: &mut Table) {
     let tidy = |value: &mut Value| {
         if let Value::String(name) = value {
@@ -74,6 +74,14 @@ fn tidy_names(table: &mut Table) {
         }
     };
     table.get_mut("aoii_rule").into_iter().for_each(tidy);
+    match table.get_mut("cost").and_then(|cost| cost.get_mut("aoii_penalty")) {
+        Some(Value::Table(penalty)) => penalty.get_mut("law").into_iter().for_each(tidy),
+        Some(list @ Value::Array(_)) => {
+            *list =
+                Table::from_iter([("law".into(), "table".into()), ("values".into(), list.clone())]).into();
+        }
+        _ => {}
+    }
     let laws = table.get_mut("source").and_then(|source| source.get_mut("dwell")?.as_array_mut());
     for law in laws.into_iter().flatten().filter_map(Value::as_table_mut) {
         tidy(law.entry("law").or_insert("geometric".into()));

@@ -4,7 +4,7 @@ use std::fmt;
 
 use itertools::Itertools;
 
-use super::{AoiiRule, Description, Dwell, Scenario};
+use super::{AoiiRule, Description, Dwell, Penalty, Scenario};
 
 impl fmt::Display for Scenario {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -43,6 +43,10 @@ impl fmt::Display for Scenario {
             cost.risk_weight, cost.risk_threshold
         )?;
         writeln!(f, "transmit_weight = {}\ntransmit_cost = {}", cost.transmit_weight, cost.transmit_cost)?;
+        cost.aoii_penalty.iter().try_for_each(|law| writeln!(f, "aoii_penalty = {}", penalty(law)))?;
+        cost.receiver_weights
+            .iter()
+            .try_for_each(|weights| writeln!(f, "receiver_weights = {}", list(weights)))?;
 
         writeln!(
             f,
@@ -58,6 +62,15 @@ fn law(dwell: &Dwell) -> String {
         Dwell::Deterministic { slots } => format!("{{ law = \"deterministic\", slots = {slots} }}"),
         Dwell::PowerLaw { mean, max } => format!("{{ law = \"power-law\", mean = {mean}, max = {max} }}"),
         Dwell::Table { pmf } => format!("{{ law = \"table\", pmf = {} }}", list(pmf)),
+    }
+}
+
+fn penalty(penalty: &Penalty) -> String {
+    match penalty {
+        Penalty::Table { values } => list(values),
+        // Written out in full, a huge number would be too long for a TOML integer.
+        Penalty::Power { exponent } => format!("{{ law = \"power\", exponent = {exponent:?} }}"),
+        Penalty::Exponential { rate } => format!("{{ law = \"exponential\", rate = {rate:?} }}"),
     }
 }
 

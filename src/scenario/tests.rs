@@ -133,3 +133,28 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn bad_penalties_and_weights_are_named() {
+    for (assignment, expected) in [
+        ("receiver_weights=[1, -1, 1, 1]", "cost.receiver_weights[1] must not be negative"),
+        ("receiver_weights=[1, nan, 1, 1]", "cost.receiver_weights[1] must be from 0"),
+        ("receiver_weights=[1]", "has 1 entries, but there are 4 receivers"),
+        ("receiver_weights=[]", "has 0 entries"),
+        ("receiver_weights=[0, 0, 0, 0]", "must not all be 0"),
+        ("aoii_penalty=[0, 1, 4]", "has 3 entries, but needs 9"),
+        ("aoii_penalty=[1, 1, 2, 3, 4, 5, 6, 7, 8]", "must be 0 at an AoII of 0"),
+        ("aoii_penalty=[0, 1, 2, 3, 2, 5, 6, 7, 8]", "falls from 3 to 2 at an AoII of 4"),
+        ("aoii_penalty=[0, 1, 2, 3, nan, 5, 6, 7, 8]", "is not a number at an AoII of 4"),
+        ("aoii_penalty={law='power', exponent=-1}", "must never fall"),
+        ("aoii_penalty={law='exponential', rate=-1}", "must never fall"),
+        ("aoii_penalty={law='exponential', rate=1000}", "overflows"),
+        ("aoii_penalty={law='power', exponent=inf}", "needs a finite number"),
+        ("aoii_penalty={law='square'}", "unknown variant `square`"),
+        ("aoii_penalty=2", "expected a list, or a law"),
+    ] {
+        let message =
+            Scenario::preset(DEFAULT_PRESET, &[&format!("cost.{assignment}")]).unwrap_err().to_string();
+        assert!(message.contains(expected), "{message}");
+    }
+}

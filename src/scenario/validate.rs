@@ -25,6 +25,10 @@ pub fn resolve(mut description: Description) -> Result<Description, ScenarioErro
     within("cost.risk_weight", cost.risk_weight, 0.0..=MAX_WEIGHT)?;
     within("cost.transmit_weight", cost.transmit_weight, 0.0..=MAX_WEIGHT)?;
     within("cost.transmit_cost", cost.transmit_cost, 0.0..=MAX_WEIGHT)?;
+    if let Some(penalty) = &cost.aoii_penalty {
+        penalty.validate(caps.aoii).map_err(|cause| ScenarioError::at("cost.aoii_penalty", cause))?;
+    }
+    cost.receiver_weights.iter().try_for_each(|weights| receiver_weights(weights, *receivers))?;
     for (key, links) in [
         ("channel.unicast", &mut channel.unicast),
         ("channel.overhear", &mut channel.overhear),
@@ -81,6 +85,25 @@ fn one_each<T: Clone>(
             format!("has {} entries, but there are {count} {owners}", other.len()),
         )
         .mend("give one value for all, or one for each")),
+    }
+}
+
+fn receiver_weights(weights: &[f64], receivers: u32) -> Result<(), ScenarioError> {
+    const KEY: &str = "cost.receiver_weights";
+    if weights.len() != receivers as usize {
+        let cause = format!("has {} entries, but there are {receivers} receivers", weights.len());
+        return Err(ScenarioError::at(KEY, cause).mend("give one weight for each"));
+    }
+    for (index, &weight) in weights.iter().enumerate() {
+        let key = format!("{KEY}[{index}]");
+        if weight < 0.0 {
+            return Err(ScenarioError::at(key, format!("must not be negative, but is {weight}")));
+        }
+        within(&key, weight, 0.0..=MAX_WEIGHT)?;
+    }
+    match weights.iter().any(|&weight| weight > 0.0) {
+        true => Ok(()),
+        false => Err(ScenarioError::at(KEY, "must not all be 0")),
     }
 }
 

@@ -12,6 +12,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Score;
+use super::map::PolicyMap;
 use super::summary::Account;
 use crate::agent::{Agent, AgentError};
 use crate::model::{Model, StateError, split};
@@ -83,6 +84,7 @@ pub struct Evaluation {
     clocks: Vec<u8>,
     /// The steps and the seed, which decide the source paths.
     paths: (u64, u64),
+    map: Option<PolicyMap>,
 }
 
 impl Evaluation {
@@ -92,9 +94,7 @@ impl Evaluation {
         steps: u64,
         seed: u64,
     ) -> Result<Self, EvaluationError> {
-        if !(2..=MAX_STEPS).contains(&steps) {
-            return Err(EvaluationError::Steps(steps));
-        }
+        Self::check_steps(steps)?;
         let solved = match &yardstick {
             Yardstick::Oracle(oracle) => oracle.model(),
             Yardstick::Plan(plan) => &plan.policy.model,
@@ -135,7 +135,17 @@ impl Evaluation {
             changes: 0,
             clocks: vec![0; seeds.len()],
             paths: (steps, seed),
+            map: None,
         })
+    }
+
+    /// Says whether the score is to hold a map of the policy.
+    pub fn mapping(self, is_wanted: bool) -> Self {
+        Self { map: is_wanted.then(PolicyMap::default), ..self }
+    }
+
+    pub fn check_steps(steps: u64) -> Result<(), EvaluationError> {
+        if (2..=MAX_STEPS).contains(&steps) { Ok(()) } else { Err(EvaluationError::Steps(steps)) }
     }
 
     pub fn environments(steps: u64) -> u64 {
@@ -162,6 +172,9 @@ impl Evaluation {
                 }
             })?;
         }
+        if let Some(map) = &mut self.map {
+            map.record(model, &self.yardstick, (&self.states, actions), open)?;
+        }
         if let Yardstick::Plan(plan) = &self.yardstick {
             for (index, state) in self.states.chunks(model.state_length()).enumerate() {
                 self.clocks[index] = plan.policy.tick(self.clocks[index], split(state).0);
@@ -175,9 +188,8 @@ impl Evaluation {
             self.states.chunks(model.state_length()).enumerate().filter(|&(index, _)| open(index))
         {
             let (source, receivers) = split(state);
-            let tally = model.prices.tally(receivers.iter().map(|receiver| receiver.aoii));
             self.changes += u64::from(source.age == 0);
-            self.accounts[index].record(tally, model.action(actions[index]));
+            self.accounts[index].record(&model.prices, receivers, model.action(actions[index]));
         }
         self.batch.step(actions, &mut self.states, &mut self.rewards);
         self.slot += 1;
@@ -187,7 +199,11 @@ impl Evaluation {
     /// Against a plan this first plays the planner on the same paths, unless that has been done before.
     pub fn score(&self, may_go_on: &mut dyn FnMut() -> bool) -> Result<Score, EvaluationError> {
         let model = &self.batch.model;
-        let score = Score { warning: self.warning(), ..Score::new(&self.accounts, model, &self.yardstick) };
+        let score = Score {
+            warning: self.warning(),
+            map: self.map.clone(),
+            ..Score::new(&self.accounts, model, &self.yardstick)
+        };
         let Yardstick::Plan(plan) = &self.yardstick else { return Ok(score) };
         if let Some(&cost) = plan.scored().get(&self.paths) {
             return Ok(score.beside(cost));

@@ -1,11 +1,13 @@
 //! How good an agent is.
 
 mod evaluation;
+mod map;
 pub(crate) mod suite;
 mod summary;
 
 pub(crate) use evaluation::{DEFAULT_STEPS, Evaluation};
 pub use evaluation::{EvaluationError, evaluate};
+pub(crate) use map::{Case, Cases, PolicyMap};
 pub use summary::Score;
 
 #[cfg(test)]

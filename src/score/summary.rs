@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Action, Model, Tally};
+use super::map::PolicyMap;
+use crate::model::{Action, Model, Prices, Receiver, Tally};
 use crate::oracle::{Averages, TOLERANCE, Yardstick};
 use crate::statistics::{Interval, ratio_interval};
 
@@ -49,12 +50,16 @@ pub struct Score {
     /// Why the intervals cannot be trusted, if they cannot.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warning: Option<String>,
+    #[serde(skip)]
+    pub(crate) map: Option<PolicyMap>,
 }
 
 /// One environment's sums.
 #[derive(Clone, Default)]
 pub struct Account {
     tally: Tally,
+    /// The cost without transmissions, unless the tally gives it.
+    staleness: f64,
     /// Slots by kind of action.
     slots: [u64; 3],
     pub regret: [[f64; 3]; 3],
@@ -62,10 +67,21 @@ pub struct Account {
 }
 
 impl Account {
-    pub fn record(&mut self, tally: Tally, action: Action) {
+    pub fn record(&mut self, prices: &Prices, receivers: &[Receiver], action: Action) {
+        let tally = prices.tally(receivers);
+        if prices.plain.is_none() {
+            self.staleness += prices.staleness(receivers);
+        }
         self.tally.aoii += tally.aoii;
         self.tally.at_risk += tally.at_risk;
         self.slots[action.kind()] += 1;
+    }
+
+    fn cost(&self, prices: &Prices) -> f64 {
+        let from_tally =
+            |[aoii, risk]: [f64; 2]| aoii * self.tally.aoii as f64 + risk * self.tally.at_risk as f64;
+        let transmissions = self.steps() - self.slots[Action::Idle.kind()];
+        prices.plain.map_or(self.staleness, from_tally) + prices.transmission * transmissions as f64
     }
 
     fn steps(&self) -> u64 {
@@ -101,9 +117,7 @@ impl Score {
             )
         };
         let receivers = model.receivers() as f64;
-        let cost = per_slot(&|account| {
-            model.prices.cost(account.tally, account.steps() - account.slots[Action::Idle.kind()])
-        });
+        let cost = per_slot(&|account| account.cost(&model.prices));
         let aoii = per_slot(&|account| account.tally.aoii as f64 / receivers);
         let risk = per_slot(&|account| account.tally.at_risk as f64 / receivers);
         let [idle, unicast, broadcast] =

@@ -98,7 +98,7 @@ impl Pool {
 
     /// The bytes that a pool and its model keep between steps, at most.
     pub(crate) fn footprint(scenario: &Scenario, environments: usize) -> u64 {
-        let kernel_tables = 4 * Estimator::entries(scenario) + 16 * scenario.receivers() as u64 + (4 << 10);
+        let kernel_tables = 4 * Estimator::entries(scenario) + 24 * scenario.receivers() as u64 + (5 << 10);
         // Its words in the kernel, its deadline, its action, and its place in two lists of ended episodes.
         let per_environment = 4 * (5 + scenario.receivers() as u64) + 8 + 2 + 16;
         Model::footprint(scenario)

@@ -13,6 +13,7 @@ mod pools;
 mod requests;
 mod stored;
 mod support;
+mod sweeps;
 mod traces;
 #[cfg(feature = "dqn")]
 mod training;

@@ -106,3 +106,25 @@ fn mutated_requests_are_served_or_refused_without_a_trace() {
     };
     TestRunner::new(config).run(&cases, |case| runtime.block_on(check(case))).unwrap();
 }
+
+#[tokio::test]
+async fn a_typed_scenario_with_weights_comes_back_whole_and_bears_a_rule_that_older_servers_refuse() {
+    let (_server, connection) = start("").await;
+    let check = async |scenario| {
+        let reply = connection.environments().check_scenario(CheckScenarioRequest { scenario }).await;
+        reply.map(|reply| reply.into_inner().scenario.unwrap())
+    };
+    let as_spec =
+        |typed| Some(ScenarioSpec { base: Some(scenario_spec::Base::Scenario(typed)), overrides: vec![] });
+    for penalty in
+        ["{law='power', exponent=2}", "{law='exponential', rate=0.1}", "[0, 1, 1, 1, 1, 1, 1, 1, 5]"]
+    {
+        let keys = ["cost.receiver_weights=[3, 1, 1, 0]", &format!("cost.aoii_penalty={penalty}")];
+        let resolved = check(spec(&keys)).await.unwrap();
+        let typed = resolved.scenario.clone().unwrap();
+        assert_eq!(typed.aoii_rule(), AoiiRule::RecursionWeighted);
+        assert_eq!(check(as_spec(typed.clone())).await.unwrap(), resolved);
+        let unmarked = Scenario { aoii_rule: AoiiRule::Recursion.into(), ..typed };
+        assert_refused(check(as_spec(unmarked)).await, Code::InvalidArgument, "WEIGHTED");
+    }
+}

@@ -98,5 +98,6 @@ fn caps_that_put_the_oracle_out_of_reach_get_a_mend_that_works() {
     assert!(hopeless.contains("no smaller cap"), "{hopeless}");
     let coarse = fit_text(&trace, "--column lamp --max-cap 0");
     assert!(coarse.stdout.contains("source_age = 1\n"), "{}", coarse.stdout);
-    assert_eq!(mean_dwells(&coarse), mean_dwells(&fit_text(&trace, "--column lamp --set receivers=1")));
+    // The last run is cut off, and a geometric law expects it to go on.
+    assert_eq!(mean_dwells(&coarse), ["off: 40.67", "on: 10.08"]);
 }

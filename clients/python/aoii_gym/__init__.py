@@ -6,10 +6,10 @@ Importing this package registers `aoii_gym/AoII-v0` with Gymnasium.
 import gymnasium
 
 from aoii_gym._benchmark import Setting, benchmark
-from aoii_gym._client import Client, evaluate
+from aoii_gym._client import Client, evaluate, explain
 from aoii_gym._env import AoIIEnv
 from aoii_gym._errors import PoolLostError, ServerError
-from aoii_gym._records import CurvePoint, Score, Solution, SolveProgress
+from aoii_gym._records import CurvePoint, MixedPolicy, Score, Solution, SolveProgress
 from aoii_gym._vector import AoIIVectorEnv
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "AoIIVectorEnv",
     "Client",
     "CurvePoint",
+    "MixedPolicy",
     "PoolLostError",
     "Score",
     "ServerError",
@@ -25,6 +26,7 @@ __all__ = [
     "SolveProgress",
     "benchmark",
     "evaluate",
+    "explain",
 ]
 
 gymnasium.register(

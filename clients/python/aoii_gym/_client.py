@@ -4,24 +4,26 @@ import tomllib
 import warnings
 from collections.abc import Callable
 from datetime import timedelta
+from pathlib import Path
 from typing import Any, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aoii_gym import _native
-from aoii_gym._arrays import Array, Observation, Regret, as_observations, is_features, whole_number
+from aoii_gym._arrays import Array, Observation, Regret, as_observations, whole_number
 from aoii_gym._endpoint import Endpoint, StrPath, with_hidden_token
-from aoii_gym._policy import Policy, as_function
-from aoii_gym._records import CurvePoint, PlannedSolution, Score, Solution, SolveProgress
+from aoii_gym._policy import Policy, as_native
+from aoii_gym._records import CurvePoint, Score, Solution, SolveProgress, solution_from
 from aoii_gym._scenario import DEFAULT_SCENARIO, Overrides, Scenario, resolve
 
 
 class Client:
     """The oracle and the agents, in this process or on a server. Ctrl-C cancels a long call.
 
-    An agent is `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `oracle`, `planner`,
-    `planner:approximate`, or the id that `train` or `upload` gave.
+    An agent is `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `threshold:N`,
+    `round-robin`, `oracle`, `oracle:PRICE`, `planner`, `planner:approximate`, or the id that
+    `train` or `upload` gave.
     """
 
     def __init__(self, **endpoint: Unpack[Endpoint]) -> None:
@@ -44,6 +46,7 @@ class Client:
         tolerance: float | None = None,
         time_limit: float | None = None,
         approximate: bool = False,
+        max_rate: float | None = None,
         progress: Callable[[SolveProgress], object] | None = None,
     ) -> Solution:
         """Returns the optimal cost, or past exact reach a lower bound and the planner's cost.
@@ -52,14 +55,15 @@ class Client:
             tolerance: The greatest distance between the bounds. Default: 1e-6.
             time_limit: Seconds. Default: none for an exact solve, and 60 for planning.
             approximate: Plans, even where the exact optimum is within reach.
+            max_rate: Admits only policies that transmit in at most this share of the slots.
         """
         if time_limit is not None and not 0 <= time_limit < 1e12:
             raise ValueError(f"time_limit must be a number of seconds, 0 or more, not {time_limit}")
         limit = None if time_limit is None else timedelta(seconds=float(time_limit))
         watch = _watcher(progress, SolveProgress)
         resolved = resolve(scenario, overrides)
-        solution = self._native.solve(resolved, tolerance, limit, approximate, watch)
-        return (PlannedSolution if "method" in solution else Solution)(**solution)
+        keys = self._native.solve(resolved, tolerance, limit, approximate, max_rate, watch)
+        return solution_from(keys)
 
     def act(
         self,
@@ -105,20 +109,27 @@ class Client:
     ) -> Score:
         """As `aoii_gym.evaluate`, with this client."""
         resolved = resolve(scenario, overrides)
-        options = (
-            None if steps is None else whole_number(steps, "steps", least=1),
-            whole_number(seed, "seed"),
-            regret,
-        )
-        if isinstance(policy, str):
-            score = self._native.evaluate(policy, resolved, *options)
-        else:
-            act, observation = as_function(policy, observation, resolved)
-            score = self._native.evaluate((act, is_features(observation)), resolved, *options)
-            score["agent"] = getattr(policy, "__name__", type(policy).__name__)
-        if "warning" in score:
-            warnings.warn(score["warning"], stacklevel=2)
-        return Score(**score)
+        name, native = as_native(policy, observation, resolved)
+        score = self._native.evaluate(native, resolved, *_paths(steps, seed), regret)
+        return _score(score | {"agent": name})
+
+    def explain(
+        self,
+        policy: Policy,
+        scenario: Scenario = DEFAULT_SCENARIO,
+        *,
+        out: StrPath = "policy.html",
+        overrides: Overrides = None,
+        observation: Observation | None = None,
+        steps: int | None = None,
+        seed: int = 0,
+    ) -> Score:
+        """As `aoii_gym.explain`, with this client."""
+        resolved = resolve(scenario, overrides)
+        if Path(out).suffix not in (".html", ".htm"):
+            raise ValueError(f"out must end in .html, but is {out}")
+        named = as_native(policy, observation, resolved)
+        return _score(self._native.explain(named, resolved, *_paths(steps, seed), out))
 
     def train(
         self,
@@ -164,6 +175,17 @@ class Client:
         return _reconnect, (self._endpoint,)
 
 
+def _paths(steps: int | None, seed: int) -> tuple[int | None, int]:
+    checked = None if steps is None else whole_number(steps, "steps", least=1)
+    return checked, whole_number(seed, "seed")
+
+
+def _score(keys: dict[str, Any]) -> Score:
+    if "warning" in keys:
+        warnings.warn(keys["warning"], stacklevel=3)
+    return Score(**keys)
+
+
 def _watcher(progress: Callable[[Any], object] | None, record: type) -> Callable[..., object]:
     return lambda *fields: progress(record(*fields)) if progress else None
 
@@ -202,4 +224,31 @@ def evaluate(
             steps=steps,
             seed=seed,
             regret=regret,
+        )
+
+
+def explain(
+    policy: Policy,
+    scenario: Scenario = DEFAULT_SCENARIO,
+    *,
+    out: StrPath = "policy.html",
+    overrides: Overrides = None,
+    observation: Observation | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    **endpoint: Unpack[Endpoint],
+) -> Score:
+    """Writes a page that maps what a policy does, beside the best one, and returns its score.
+
+    The arguments are those of `evaluate`, and `out` is the page.
+    """
+    with Client(**endpoint) as client:
+        return client.explain(
+            policy,
+            scenario,
+            out=out,
+            overrides=overrides,
+            observation=observation,
+            steps=steps,
+            seed=seed,
         )

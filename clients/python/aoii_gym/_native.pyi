@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from aoii_gym import _endpoint
 from aoii_gym._arrays import Array, Regret
 from aoii_gym._endpoint import StrPath
+from aoii_gym._policy import NativePolicy
 from aoii_gym._pool import Frame, Settings, Step
 from aoii_gym._scenario import Overrides
 
@@ -66,6 +67,7 @@ class Client:
         tolerance: float | None,
         time_limit: timedelta | None,
         approximate: bool,
+        max_rate: float | None,
         progress: _Progress,
     ) -> dict[str, Any]: ...
     def act(
@@ -74,11 +76,19 @@ class Client:
     def q_values(self, agent: str, scenario: Scenario, observations: Array) -> Array: ...
     def evaluate(
         self,
-        policy: str | tuple[Callable[[Array], ArrayLike], bool],
+        policy: NativePolicy,
         scenario: Scenario,
         steps: int | None,
         seed: int,
         regret: Regret | None,
+    ) -> dict[str, Any]: ...
+    def explain(
+        self,
+        policy: tuple[str, NativePolicy],
+        scenario: Scenario,
+        steps: int | None,
+        seed: int,
+        out: StrPath,
     ) -> dict[str, Any]: ...
     def train(
         self,

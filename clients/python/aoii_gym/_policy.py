@@ -9,7 +9,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from aoii_gym import _native
-from aoii_gym._arrays import Array, Observation
+from aoii_gym._arrays import Array, Observation, is_features
 
 BatchPolicy = Callable[[Array], ArrayLike]
 
@@ -27,7 +27,21 @@ Policy = str | Model | BatchPolicy
 """An agent's name or id, a model, or a function from observations to actions."""
 
 
-def as_function(
+NativePolicy = str | tuple[BatchPolicy, bool]
+"""An agent's name or id, or a function and whether it takes features."""
+
+
+def as_native(
+    policy: Policy, observation: Observation | None, scenario: _native.Scenario
+) -> tuple[str, NativePolicy]:
+    """Returns a policy's name, and the policy in the form for one evaluation."""
+    if isinstance(policy, str):
+        return policy, policy
+    act, observation = _as_function(policy, observation, scenario)
+    return getattr(policy, "__name__", type(policy).__name__), (act, is_features(observation))
+
+
+def _as_function(
     policy: Model | BatchPolicy, observation: Observation | None, scenario: _native.Scenario
 ) -> tuple[BatchPolicy, Observation]:
     """Returns the policy as a function for one evaluation, and the observations that it takes."""

@@ -24,8 +24,8 @@ class Solution:
     iterations: int
 
     def __getattr__(self, name: str) -> Any:
-        # These are fields of a plan's solution alone, as they are keys of its JSON alone.
-        if name in PlannedSolution.__annotations__:
+        # These are fields of some solutions alone, as they are keys of their JSON alone.
+        if name in BudgetedSolution.__annotations__:
             return None
         raise AttributeError(f"a Solution has no attribute {name!r}")
 
@@ -39,6 +39,41 @@ class PlannedSolution(Solution):
     planner_cost_ci95: float
     method: str
     """How the bound was found."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedPolicy:
+    """One of the policies that share the time under a rate budget."""
+
+    agent: str
+    """Its name, for `act` and `evaluate`."""
+    price: float
+    """It is optimal when a transmission costs this much more."""
+    share: float
+    """The share of the time in which it is followed."""
+    cost: float
+    rate: float
+    """The share of slots in which it transmits."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BudgetedSolution(Solution):
+    """What `solve` gives with `max_rate`. No cost includes the price."""
+
+    price: float
+    """How much more a transmission would have to cost for a free sender to keep to the budget."""
+    mixture: tuple[MixedPolicy, ...] = ()
+    """The one or two policies to mix, if `exact`."""
+    planner_cost: float | None = None
+    planner_cost_ci95: float | None = None
+    method: str | None = None
+
+
+def solution_from(keys: dict[str, Any]) -> Solution:
+    if "price" in keys:
+        mixture = tuple(MixedPolicy(**policy) for policy in keys.pop("mixture", ()))
+        return BudgetedSolution(**keys, mixture=mixture)
+    return (PlannedSolution if "method" in keys else Solution)(**keys)
 
 
 @dataclass(frozen=True)

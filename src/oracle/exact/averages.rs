@@ -14,21 +14,24 @@ pub const STRIPES: usize = 2;
 /// A loose tolerance makes the values quick, but not the averages, so they get at least this many sweeps.
 const LEAST_SWEEPS: u64 = 10_000;
 
+/// Returns `None` if they do not settle. The optimum is certain by then, and stays of use without them.
+///
 /// `policy` is by stratum and state, and `progress` is what the watcher was last told.
 pub fn averages(
     graph: &Graph,
     policy: &[Vec<u16>],
     effort: &Effort,
     progress: SolveProgress,
-) -> Result<Averages, SolveError> {
+) -> Result<Option<Averages>, SolveError> {
     let model = &graph.reduction.model;
+    let Some(masses) = Flow::new(graph, policy).settle(effort, progress)? else { return Ok(None) };
     let (mut aoii, mut risk, mut shares) = (0.0, 0.0, [0.0; 3]);
     let risk_at_cap = f64::from(model.prices.risk_threshold == model.aoii_cap - 1);
-    for (stratum, masses) in Flow::new(graph, policy).settle(effort, progress)?.into_iter().enumerate() {
+    for (stratum, masses) in masses.into_iter().enumerate() {
         let (states, share) =
             (graph.strata[stratum].receivers.chunks(model.receivers()), graph.share(stratum));
         for (receivers, mass, &action) in izip!(states, masses, &policy[stratum]) {
-            let tally = model.prices.tally(receivers.iter().map(|receiver| receiver.aoii));
+            let tally = model.prices.tally(receivers);
             let overflows = Overflow::among(graph.reduction, graph.layer(stratum), receivers);
             let at_cap: f64 = overflows.map(|overflow| overflow.chance(model, model.action(action))).sum();
             aoii += share * mass * (tally.aoii as f64 + at_cap) / receivers.len() as f64;
@@ -38,7 +41,7 @@ pub fn averages(
     }
     // Acceleration can leave a mass a hair below 0.
     let [idle, unicast, broadcast] = shares.map(|share: f64| share.clamp(0.0, 1.0));
-    Ok(Averages { aoii: aoii.max(0.0), risk: risk.clamp(0.0, 1.0), idle, unicast, broadcast })
+    Ok(Some(Averages { aoii: aoii.max(0.0), risk: risk.clamp(0.0, 1.0), idle, unicast, broadcast }))
 }
 
 struct Flow<'a> {
@@ -67,14 +70,17 @@ impl<'a> Flow<'a> {
     }
 
     /// Pushes the masses through whole dwells, by rising age, until they settle.
-    fn settle(mut self, effort: &Effort, progress: SolveProgress) -> Result<Vec<Vec<f64>>, SolveError> {
+    fn settle(
+        mut self,
+        effort: &Effort,
+        progress: SolveProgress,
+    ) -> Result<Option<Vec<Vec<f64>>>, SolveError> {
         let (graph, ends) = (self.graph, self.graph.ends());
         // With a slow source little changes in a slot, and most of the cost falls in rare slots.
         let dwell = graph.reduction.model.source.longest_mean_dwell();
         let tolerance = (effort.tolerance.min(TOLERANCE) / dwell).max(1e-12);
-        let (sweeps, mut acceleration, mut change) =
-            (effort.iterations.max(LEAST_SWEEPS), Acceleration::default(), 0.0);
-        for sweep in 0..sweeps {
+        let mut acceleration = Acceleration::default();
+        for sweep in 0..effort.iterations.max(LEAST_SWEEPS) {
             effort.report(progress)?;
             for stratum in 0..graph.strata.len() {
                 if ends.binary_search(&stratum).is_err() {
@@ -82,16 +88,16 @@ impl<'a> Flow<'a> {
                 }
                 self.push(stratum);
             }
-            change = ends.iter().map(|&stratum| self.arrive(stratum)).fold(0.0, f64::max);
+            let change = ends.iter().map(|&stratum| self.arrive(stratum)).fold(0.0, f64::max);
             if change <= tolerance {
-                return Ok(self.masses);
+                return Ok(Some(self.masses));
             }
             // After the first sweep a loop has not yet passed any mass on.
             if sweep > 0 {
                 acceleration.step(&mut self.masses, &ends, change);
             }
         }
-        Err(SolveError::Unconverged { iterations: sweeps, span: change })
+        Ok(None)
     }
 
     /// Replaces a stratum's masses by its arrivals, and returns the distance between the two.

@@ -53,6 +53,18 @@ impl<'a> Backup<'a> {
         }
     }
 
+    /// Returns an action's Q-value, if a transmission costs 1 and nothing else costs anything.
+    #[inline]
+    pub fn transmissions(&self, node: &Node, action: u16) -> f64 {
+        let values = node.afterstates.iter().map(|&at| self.aftervalues[at as usize]);
+        match node.row(action) {
+            None => values.take(1).sum(),
+            Some(row) => {
+                1.0 + node.law.row(row).zip(values).map(|(chance, value)| chance * value).sum::<f64>()
+            }
+        }
+    }
+
     /// Returns the best action and its Q-value.
     #[inline]
     pub fn best(&mut self, node: &Node) -> (u16, f64) {

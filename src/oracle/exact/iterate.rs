@@ -17,13 +17,21 @@ const MOST_REPEATS: usize = 256;
 
 pub struct Iteration<'a> {
     graph: &'a Graph<'a>,
-    /// What a transmission costs beyond the scenario's own cost.
-    pub price: f64,
+    pub goal: Goal,
     /// By stratum and state, as is the policy.
     values: Vec<Vec<f64>>,
     pub policy: Vec<Vec<u16>>,
     aftervalues: Vec<f64>,
     pub sweeps: u64,
+}
+
+/// The long-run average that is sought.
+#[derive(Clone, Copy)]
+pub enum Goal {
+    /// The least cost, when a transmission costs `price` more than in the scenario.
+    Cost { price: f64 },
+    /// The share of slots in which the present policy transmits.
+    Rate,
 }
 
 /// What the entries of Tv − v prove about the optimal cost. The greedy policy costs no more than `upper`.
@@ -36,15 +44,29 @@ pub struct Bounds {
     gains: Vec<f64>,
 }
 
+impl Goal {
+    fn price(self) -> f64 {
+        if let Self::Cost { price } = self { price } else { 0.0 }
+    }
+}
+
 impl<'a> Iteration<'a> {
     pub fn new(graph: &'a Graph<'a>) -> Self {
         let values = graph.strata.iter().map(|stratum| vec![0.0; stratum.len()]).collect();
         let policy = graph.strata.iter().map(|stratum| vec![0; stratum.len()]).collect();
-        Self { graph, price: 0.0, values, policy, aftervalues: Vec::new(), sweeps: 0 }
+        Self { graph, goal: Goal::Cost { price: 0.0 }, values, policy, aftervalues: Vec::new(), sweeps: 0 }
     }
 
     /// Goes on from the present values until a plain sweep gives bounds within the tolerance.
     pub fn converge(&mut self, effort: &Effort) -> Result<Bounds, SolveError> {
+        match self.narrow(effort)? {
+            bounds if bounds.span <= effort.tolerance => Ok(bounds),
+            Bounds { span, .. } => Err(SolveError::Unconverged { iterations: self.sweeps, span }),
+        }
+    }
+
+    /// As [`Self::converge`], but returns the bounds that there are when the sweeps run out.
+    pub fn narrow(&mut self, effort: &Effort) -> Result<Bounds, SolveError> {
         let (first, ends, states) = (self.sweeps, self.graph.ends(), self.graph.len() as u64);
         let most_sweeps = effort.iterations.min(effort.work / self.graph.arrows());
         let (mut acceleration, mut error) = (Acceleration::default(), f64::INFINITY);
@@ -53,11 +75,10 @@ impl<'a> Iteration<'a> {
             let is_last = self.sweeps - first + 1 >= most_sweeps;
             if error <= effort.tolerance || is_last {
                 let bounds = self.certify();
-                match bounds.span {
-                    span if span <= effort.tolerance => return Ok(bounds),
-                    span if is_last => return Err(SolveError::Unconverged { iterations: self.sweeps, span }),
-                    span => error = span,
+                if bounds.span <= effort.tolerance || is_last {
+                    return Ok(bounds);
                 }
+                error = bounds.span;
             }
             effort.report(SolveProgress {
                 states,
@@ -125,9 +146,9 @@ impl<'a> Iteration<'a> {
 
     /// Finds a stratum's greedy policy, and returns the least and the greatest entry of its Tv − v.
     fn back_up(&mut self, stratum: usize, stores: bool) -> (f64, f64) {
-        let graph = self.graph;
+        let (graph, goal) = (self.graph, self.goal);
         expect(graph, stratum, &self.values, &mut self.aftervalues);
-        let backup = Backup::new(graph, stratum, &self.aftervalues, self.price);
+        let backup = Backup::new(graph, stratum, &self.aftervalues, goal.price());
         let values = self.values[stratum].par_chunks_mut(CHUNK_STATES);
         let chunks = values.zip(self.policy[stratum].par_chunks_mut(CHUNK_STATES)).enumerate();
         let empty = (f64::INFINITY, f64::NEG_INFINITY);
@@ -135,7 +156,10 @@ impl<'a> Iteration<'a> {
             let (mut least, mut most) = empty;
             for (node, value, action) in izip!(graph.nodes(stratum, chunk), values, policy) {
                 let new_value;
-                (*action, new_value) = backup.best(&node);
+                (*action, new_value) = match goal {
+                    Goal::Cost { .. } => backup.best(&node),
+                    Goal::Rate => (*action, backup.transmissions(&node, *action)),
+                };
                 (least, most) = (least.min(new_value - *value), most.max(new_value - *value));
                 if stores {
                     *value = new_value;
@@ -153,8 +177,10 @@ impl<'a> Iteration<'a> {
         let mut first = 0;
         for (stratum, offset) in self.offsets(bounds).into_iter().enumerate() {
             expect(graph, stratum, &self.values, &mut self.aftervalues);
-            let (backup, states) =
-                (Backup::new(graph, stratum, &self.aftervalues, self.price), graph.strata[stratum].len());
+            let (backup, states) = (
+                Backup::new(graph, stratum, &self.aftervalues, self.goal.price()),
+                graph.strata[stratum].len(),
+            );
             let best = all_best[first..][..states].par_chunks_mut(CHUNK_STATES);
             let regrets =
                 all_regrets[first * actions..][..states * actions].par_chunks_mut(CHUNK_STATES * actions);

@@ -17,8 +17,9 @@ pub mod size;
 pub mod stored;
 mod table;
 
+pub use averages::averages;
 pub use explore::explore;
 pub use graph::Graph;
-pub use iterate::Iteration;
+pub use iterate::{Goal, Iteration};
 pub use oracle::{Oracle, best_action};
 pub use table::Table;

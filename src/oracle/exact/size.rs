@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use super::charges::least_per_state;
 use super::explore::explore;
-use crate::model::{Model, Receiver, Stream, split};
+use crate::model::{Receiver, Stream, split};
 use crate::oracle::SolveError;
 use crate::oracle::effort::Effort;
 use crate::oracle::reduction::Reduction;
@@ -40,7 +40,7 @@ pub fn predict(reduction: &Reduction, effort: &Effort) -> Result<Option<f64>, So
     let (mut bytes, mut classes, mut count) = (0.0, Vec::new(), 0);
     while count + 1 < order.len() {
         let members = order[..=count].iter().map(|&(_, receiver)| receiver).collect_vec();
-        let part = Reduction::new(Model::new(reduction.model.scenario().subgroup(&members)).into());
+        let part = Reduction::new(reduction.model.subgroup(&members).into());
         let size = match explore(&part, effort) {
             Ok(graph) => graph.budget.used() as f64,
             // If even two receivers do not fit, that alone shows how fast the size grows.

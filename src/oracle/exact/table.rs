@@ -24,11 +24,7 @@ impl Table {
         let (lower, upper, states, iterations) =
             (bounds.lower, bounds.upper, graph.len() as u64, iteration.sweeps);
         let progress = SolveProgress { states, iterations, span: Some(upper - lower), lower: None };
-        let averages = match averages(&graph, &iteration.policy, effort, progress) {
-            // The optimum is certain by now, and stays of use without them.
-            Err(SolveError::Unconverged { .. }) => None,
-            outcome => Some(outcome?),
-        };
+        let averages = averages(&graph, &iteration.policy, effort, progress)?;
         let (values, regrets) = iteration.into_q_values(&bounds);
         let solution = Solution {
             cost: (lower + upper) / 2.0,

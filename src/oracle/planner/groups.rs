@@ -15,11 +15,16 @@ pub const BROADCAST: usize = 3;
 /// A number for each mark and role: a price, or a share of slots.
 pub type ByRole = [[f64; ROLES]; 2];
 
+/// Receivers differ in their chance for each role, and in this last trait.
+const WEIGHT: usize = ROLES;
+
 #[derive(Clone)]
 pub struct Group {
     pub members: Vec<usize>,
     /// The least and the greatest chance of a member to decode, by role.
     pub chances: [(f64, f64); ROLES],
+    /// The least and the greatest weight of a member, over the mean weight of all receivers.
+    pub weights: (f64, f64),
     /// Whether the sender's problem counts the marked members.
     pub is_counted: bool,
 }
@@ -28,13 +33,24 @@ pub fn chances(&Links { unicast, overhear, broadcast }: &Links) -> [f64; ROLES] 
     [0.0, unicast, overhear, broadcast]
 }
 
+/// Returns a receiver's chances, and then its weight over the mean weight.
+pub fn traits(model: &Model, receiver: usize) -> [f64; ROLES + 1] {
+    let [idle, addressed, overhearing, broadcast] = chances(&model.links[receiver]);
+    let weight = if model.prices.plain.is_some() {
+        1.0
+    } else {
+        model.prices.weights[receiver] * model.receivers() as f64
+    };
+    [idle, addressed, overhearing, broadcast, weight]
+}
+
 impl Group {
     fn new(model: &Model, members: Vec<usize>) -> Self {
         let range = |role| {
-            let all = members.iter().map(|&member| chances(&model.links[member])[role]);
+            let all = members.iter().map(|&member| traits(model, member)[role]);
             all.minmax().into_option().unwrap_or_default()
         };
-        Self { chances: std::array::from_fn(range), members, is_counted: false }
+        Self { chances: std::array::from_fn(range), weights: range(WEIGHT), members, is_counted: false }
     }
 
     /// Counting needs equal links, and [`Self::addressing_bonus`].
@@ -48,21 +64,25 @@ impl Group {
         if unicast == overhear { 0.0 } else { (unicast - overhear) / (1.0 - overhear) }
     }
 
-    /// Returns the role in which the members differ the most, and by how much that matters.
+    fn range(&self, role: usize) -> (f64, f64) {
+        self.chances.get(role).copied().unwrap_or(self.weights)
+    }
+
+    /// Returns the trait in which the members differ the most, and by how much that matters.
     fn widest(&self, receivers: usize) -> (usize, f64) {
         // Only one receiver is addressed at a time, so among many that link matters less.
         let weight = |role| if role == ADDRESSED { (4.0 / receivers as f64).min(1.0) } else { 1.0 };
         let width = |role: usize| {
-            weight(role) * (self.chances[role].1 - self.chances[role].0) * self.members.len() as f64
+            weight(role) * (self.range(role).1 - self.range(role).0) * self.members.len() as f64
         };
-        (0..ROLES).map(|role| (role, width(role))).max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+        (0..=WEIGHT).map(|role| (role, width(role))).max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
     }
 }
 
 /// How the receivers are grouped and counted.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Grouping {
-    /// Receivers with equal links form a group. Past this many groups, similar links do.
+    /// Interchangeable receivers form a group. Past this many groups, similar ones do.
     pub groups: usize,
     /// The largest groups are counted, while the table of their counts has at most this many cells.
     pub cells: usize,
@@ -89,9 +109,8 @@ fn split(model: &Model, most: usize) -> Vec<Group> {
         else {
             break;
         };
-        let Group { members, chances: ranges, .. } = groups.remove(index);
-        let (least, most) = ranges[role];
-        let is_low = |&member: &usize| chances(&model.links[member])[role] - least < (most - least) / 2.0;
+        let ((least, most), members) = (groups[index].range(role), groups.remove(index).members);
+        let is_low = |&member: &usize| traits(model, member)[role] - least < (most - least) / 2.0;
         let (low, high) = members.into_iter().partition(is_low);
         groups.extend([Group::new(model, low), Group::new(model, high)]);
     }

@@ -1,5 +1,7 @@
 //! The last resort, which needs no tables: a state's value is a multiple of its cost.
 
+use itertools::izip;
+
 use crate::model::{Action, Model, Receiver, split};
 
 /// A wrong receiver is taken to stay wrong for this many slots.
@@ -8,11 +10,11 @@ const HORIZON: f64 = 3.0;
 /// Writes each action's cost and expected change of value.
 pub fn q_values(model: &Model, state: &[u8], q_values: &mut [f32]) {
     let (now, receivers) = split(state);
-    let cost = |receiver: Receiver| model.prices.cost(model.prices.tally([receiver.aoii].into_iter()), 0);
     let moves: Vec<_> = model.source.successors(now).collect();
     let [idle, unicasts @ .., broadcast] = q_values else { return };
     let (mut if_idle, mut by_overhearing, mut by_broadcast) = (0.0, 0.0, 0.0);
-    for ((&receiver, links), unicast) in receivers.iter().zip(&model.links).zip(&mut *unicasts) {
+    for (index, &receiver, links, unicast) in izip!(0.., receivers, &model.links, &mut *unicasts) {
+        let cost = |receiver: Receiver| model.prices.of(index, receiver.aoii);
         let [if_missed, if_decoded] = [false, true].map(|decodes| {
             let costs = moves
                 .iter()

@@ -131,8 +131,10 @@ impl Policy {
         actions
     }
 
-    /// Estimates the greedy policy's long-run cost, with about this much work. Equal seeds give equal paths.
-    pub fn simulate(&self, work: u64, seed: u64) -> Interval {
+    /// Estimates the greedy policy's long-run cost and rate of transmission, with about this much work.
+    ///
+    /// Equal seeds give equal paths.
+    pub fn simulate(&self, work: u64, seed: u64) -> (Interval, f64) {
         let model = &self.model;
         let slots = (work / RECEIVER_WORK / (ENVIRONMENTS * (model.receivers() + 4)) as u64).max(100);
         let burn_in = (50 + 2 * model.source.mixing_time() as u64).min(slots / 2);
@@ -140,6 +142,7 @@ impl Policy {
         let mut batch = Batch::seeded(model.clone(), &seeds);
         let (mut states, mut rewards) = (batch.states(), Vec::new());
         let (mut clocks, mut sums) = ([0; ENVIRONMENTS], [(0.0, 0.0); ENVIRONMENTS]);
+        let mut transmissions = 0;
         for slot in 0..slots {
             let actions = self.act(&states);
             for (index, state) in states.chunks(model.state_length()).enumerate() {
@@ -148,10 +151,11 @@ impl Policy {
                     sums[index].0 +=
                         f64::from(self.steady_cost(state, clocks[index], model.action(actions[index])));
                     sums[index].1 += 1.0;
+                    transmissions += u64::from(actions[index] != 0);
                 }
             }
             batch.step(&actions, &mut states, &mut rewards);
         }
-        ratio_interval(&sums)
+        (ratio_interval(&sums), transmissions as f64 / (ENVIRONMENTS as u64 * (slots - burn_in)) as f64)
     }
 }

@@ -68,7 +68,7 @@ pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), Solv
     let (policy, pricing) =
         search.policy.map_or((Policy::looking_ahead(model), None), |(policy, pricing, _)| (policy, pricing));
     // New paths, since those that chose the policy flatter it.
-    let cost = policy.simulate(simulation, 1);
+    let (cost, _) = policy.simulate(simulation, 1);
     let (planner_cost, planner_cost_ci95) = (Some(cost.mean), Some(cost.half_width));
     Ok((Plan::new(Solution { planner_cost, planner_cost_ci95, ..search.solution }, policy, pricing), work))
 }
@@ -87,8 +87,9 @@ impl Search<'_> {
         budget.take(((alone.apply(&model).len() - 1) * space.pairs()) as u64 * group_bytes)?;
         let counted = self.counted(space, alone, work / 2, budget);
 
+        // The least of these keeps the temperature above 0 where nothing costs anything.
         let highest_cost =
-            graph.costs.iter().fold(model.prices.transmission, |highest, &cost| cost.max(highest));
+            graph.costs.iter().fold(model.prices.transmission.max(1e-9), |highest, &cost| cost.max(highest));
         let mut relaxation = relax(alone);
         let cold = Stage { prices: relaxation.no_prices(), temperature: highest_cost / 10.0, lower: 0.0 };
         let stages = self.anneal(
@@ -270,7 +271,7 @@ impl Search<'_> {
     fn try_policy(&mut self, space: &Arc<Space>, pricing: Pricing) -> Result<(), SolveError> {
         let Some((policy, work)) = Policy::priced(space, &pricing) else { return Ok(()) };
         let simulation = (self.effort.work / 50).min(1 << 27);
-        let cost = policy.simulate(simulation, 0);
+        let (cost, _) = policy.simulate(simulation, 0);
         let at_worst = |cost: &Interval| cost.mean + cost.half_width;
         if self.policy.as_ref().is_none_or(|(.., best)| at_worst(&cost) < at_worst(best)) {
             self.policy = Some((policy, Some(pricing), cost));

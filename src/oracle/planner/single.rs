@@ -11,7 +11,7 @@ use crate::oracle::layers::Layers;
 /// The positions of each layer that are iterated on, numbered from 0, with their moves.
 pub struct Graph {
     pub layers: Vec<GraphLayer>,
-    /// A receiver's cost a slot, by its AoII.
+    /// The cost a slot of a receiver with the mean weight, by its AoII.
     pub costs: Vec<f64>,
 }
 
@@ -58,12 +58,7 @@ impl Graph {
                 decoded: decoded.collect(),
             }
         };
-        let cost =
-            |aoii| model.prices.cost(model.prices.tally([aoii].into_iter()), 0) * model.receivers() as f64;
-        Self {
-            layers: (0..layers.len()).map(layer).collect(),
-            costs: (0..=model.aoii_cap).map(cost).collect(),
-        }
+        Self { layers: (0..layers.len()).map(layer).collect(), costs: model.prices.unweighted.clone() }
     }
 
     /// Writes the expected next value of each state if it misses, and of each AoII if it decodes.
@@ -93,6 +88,8 @@ pub struct Single<'a> {
     layers: &'a Layers,
     pub graph: &'a Graph,
     chances: [(f64, f64); ROLES],
+    /// The least weight of a member, over the mean weight. Charging less than the truth keeps a bound one.
+    pub weight: f64,
     /// By layer and state. All are false unless the group is counted.
     marks: Vec<Vec<bool>>,
     /// By layer.
@@ -112,6 +109,7 @@ impl<'a> Single<'a> {
             layers,
             graph,
             chances: group.chances,
+            weight: group.weights.0,
             marks: graph.layers.iter().enumerate().map(marks_of).collect(),
             prices: vec![ByRole::default(); layers.len()],
             shares: vec![ByRole::default(); layers.len()],
@@ -139,7 +137,7 @@ impl Problem for Single<'_> {
             let chances = self.chances.map(|(least, most)| if change < 0.0 { most } else { least });
             let prices = &self.prices[layer][usize::from(mark)];
             *choice = std::array::from_fn(|role| prices[role] + chances[role] * change);
-            *value += self.graph.costs[usize::from(aoii)] + choose(choice, temperature);
+            *value += self.weight * self.graph.costs[usize::from(aoii)] + choose(choice, temperature);
             choice[0] = choice.iter().zip(chances).map(|(share, chance)| share * chance).sum();
         }
     }

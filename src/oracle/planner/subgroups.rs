@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use super::groups::{ADDRESSED, BROADCAST, ByRole, Group, IDLE, OVERHEARING, ROLES};
 use super::space::Space;
-use crate::model::{Model, SourceState};
+use crate::model::SourceState;
 use crate::oracle::SolveError;
 use crate::oracle::effort::Effort;
 use crate::oracle::exact::{Iteration, explore, size};
@@ -107,7 +107,7 @@ pub fn bound(
     tariff: &Tariff,
     effort: &Effort,
 ) -> Result<Option<Bound>, SolveError> {
-    // Equal links stay together, which keeps a subgroup small.
+    // Interchangeable receivers stay together, which keeps a subgroup small.
     let classes = reduction.kinds.iter().map(|&class| usize::from(class)).sorted().collect_vec();
     let edges = (0..=count).map(|group| group * classes.len() / count);
     let subgroups =
@@ -121,7 +121,7 @@ pub fn bound(
     };
     let mut bound = Bound { lower: 0.0, size: 0, states: 0, work: 0 };
     for (repeats, members) in subgroups {
-        let model = Model::new(reduction.model.scenario().subgroup(members));
+        let model = reduction.model.subgroup(members);
         let subgroup = Reduction::of_subgroup(model.into(), tariff.surcharges(members));
         if size::at_least(&subgroup) > effort.memory as f64 {
             return Ok(None);

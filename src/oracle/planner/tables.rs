@@ -38,7 +38,7 @@ pub struct Terms {
     pub entries: Vec<usize>,
 }
 
-/// Neighbouring receivers with the same links.
+/// Neighbouring receivers that are interchangeable.
 struct Run {
     receivers: Range<usize>,
     /// Where their group's entries start.
@@ -47,6 +47,8 @@ struct Run {
     stride: u64,
     chances: [f32; ROLES],
     addressing_bonus: f32,
+    /// What their weight exceeds their group's by. The entries leave out that part of their cost.
+    extra_weight: f32,
 }
 
 struct LayerTables {
@@ -83,7 +85,10 @@ impl Tables {
                 let if_decoded = graph.expect(layers, index, &single.values, &mut if_missed);
                 let states = izip!(if_missed, &single.values[index], &graph.layers[index].aoii);
                 entries.extend(states.map(|(if_missed, value, &aoii)| {
-                    let (cost, if_decoded) = (graph.costs[usize::from(aoii)], if_decoded[usize::from(aoii)]);
+                    let (cost, if_decoded) = (
+                        single.problem.weight * graph.costs[usize::from(aoii)],
+                        if_decoded[usize::from(aoii)],
+                    );
                     [cost + if_missed - value, if_decoded - if_missed].map(|term| (weight * term) as f32)
                 }));
             }
@@ -146,9 +151,11 @@ impl Tables {
                 stride: axis.map_or(0, |axis| axis.stride as u64),
                 chances: groups::chances(&model.links[first]).map(|chance| chance as f32),
                 addressing_bonus: axis.map_or(0.0, |_| groups[group].addressing_bonus() as f32),
+                extra_weight: (weight * (groups::traits(model, first)[ROLES] - groups[group].weights.0))
+                    as f32,
             }
         };
-        let runs = members.chunk_by(|a, b| model.links[a.0] == model.links[b.0]).map(run).collect();
+        let runs = members.chunk_by(|a, b| model.are_interchangeable(a.0, b.0)).map(run).collect();
         Self { runs, layers: tables, positions: positions.count }
     }
 
@@ -230,6 +237,12 @@ impl<'a> Place<'a> {
                     let position = outlooks.position(receiver);
                     (if_missed, change) = (if_missed + entries[position][0], change + entries[position][1]);
                     fields += FIELDS[usize::from(flags[position] & 15)];
+                }
+                if run.extra_weight > 0.0 {
+                    let cost =
+                        |each: &Receiver| space.reduction.model.prices.unweighted[usize::from(each.aoii)];
+                    if_missed += run.extra_weight
+                        * receivers[run.receivers.clone()].iter().map(cost).sum::<f64>() as f32;
                 }
                 sums = std::array::from_fn(|role| sums[role] + if_missed + run.chances[role] * change);
                 all_fields += fields * run.stride;

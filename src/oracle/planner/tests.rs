@@ -198,3 +198,20 @@ fn fitting_frees_a_policy_from_a_costly_cycle() {
     assert!(plan.solution.planner_cost.unwrap() < 1.04 * optimum, "{:?} against {optimum}", plan.solution);
     assert!(plan.pricing.unwrap().rounds > 0);
 }
+
+#[test]
+fn plans_heed_penalties_and_weights() {
+    let few = format!("cost.receiver_weights={:?}", [[8; 4], [1; 4], [1; 4], [0; 4]].concat());
+    let many = format!("cost.receiver_weights={:?}", (100..356).collect::<Vec<_>>());
+    for overrides in [["receivers=16", &few], ["receivers=256", &many]] {
+        let model = model(&[&overrides[..], &["cost.aoii_penalty={law='power', exponent=2}"]].concat());
+        let plan = plan(&model, 2_000_000_000);
+        let solution = &plan.solution;
+        assert!(
+            (0.0..0.1).contains(&(solution.planner_cost.unwrap() / solution.lower - 1.0)),
+            "{solution:?}"
+        );
+        let (error, half_width) = regret_misses_cost_by(&plan, 500);
+        assert!(error <= 2.0 * half_width, "{error} against {half_width}");
+    }
+}

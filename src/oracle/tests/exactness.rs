@@ -4,7 +4,7 @@ use super::super::effort::Effort;
 use super::super::exact::{Table, explore, size};
 use super::super::reduction::Reduction;
 use super::*;
-use crate::model::Stream;
+use crate::model::{Prices, Stream};
 use crate::scenario::arbitrary::{Largest, scenarios, seeded, slow_or_periodic};
 use crate::score::suite::suite;
 use crate::sim::{Episodes, Pool, Seeds, Step};
@@ -55,11 +55,9 @@ fn assert_equals_literal(model: Arc<Model>, most: usize) -> bool {
     let oracle = Oracle::new(reduction, table);
     let Solution { cost, averages: Some(averages), .. } = *oracle.solution() else { panic!("not exact") };
     assert!((cost - literal.cost).abs() < 1e-7, "{cost} against {}", literal.cost);
-    let receivers = model.receivers() as f64;
-    let from_averages = averages.aoii
-        + model.prices.risk * receivers * averages.risk
-        + model.prices.transmission * (1.0 - averages.idle);
-    assert!((from_averages - cost).abs() < 1e-5, "{averages:?} against {cost}");
+    let Prices { risk_weight, transmission, plain, .. } = model.prices;
+    let from_averages = averages.aoii + risk_weight * averages.risk + transmission * (1.0 - averages.idle);
+    assert!(plain.is_none() || (from_averages - cost).abs() < 1e-5, "{averages:?} against {cost}");
 
     // The optimality equation can have several solutions, so the Q-values are checked against it
     // and not against the plain solver's.

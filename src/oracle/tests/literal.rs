@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use crate::model::{Action, Model, split, split_mut};
+use crate::scenario::Description;
 
 pub struct Literal {
     pub cost: f64,
@@ -29,7 +30,6 @@ pub fn solve(model: &Model, most: usize) -> Option<Literal> {
         let state = states[choices.len()].clone();
         let actions = (0..model.actions() as u16).map(|number| {
             let action = model.action(number);
-            let tally = model.prices.tally(split(&state).1.iter().map(|receiver| receiver.aoii));
             let successors = successors(model, &state, action).into_iter().map(|(next, chance)| {
                 let number = *numbers.entry(next.clone()).or_insert_with(|| {
                     states.push(next);
@@ -37,7 +37,7 @@ pub fn solve(model: &Model, most: usize) -> Option<Literal> {
                 });
                 (number, chance)
             });
-            (model.prices.cost(tally, u64::from(action != Action::Idle)), successors.collect::<Vec<_>>())
+            (cost(model, &state, action), successors.collect::<Vec<_>>())
         });
         choices.push(actions.collect::<Vec<_>>());
         if states.len() > most {
@@ -76,6 +76,21 @@ pub fn solve(model: &Model, most: usize) -> Option<Literal> {
             });
         }
     }
+}
+
+/// Reads the scenario's keys afresh, so that it checks the model's prices too.
+fn cost(model: &Model, state: &[u8], action: Action) -> f64 {
+    let Description { cost, caps, .. } = model.scenario().description();
+    let weights = cost.receiver_weights.clone().unwrap_or(vec![1.0; model.receivers()]);
+    let of = |aoii: u8| {
+        let penalty =
+            cost.aoii_penalty.as_ref().map_or(aoii.into(), |law| law.values(caps.aoii)[usize::from(aoii)]);
+        penalty + if u32::from(aoii) > cost.risk_threshold { cost.risk_weight } else { 0.0 }
+    };
+    let staleness: f64 =
+        split(state).1.iter().zip(&weights).map(|(receiver, weight)| weight * of(receiver.aoii)).sum();
+    staleness / weights.iter().sum::<f64>()
+        + f64::from(action != Action::Idle) * cost.transmit_weight * cost.transmit_cost
 }
 
 fn successors(model: &Model, state: &[u8], action: Action) -> Vec<(Vec<u8>, f64)> {

@@ -1,3 +1,4 @@
+mod budgets;
 pub(super) mod exactness;
 mod literal;
 mod solver;

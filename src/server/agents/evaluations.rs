@@ -6,7 +6,7 @@ use tokio::runtime::Handle;
 use tonic::{Status, Streaming};
 
 use super::trained;
-use crate::agent::{Agent, Baseline};
+use crate::agent::{Agent, BuiltIn};
 use crate::model::Model;
 use crate::oracle::Yardstick;
 use crate::score::{DEFAULT_STEPS, Evaluation};
@@ -23,14 +23,10 @@ const LEAST_STEPS: u64 = 100_000;
 
 impl<T: Send> Job<T> {
     pub fn agent(&self, name: &str, model: &Arc<Model>, seed: u64) -> Result<Box<dyn Agent>, Status> {
-        if let Some(planner) = self.state.solver.named(name, model, &|_| self.is_wanted())? {
-            return Ok(Box::new(planner));
+        if name.starts_with(trained::ID_PREFIX) {
+            return trained::load(&self.state, name, model);
         }
-        Ok(match name {
-            "oracle" => Box::new(self.state.solver.oracle(model, &|_| self.is_wanted())?),
-            id if id.starts_with(trained::ID_PREFIX) => trained::load(&self.state, id, model)?,
-            _ => Box::new(Baseline::new(name, model.clone(), seed)?),
-        })
+        Ok(BuiltIn::named(name, model, seed)?.prepare(&self.state.solver, &|_| self.is_wanted())?)
     }
 
     fn steps(&self, options: &EvaluationOptions, agents: usize) -> Result<u64, Status> {
@@ -65,7 +61,8 @@ pub fn of_agents(job: &Job<EvaluateResponse>, request: EvaluateRequest) -> Resul
     let yardstick = job.yardstick(&options, &model)?;
     let reply = |event| EvaluateResponse { event: Some(event) };
     let score = |index: usize| {
-        let evaluation = Evaluation::new(model.clone(), yardstick.clone(), steps, options.seed)?;
+        let evaluation =
+            Evaluation::new(model.clone(), yardstick.clone(), steps, options.seed)?.mapping(options.map);
         let watch = |done| job.progress(reply(Event::Progress((index as f64 + done) / names.len() as f64)));
         let score = evaluation.run(&mut *job.agent(&names[index], &model, options.seed)?, watch)?;
         Ok(reply(Event::Score(Score { agent: names[index].clone(), ..score.into() })))
@@ -91,7 +88,8 @@ pub fn of_client(
         .check_reply(Evaluation::environments(steps) * Observations::row_bytes(model.scenario(), kind))?;
     let observations = Observations::new(&model, kind);
     let mut evaluation =
-        Evaluation::new(model.clone(), job.yardstick(&options, &model)?, steps, options.seed)?;
+        Evaluation::new(model.clone(), job.yardstick(&options, &model)?, steps, options.seed)?
+            .mapping(options.map);
     while let Some(states) = evaluation.states() {
         job.send(EvaluatePolicyResponse {
             reply: Some(Reply::Observations(observations.encode(wire::copied(states)))),

@@ -25,7 +25,8 @@ impl AgentService for Service {
     type TrainStream = Replies<TrainResponse>;
 
     async fn solve(&self, request: Request<SolveRequest>) -> Result<Response<Self::SolveStream>, Status> {
-        let SolveRequest { scenario, tolerance, time_limit_seconds, approximate } = request.into_inner();
+        let SolveRequest { scenario, tolerance, time_limit_seconds, approximate, max_rate } =
+            request.into_inner();
         self.stream(move |job| {
             let reply = |event| SolveResponse { event: Some(event) };
             let watch = |progress: oracle::SolveProgress| {
@@ -36,8 +37,12 @@ impl AgentService for Service {
                 Status::invalid_argument("the time limit must be a number of seconds, 0 or more")
             })?;
             let options = SolveOptions { tolerance: tolerance.unwrap_or(TOLERANCE), time_limit, approximate };
-            let planner = job.state.solver.solve_with(&wire::model(scenario)?, &options, &watch)?;
-            Ok(reply(solve_response::Event::Solution(planner.solution().clone().into())))
+            let (solver, model) = (&job.state.solver, wire::model(scenario)?);
+            let solution = match max_rate {
+                Some(max_rate) => solver.solve_budgeted(&model, max_rate, &options, &watch)?,
+                None => solver.solve_with(&model, &options, &watch)?.solution().clone(),
+            };
+            Ok(reply(solve_response::Event::Solution(solution.into())))
         })
     }
 
@@ -65,12 +70,11 @@ impl AgentService for Service {
                 .limits
                 .check_reply((states.len() / model.state_length() * model.actions() * 8) as u64)?;
             let (solver, watch) = (&job.state.solver, |_| job.is_wanted());
-            let q_values = match solver.named(&agent, &model, &watch)? {
-                Some(planner) => planner.q_values(&states)?,
-                None if ["", "oracle"].contains(&&*agent) => {
-                    solver.oracle(&model, &watch)?.q_values(&states)?
-                }
-                None => {
+            let q_values = match &*agent {
+                "" | "oracle" => solver.oracle(&model, &watch)?.q_values(&states)?,
+                "planner" => solver.planner(&model, &watch)?.q_values(&states)?,
+                "planner:approximate" => solver.approximate_planner(&model, &watch)?.q_values(&states)?,
+                _ => {
                     return Err(Status::invalid_argument(
                         "only oracle, planner and planner:approximate have Q-values",
                     ));

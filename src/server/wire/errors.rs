@@ -45,7 +45,7 @@ statuses! {
     SolveError {
         SolveError::TooLarge(_) => FailedPrecondition,
         SolveError::Unconverged { .. } | SolveError::OutOfTime => Aborted,
-        SolveError::Tolerance(_) => InvalidArgument,
+        SolveError::Tolerance(_) | SolveError::Rate(_) => InvalidArgument,
         SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::Threads(_) => ResourceExhausted,
         SolveError::Cancelled => Cancelled,
     }

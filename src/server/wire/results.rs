@@ -1,7 +1,7 @@
 //! Solutions and scores from and to messages.
 
-use crate::oracle::{Averages, BoundMethod, Solution, SolveProgress};
-use crate::score::Score;
+use crate::oracle::{Averages, BoundMethod, MixedPolicy, Solution, SolveProgress};
+use crate::score::{Case, Cases, PolicyMap, Score};
 use crate::server::proto;
 
 impl From<SolveProgress> for proto::SolveProgress {
@@ -29,7 +29,13 @@ impl From<Solution> for proto::Solution {
             .iter()
             .find(|(ours, _)| Some(*ours) == solution.method)
             .map_or(0, |&(_, theirs)| theirs.into());
+        let typed =
+            |&MixedPolicy { price, share, cost, rate, .. }| proto::MixedPolicy { price, share, cost, rate };
+        let mut mixture = solution.mixture.iter().rev().map(typed);
         Self {
+            price: solution.price,
+            within_budget: mixture.next(),
+            over_budget: mixture.next(),
             cost,
             lower,
             upper,
@@ -63,6 +69,7 @@ impl From<Score> for proto::Score {
         };
         Self {
             regret: regret(),
+            map: score.map.map(Into::into),
             agent: score.agent,
             cost: score.cost,
             cost_ci95: score.cost_ci95,
@@ -101,7 +108,10 @@ impl From<proto::Solution> for Solution {
         } = solution;
         let averages = solution.averages.map(Into::into);
         let method = METHODS.iter().find(|(_, theirs)| *theirs == solution.method()).map(|&(ours, _)| ours);
+        let mixture = solution.over_budget.into_iter().chain(solution.within_budget);
         Self {
+            price: solution.price,
+            mixture: mixture.map(|it| MixedPolicy::new(it.price, it.share, it.cost, it.rate)).collect(),
             cost,
             lower,
             upper,
@@ -126,6 +136,7 @@ impl From<proto::Score> for Score {
     fn from(score: proto::Score) -> Self {
         let regret = score.regret.as_ref();
         Self {
+            map: score.map.map(Into::into),
             regret: regret.map(|regret| regret.mean),
             regret_ci95: regret.map(|regret| regret.ci95),
             optimum: regret.map(|regret| regret.optimum),
@@ -145,5 +156,32 @@ impl From<proto::Score> for Score {
             bound_regret_ci95: score.bound_regret_ci95,
             warning: score.warning,
         }
+    }
+}
+
+impl From<PolicyMap> for proto::PolicyMap {
+    fn from(PolicyMap { by_receivers, by_source }: PolicyMap) -> Self {
+        let typed = |((x, y), Case { slots: [idle, unicast, broadcast], regret })| proto::policy_map::Case {
+            x,
+            y,
+            idle,
+            unicast,
+            broadcast,
+            regret,
+        };
+        let [by_receivers, by_source] =
+            [by_receivers, by_source].map(|cases| cases.into_iter().map(typed).collect());
+        Self { by_receivers, by_source }
+    }
+}
+
+impl From<proto::PolicyMap> for PolicyMap {
+    fn from(proto::PolicyMap { by_receivers, by_source }: proto::PolicyMap) -> Self {
+        let ours = |it: proto::policy_map::Case| {
+            ((it.x, it.y), Case { slots: [it.idle, it.unicast, it.broadcast], regret: it.regret })
+        };
+        let [by_receivers, by_source] =
+            [by_receivers, by_source].map(|cases| Cases::from_iter(cases.into_iter().map(ours)));
+        Self { by_receivers, by_source }
     }
 }

@@ -7,9 +7,9 @@ use tonic::Status;
 use super::known;
 use crate::model::Model;
 use crate::overrides::borrowed;
-use crate::scenario::{AoiiRule, DEFAULT_PRESET, Description, Dwell, Scenario};
+use crate::scenario::{AoiiRule, DEFAULT_PRESET, Description, Dwell, Penalty, Scenario};
 use crate::server::proto::dwell_law::{self, Law};
-use crate::server::proto::{self, scenario_spec::Base};
+use crate::server::proto::{self, penalty, scenario_spec::Base};
 
 pub fn scenario(spec: Option<proto::ScenarioSpec>) -> Result<Scenario, Status> {
     let proto::ScenarioSpec { base, overrides } = spec.unwrap_or_default();
@@ -35,8 +35,16 @@ fn description(typed: proto::Scenario) -> Result<Description, Status> {
     }
     let mut it = Description::default();
     set(&mut it.receivers, typed.receivers);
-    if known::<proto::AoiiRule>(typed.aoii_rule, "aoii_rule")? == proto::AoiiRule::Definition {
+    it.cost.aoii_penalty = typed.aoii_penalty.map(penalty).transpose()?;
+    it.cost.receiver_weights = Some(typed.receiver_weights).filter(|weights| !weights.is_empty());
+    let rule = known::<proto::AoiiRule>(typed.aoii_rule, "aoii_rule")?;
+    if [proto::AoiiRule::Definition, proto::AoiiRule::DefinitionWeighted].contains(&rule) {
         it.aoii_rule = AoiiRule::Definition;
+    }
+    if rule.max(proto::AoiiRule::Recursion) != typed_rule(&it) {
+        return Err(Status::invalid_argument(
+            "aoii_rule must be a WEIGHTED value if aoii_penalty or receiver_weights is set, and only then",
+        ));
     }
     let source = typed.source.unwrap_or_default();
     set(&mut it.source.states, source.states);
@@ -71,6 +79,32 @@ fn dwell(typed: proto::DwellLaw) -> Result<Dwell, Status> {
     })
 }
 
+fn penalty(typed: proto::Penalty) -> Result<Penalty, Status> {
+    Ok(match typed.law.ok_or_else(|| Status::invalid_argument("aoii_penalty holds no law"))? {
+        penalty::Law::Table(table) => Penalty::Table { values: table.values },
+        penalty::Law::Exponent(exponent) => Penalty::Power { exponent },
+        penalty::Law::Rate(rate) => Penalty::Exponential { rate },
+    })
+}
+
+fn typed_penalty(penalty: Penalty) -> proto::Penalty {
+    let law = match penalty {
+        Penalty::Table { values } => penalty::Law::Table(penalty::Table { values }),
+        Penalty::Power { exponent } => penalty::Law::Exponent(exponent),
+        Penalty::Exponential { rate } => penalty::Law::Rate(rate),
+    };
+    proto::Penalty { law: Some(law) }
+}
+
+fn typed_rule(Description { aoii_rule, cost, .. }: &Description) -> proto::AoiiRule {
+    match (aoii_rule, cost.aoii_penalty.is_some() || cost.receiver_weights.is_some()) {
+        (AoiiRule::Recursion, false) => proto::AoiiRule::Recursion,
+        (AoiiRule::Recursion, true) => proto::AoiiRule::RecursionWeighted,
+        (AoiiRule::Definition, false) => proto::AoiiRule::Definition,
+        (AoiiRule::Definition, true) => proto::AoiiRule::DefinitionWeighted,
+    }
+}
+
 fn typed_dwell(dwell: Dwell) -> proto::DwellLaw {
     let law = match dwell {
         Dwell::Geometric { mean } => Law::Geometric(dwell_law::Geometric { mean }),
@@ -83,15 +117,12 @@ fn typed_dwell(dwell: Dwell) -> proto::DwellLaw {
 
 impl From<&Scenario> for proto::ResolvedScenario {
     fn from(scenario: &Scenario) -> Self {
-        let Description { receivers, aoii_rule, source, channel, cost, caps } =
-            scenario.description().clone();
-        let aoii_rule = match aoii_rule {
-            AoiiRule::Recursion => proto::AoiiRule::Recursion,
-            AoiiRule::Definition => proto::AoiiRule::Definition,
-        };
+        let Description { receivers, source, channel, cost, caps, .. } = scenario.description().clone();
         let typed = proto::Scenario {
             receivers: Some(receivers),
-            aoii_rule: aoii_rule.into(),
+            aoii_rule: typed_rule(scenario.description()).into(),
+            aoii_penalty: cost.aoii_penalty.map(typed_penalty),
+            receiver_weights: cost.receiver_weights.unwrap_or_default(),
             source: Some(proto::Source {
                 states: Some(source.states),
                 dwell: source.dwell.into_iter().map(typed_dwell).collect(),

@@ -10,7 +10,7 @@ use itertools::izip;
 
 use super::lanes::Lanes;
 use super::rows::write_rows;
-use super::tables::Tables;
+use super::tables::{Costs, Table, Tables};
 use super::{Column, LANES, STREAM_WORDS, Task};
 use crate::model::DRAW_BITS;
 use crate::scenario::AoiiRule;
@@ -28,8 +28,6 @@ pub fn step<L: Lanes>(tables: &Tables, task: Task) {
 
 #[inline(always)]
 fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &Tables, task: Task) {
-    let prices =
-        [tables.prices.aoii, tables.prices.risk, tables.prices.transmission].map(|price| price as f32);
     let blocks = task.columns.chunks_exact_mut(tables.block_columns());
     let rows = task.states.chunks_exact_mut(LANES * (2 + 4 * tables.links.len()));
     let rewards = task.rewards.as_chunks_mut::<LANES>().0;
@@ -42,20 +40,56 @@ fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &T
         for (wide, &action) in actions.iter_mut().zip(whole.get(index).unwrap_or(&last)) {
             *wide = u32::from(action);
         }
+        let mut staleness = [0.0; LANES];
+        if let Costs::Weighted { penalties, factors } = &tables.costs {
+            staleness = weigh::<L>(tables, penalties, factors, &block[STREAM_WORDS + 1..]);
+        }
         for part in 0..LANES / L::WIDTH {
             let first = part * L::WIDTH;
             let sums = step_lanes::<L, RECURSION, PREDICTS>(tables, block, first, L::load(&actions[first..]));
             sums.0.store(&mut aoii[first..]);
             sums.1.store(&mut at_risk[first..]);
         }
+        if let Costs::Plain(factors) = tables.costs {
+            for lane in 0..LANES {
+                staleness[lane] =
+                    factors[0] * aoii[lane] as i32 as f32 + factors[1] * at_risk[lane] as i32 as f32;
+            }
+        }
         for lane in 0..LANES {
-            let transmission = if actions[lane] == 0 { 0.0 } else { prices[2] };
-            let cost =
-                prices[0] * aoii[lane] as i32 as f32 + prices[1] * at_risk[lane] as i32 as f32 + transmission;
-            rewards[lane] = 0.0 - cost;
+            rewards[lane] =
+                0.0 - (staleness[lane] + if actions[lane] == 0 { 0.0 } else { tables.transmission });
         }
         write_rows(block, rows);
     }
+}
+
+/// Returns each lane's cost without its transmission, where there is a penalty or there are weights.
+#[inline(always)]
+fn weigh<L: Lanes>(
+    tables: &Tables,
+    penalties: &Table,
+    factors: &[[f32; 2]],
+    receivers: &[Column],
+) -> [f32; LANES] {
+    let (mut aoii_terms, mut risk_terms) = ([0.0; LANES], [0.0; LANES]);
+    for (column, &[weight, if_at_risk]) in receivers.iter().zip(factors) {
+        let (mut penalty_bits, mut risk_bits) = ([0; LANES], [0; LANES]);
+        for part in 0..LANES / L::WIDTH {
+            let aoii = L::load(&column.0[part * L::WIDTH..]).shr(24);
+            aoii.gather(penalties).store(&mut penalty_bits[part * L::WIDTH..]);
+            L::select(L::splat(tables.risk_threshold).lt(aoii), L::splat(if_at_risk.to_bits()), L::splat(0))
+                .store(&mut risk_bits[part * L::WIDTH..]);
+        }
+        for lane in 0..LANES {
+            aoii_terms[lane] += weight * f32::from_bits(penalty_bits[lane]);
+            risk_terms[lane] += f32::from_bits(risk_bits[lane]);
+        }
+    }
+    for lane in 0..LANES {
+        aoii_terms[lane] += risk_terms[lane];
+    }
+    aoii_terms
 }
 
 /// Steps the lanes from `first` on. Returns the summed AoII and the receivers at risk, from before.
@@ -89,7 +123,7 @@ fn step_lanes<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(
         let receiver = L::load(&column.0[first..]);
         let (before, aoii) = (receiver.and(L::splat(0xFF_FFFF)), receiver.shr(24));
         total_aoii = total_aoii.add(aoii);
-        at_risk = at_risk.add(L::select(L::splat(tables.prices.risk_threshold.into()).lt(aoii), one, zero));
+        at_risk = at_risk.add(L::select(L::splat(tables.risk_threshold).lt(aoii), one, zero));
 
         own_action = own_action.add(one);
         let shared = L::select(broadcast, L::splat(links.broadcast.0), L::splat(links.overhear.0));

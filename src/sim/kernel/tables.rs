@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::STREAM_WORDS;
-use crate::model::{Chance, Links, Model, Prices};
+use crate::model::{Chance, Links, Model};
 use crate::scenario::AoiiRule;
 
 /// Never empty, and shorter than 2^31, so that clamping an index makes a gather safe.
@@ -27,6 +27,18 @@ impl Table {
     }
 }
 
+/// Compare `Prices::parts`.
+pub enum Costs {
+    /// The factors of the summed AoII, and of the number of receivers at risk.
+    Plain([f32; 2]),
+    Weighted {
+        /// The bits of each AoII's penalty.
+        penalties: Table,
+        /// By receiver.
+        factors: Vec<[f32; 2]>,
+    },
+}
+
 /// Gathers are slow, so a table that would say the same everywhere is left out.
 pub struct Tables {
     /// By state and age. A single entry if they are all equal.
@@ -37,7 +49,9 @@ pub struct Tables {
     /// By decoded state, decoded age and update age. `None` if it is always the decoded state.
     pub estimates: Option<Table>,
     pub links: Vec<Links<Chance>>,
-    pub prices: Prices,
+    pub costs: Costs,
+    pub transmission: f32,
+    pub risk_threshold: u32,
     pub rule: AoiiRule,
     pub source_age_cap: u32,
     pub update_age_cap: u32,
@@ -46,7 +60,7 @@ pub struct Tables {
 
 impl Tables {
     pub fn new(model: &Model) -> Self {
-        let Model { source, estimator, .. } = model;
+        let Model { source, estimator, prices, .. } = model;
         let distinct = if source.leave_chances.iter().all_equal() { 1 } else { source.leave_chances.len() };
         let width = source.states().next_power_of_two();
         let rows =
@@ -59,7 +73,15 @@ impl Tables {
                 .predicts
                 .then(|| Table::new(estimator.table.iter().map(|&state| state.into()))),
             links: model.link_chances.clone(),
-            prices: model.prices,
+            costs: match prices.plain {
+                Some(factors) => Costs::Plain(factors.map(|factor| factor as f32)),
+                None => Costs::Weighted {
+                    penalties: Table::new(prices.penalties.iter().map(|&penalty| (penalty as f32).to_bits())),
+                    factors: (0..model.receivers()).map(|receiver| prices.factors(receiver)).collect(),
+                },
+            },
+            transmission: prices.transmission as f32,
+            risk_threshold: prices.risk_threshold.into(),
             rule: model.rule,
             source_age_cap: source.age_cap.into(),
             update_age_cap: model.update_age_cap.into(),

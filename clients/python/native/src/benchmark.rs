@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use aoii_gym::internals::{BenchmarkFile, NewRun};
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::errors::file_exception;
 use crate::json::from_json;
 use crate::scenario::Scenario;
 
@@ -27,7 +27,7 @@ impl ResultsFile {
     ) -> PyResult<Bound<'py, PyAny>> {
         let settings: Vec<_> =
             settings.iter().map(|(name, scenario)| (&**name, &scenario.get().resolved)).collect();
-        from_json(py, &py.detach(|| self.0.runs(&settings)).map_err(exception)?)
+        from_json(py, &py.detach(|| self.0.runs(&settings)).map_err(file_exception)?)
     }
 
     #[pyo3(signature = (*, agent, setting, scenario, seed, version, seconds, score, curve))]
@@ -44,19 +44,12 @@ impl ResultsFile {
         score: &str,
         curve: &str,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let parse =
-            |json| serde_json::from_str::<serde_json::Value>(json).map_err(|cause| exception(cause.into()));
+        let parse = |json| {
+            serde_json::from_str::<serde_json::Value>(json).map_err(|cause| file_exception(cause.into()))
+        };
         let (score, curve) = (parse(score)?, parse(curve)?);
         let run =
             NewRun { agent, setting, scenario: &scenario.resolved, seed, version, seconds, score, curve };
-        from_json(py, &py.detach(|| self.0.add(run)).map_err(exception)?)
-    }
-}
-
-fn exception(error: anyhow::Error) -> PyErr {
-    let message = format!("{error:#}");
-    match error.downcast_ref::<std::io::Error>() {
-        Some(cause) => std::io::Error::new(cause.kind(), message).into(),
-        None => PyValueError::new_err(message),
+        from_json(py, &py.detach(|| self.0.add(run)).map_err(file_exception)?)
     }
 }

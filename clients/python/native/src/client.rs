@@ -4,15 +4,15 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use aoii_gym::internals::borrowed;
-use aoii_gym::{CallbackError, ClientError, CurvePoint, ScoreOptions, SolveOptions, SolveProgress};
+use aoii_gym::internals::{borrowed, write_explanation};
+use aoii_gym::{CallbackError, ClientError, CurvePoint, Score, ScoreOptions, SolveOptions, SolveProgress};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
 use crate::arrays::{Layout, matrix};
 use crate::endpoint::Endpoint;
-use crate::errors::{exception, refusal};
+use crate::errors::{exception, file_exception, refusal};
 use crate::json::from_json;
 use crate::owned::Owned;
 use crate::regret::Regret;
@@ -49,6 +49,7 @@ impl Client {
         self.call(py, |client| client.check(&scenario.resolved))
     }
 
+    #[allow(clippy::too_many_arguments, reason = "they are those of the Python method")]
     fn solve<'py>(
         &self,
         py: Python<'py>,
@@ -56,6 +57,7 @@ impl Client {
         tolerance: Option<f64>,
         time_limit: Option<Duration>,
         approximate: bool,
+        max_rate: Option<f64>,
         progress: Py<PyAny>,
     ) -> PyResult<Bound<'py, PyAny>> {
         let mut options = SolveOptions::default();
@@ -64,7 +66,11 @@ impl Client {
         let watch = |SolveProgress { states, iterations, span, lower, .. }| {
             callback(|py| progress.call1(py, (states, iterations, span, lower)).map(drop))
         };
-        from_json(py, &self.call(py, |client| client.solve(&scenario.resolved, &options, watch))?)
+        let solve = |client: &aoii_gym::Client| match max_rate {
+            Some(max_rate) => client.solve_budgeted(&scenario.resolved, max_rate, &options, watch),
+            None => client.solve(&scenario.resolved, &options, watch),
+        };
+        from_json(py, &self.call(py, solve)?)
     }
 
     fn act<'py>(
@@ -104,20 +110,26 @@ impl Client {
         (options.steps, options.seed) = (steps, seed);
         (options.regret, options.bound_regret) =
             (regret.map(|regret| regret.exact), regret.is_some_and(|regret| regret.bound));
-        let score = self.call(py, |client| match &policy {
-            Policy::Agent(agent) => client.evaluate(agent, &scenario.resolved, &options),
-            Policy::Function(function, features) => {
-                let layout = Layout::new(scenario, *features);
-                let act = |states: &[u8]| {
-                    callback(|py| {
-                        let actions =
-                            function.bind(py).call1((layout.observations(py, states.to_vec())?,))?;
-                        layout.actions(&actions, states.len() / layout.state_length)
-                    })
-                };
-                client.evaluate_policy(act, &scenario.resolved, &options)
-            }
-        })?;
+        from_json(py, &self.score(py, &policy, scenario, &options)?)
+    }
+
+    /// Writes the page, and returns the policy's score.
+    fn explain<'py>(
+        &self,
+        py: Python<'py>,
+        named: (String, Policy),
+        scenario: &Scenario,
+        steps: Option<u64>,
+        seed: u64,
+        out: PathBuf,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let ((name, policy), mut options) = (named, ScoreOptions::default());
+        (options.steps, options.seed, options.bound_regret, options.map) = (steps, seed, true, true);
+        let mut score = self.score(py, &policy, scenario, &options)?;
+        score.agent = name;
+        let reference = self.score(py, &Policy::Agent("planner".into()), scenario, &options)?;
+        py.detach(|| write_explanation(&out, &scenario.resolved, &score, &reference))
+            .map_err(file_exception)?;
         from_json(py, &score)
     }
 
@@ -157,6 +169,29 @@ impl Client {
 }
 
 impl Client {
+    fn score(
+        &self,
+        py: Python,
+        policy: &Policy,
+        scenario: &Scenario,
+        options: &ScoreOptions,
+    ) -> PyResult<Score> {
+        self.call(py, |client| match policy {
+            Policy::Agent(agent) => client.evaluate(agent, &scenario.resolved, options),
+            Policy::Function(function, features) => {
+                let layout = Layout::new(scenario, *features);
+                let act = |states: &[u8]| {
+                    callback(|py| {
+                        let actions =
+                            function.bind(py).call1((layout.observations(py, states.to_vec())?,))?;
+                        layout.actions(&actions, states.len() / layout.state_length)
+                    })
+                };
+                client.evaluate_policy(act, &scenario.resolved, options)
+            }
+        })
+    }
+
     fn call<T: Send>(
         &self,
         py: Python,

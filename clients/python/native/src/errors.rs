@@ -58,3 +58,12 @@ pub fn connect_exception(error: ConnectError) -> PyErr {
         None => PyValueError::new_err(message),
     }
 }
+
+/// Returns an `OSError` if a file could not be read or written, and otherwise a `ValueError`.
+pub fn file_exception(error: anyhow::Error) -> PyErr {
+    let message = format!("{error:#}");
+    match error.downcast_ref::<std::io::Error>() {
+        Some(cause) => std::io::Error::new(cause.kind(), message).into(),
+        None => PyValueError::new_err(message),
+    }
+}

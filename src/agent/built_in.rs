@@ -1,0 +1,46 @@
+//! The agents that are known by name.
+
+use std::sync::Arc;
+
+use super::{Agent, AgentError, Baseline};
+use crate::model::Model;
+use crate::oracle::{SolveError, Solver, Watch};
+
+const MAX_PRICE: f64 = 1e9;
+
+/// An agent whose name has been checked, but for which nothing has been solved yet.
+pub enum BuiltIn {
+    Baseline(Baseline),
+    /// The optimal policy of this model, in which a transmission may cost more than in the scenario.
+    Oracle(Arc<Model>),
+    Planner(Arc<Model>),
+    ApproximatePlanner(Arc<Model>),
+}
+
+impl BuiltIn {
+    /// Only `random` uses the seed.
+    pub fn named(name: &str, model: &Arc<Model>, seed: u64) -> Result<Self, AgentError> {
+        Ok(match (name, name.strip_prefix("oracle:")) {
+            ("oracle", _) => Self::Oracle(model.clone()),
+            ("planner", _) => Self::Planner(model.clone()),
+            ("planner:approximate", _) => Self::ApproximatePlanner(model.clone()),
+            (_, Some(text)) => {
+                let price = text.parse().ok().filter(|price| (0.0..=MAX_PRICE).contains(price));
+                let expected = "the PRICE of oracle:PRICE must be from 0 to 1e9";
+                let price = price.ok_or_else(|| AgentError::Parameter { expected, got: text.into() })?;
+                Self::Oracle(Model::new(model.scenario().with_price(price)).into())
+            }
+            _ => Self::Baseline(Baseline::new(name, model.clone(), seed)?),
+        })
+    }
+
+    /// Solves or plans, if the agent needs that.
+    pub fn prepare(self, solver: &Solver, watch: Watch) -> Result<Box<dyn Agent>, SolveError> {
+        Ok(match self {
+            Self::Baseline(baseline) => Box::new(baseline),
+            Self::Oracle(model) => Box::new(solver.oracle(&model, watch)?),
+            Self::Planner(model) => Box::new(solver.planner(&model, watch)?),
+            Self::ApproximatePlanner(model) => Box::new(solver.approximate_planner(&model, watch)?),
+        })
+    }
+}

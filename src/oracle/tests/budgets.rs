@@ -1,0 +1,116 @@
+use itertools::Itertools;
+use microlp::{ComparisonOp, OptimizationDirection, Problem};
+use proptest::prelude::*;
+
+use super::super::reduction::Reduction;
+use super::*;
+use crate::agent::BuiltIn;
+use crate::scenario::arbitrary::{Largest, scenarios, seeded};
+use crate::score::evaluate;
+
+fn budgeted(model: &Arc<Model>, max_rate: f64) -> Solution {
+    Solver::new(uncached()).solve_budgeted(model, max_rate, &SolveOptions::default(), &|_| true).unwrap()
+}
+
+/// The solver lets a constraint be off by a fixed amount, which matters less among this many slots.
+const SLOTS: f64 = 1e4;
+
+/// Its variables are the slots that are spent on each literal state and action.
+fn linear_programme(literal: &literal::Literal, max_rate: f64) -> f64 {
+    let mut problem = Problem::new(OptimizationDirection::Minimize);
+    let (mut balances, mut all, mut transmitting) =
+        (vec![Vec::new(); literal.states.len()], Vec::new(), Vec::new());
+    for (state, choices) in literal.choices.iter().enumerate() {
+        for (action, (cost, successors)) in choices.iter().enumerate() {
+            let share = problem.add_var(*cost, (0.0, f64::INFINITY));
+            let flows = successors.iter().copied().chain([(state, -1.0)]).into_grouping_map().sum();
+            flows.into_iter().for_each(|(next, flow)| balances[next].push((share, flow)));
+            all.push((share, 1.0));
+            transmitting.extend((action > 0).then_some((share, 1.0)));
+        }
+    }
+    // The other balances imply the first.
+    balances.into_iter().skip(1).for_each(|balance| problem.add_constraint(balance, ComparisonOp::Eq, 0.0));
+    problem.add_constraint(all, ComparisonOp::Eq, SLOTS);
+    problem.add_constraint(transmitting, ComparisonOp::Le, SLOTS * max_rate);
+    problem.solve().unwrap().into_solution().unwrap().objective() / SLOTS
+}
+
+proptest! {
+    #![proptest_config(seeded(100))]
+
+    #[test]
+    fn the_budgeted_optimum_equals_a_linear_programme(
+        scenario in scenarios(Largest { receivers: 2, states: 3, cap: 3 }),
+        max_rate in prop::sample::select(vec![0.0, 0.01, 0.05, 0.1, 0.2, 0.37, 0.5, 1.0]),
+    ) {
+        let model = Arc::new(Model::new(scenario));
+        // With a deaf receiver, the programme would be free to choose the first state.
+        let reduction = Reduction::new(model.clone());
+        prop_assume!(!(0..model.receivers()).any(|index| reduction.is_deaf(index)));
+        let Some(literal) = literal::solve(&model, 200) else { return Err(TestCaseError::reject("too large")) };
+        let (optimum, solution) = (linear_programme(&literal, max_rate), budgeted(&model, max_rate));
+        let upper = solution.upper.unwrap();
+        prop_assert!(solution.lower - 1e-7 <= optimum && optimum <= upper + 1e-7, "{optimum} against {solution:?}");
+        prop_assert!(upper - solution.lower <= 1e-6);
+        let rate: f64 = solution.mixture.iter().map(|policy| policy.share * policy.rate).sum();
+        prop_assert!(rate <= max_rate + 1e-9 && 1.0 - solution.averages.unwrap().idle <= max_rate + 1e-5);
+    }
+}
+
+/// Returns the rate and the mean AoII of sending whenever the AoII is at least `threshold`.
+fn closed_form(threshold: i32) -> (f64, f64) {
+    let (flip, success, n) = (0.25_f64, 0.85, f64::from(threshold));
+    let stays_wrong = success * flip + (1.0 - success) * (1.0 - flip);
+    let (reaches, mends) = (flip * (1.0 - flip).powi(threshold - 1), 1.0 - stays_wrong);
+    let total = 2.0 + reaches * (1.0 / mends - 1.0 / flip);
+    let below: f64 = (1..threshold).map(|aoii| f64::from(aoii) * flip * (1.0 - flip).powi(aoii - 1)).sum();
+    (reaches / mends / total, (below + reaches * (n / mends + stays_wrong / mends.powi(2))) / total)
+}
+
+#[test]
+fn one_receiver_mixes_two_thresholds_as_the_closed_form_says() {
+    let model = model(&["receivers=1", "caps.aoii=100", "cost={risk_weight=0, transmit_weight=0}"]);
+    assert!((closed_form(2).1 - 0.6148148).abs() < 1e-7);
+    for ((busy_rate, busy_cost), (quiet_rate, quiet_cost)) in (1..6).map(closed_form).tuple_windows() {
+        let solution = budgeted(&model, 0.3 * busy_rate + 0.7 * quiet_rate);
+        assert!((solution.cost - (0.3 * busy_cost + 0.7 * quiet_cost)).abs() < 1e-6, "{solution:?}");
+        assert!((solution.price.unwrap() - (quiet_cost - busy_cost) / (busy_rate - quiet_rate)).abs() < 1e-4);
+        let [busy, quiet] = &solution.mixture[..] else { panic!("{solution:?}") };
+        assert!(
+            (busy.share - 0.3).abs() + (busy.rate - busy_rate).abs() + (quiet.rate - quiet_rate).abs() < 1e-4
+        );
+    }
+}
+
+#[test]
+fn the_policies_to_mix_are_agents() {
+    let (model, solver) = (model(&["receivers=3"]), Solver::new(uncached()));
+    let mixture = budgeted(&model, 0.2).mixture;
+    assert_eq!(mixture.len(), 2);
+    for policy in mixture {
+        let mut agent =
+            BuiltIn::named(&policy.agent, &model, 0).unwrap().prepare(&solver, &|_| true).unwrap();
+        let score = evaluate(&mut *agent, model.clone(), Yardstick::None, 1_000_000, 0).unwrap();
+        assert!((score.cost - policy.cost).abs() < 2.0 * score.cost_ci95, "{score:?} against {policy:?}");
+        assert!((1.0 - score.averages.idle - policy.rate).abs() < 0.003, "{score:?} against {policy:?}");
+    }
+}
+
+#[test]
+fn a_budget_that_does_not_bind_has_no_price() {
+    let solution = budgeted(&model(&[]), 0.9);
+    assert!(
+        (solution.cost - 0.852792).abs() < 2e-6 && solution.price == Some(0.0) && solution.mixture.len() == 1
+    );
+}
+
+#[test]
+fn a_planned_budget_gives_a_near_bound() {
+    let (model, mut options) =
+        (model(&["receivers=5", "cost.receiver_weights=[3, 1, 1, 1, 1]"]), SolveOptions::default());
+    let optimum = budgeted(&model, 0.2).cost;
+    (options.approximate, options.tolerance) = (true, 0.01);
+    let bound = Solver::new(uncached()).solve_budgeted(&model, 0.2, &options, &|_| true).unwrap();
+    assert!(!bound.exact && (0.95 * optimum..=optimum).contains(&bound.lower), "{bound:?} against {optimum}");
+}
