@@ -77,5 +77,5 @@ def main() -> None:
         ((ours(), stable_baselines()) for _ in range(ROUNDS)), key=lambda r: r[0] / r[1]
     )
     our_rate, their_rate = rounds[ROUNDS // 2]
-    heading("Slots/s, `paper`", "Stable-Baselines3", "Ratio", "Target")
-    row(f"{our_rate:,.0f}", f"{their_rate:,.0f}", f"{our_rate / their_rate:.2f}", "≥ 2")
+    heading("Slots/s, `paper`", "Stable-Baselines3", "Ratio")
+    row(f"{our_rate:,.0f}", f"{their_rate:,.0f}", f"{our_rate / their_rate:.2f}")

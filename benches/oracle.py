@@ -44,11 +44,12 @@ def solve(program: str, arguments: list[str], cache: str | None = None) -> Solve
 
 def show(name: str, ours: Solve, peer: Solve | None = None) -> None:
     counts = (f"{ours.solution['states']:,}", ours.solution["iterations"])
-    against = peer and (
-        f"{peer.seconds / ours.seconds:.1f} times as fast, in {ours.gibibytes / peer.gibibytes:.2f} "
-        f"of the memory; the optima differ by {abs(ours.solution['cost'] - peer.solution['cost']):.0e}"
-    )
-    row(name, *counts, f"{ours.seconds:.2f} s", f"{ours.gibibytes:.2f} GiB", against or "")
+    against = ""
+    if peer:
+        speed, memory = peer.seconds / ours.seconds, ours.gibibytes / peer.gibibytes
+        apart = abs(ours.solution["cost"] - peer.solution["cost"])
+        against = f"{speed:.1f} times as fast, in {memory:.2f} of the memory; {apart:.0e} apart"
+    row(name, *counts, f"{ours.seconds:.2f} s", f"{ours.gibibytes:.2f} GiB", against)
 
 
 def main() -> None:

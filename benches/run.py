@@ -12,6 +12,7 @@ import peers
 import planner
 import served
 import storm
+import training
 from measuring import cargo_bench
 
 
@@ -26,6 +27,8 @@ SECTIONS: dict[str, Callable[[], object]] = {
     "peers": peers.main,
     "memory": memory.main,
     "dqn": dqn.main,
+    "dqn-gaps": training.gaps,
+    "dqn-speed": training.speed,
     "oracle": oracle.main,
     "widths": planner.widths,
     "forced": planner.forced,

@@ -98,16 +98,13 @@ impl Work<'_> {
     /// Finds what would fail in a task, before any work is done.
     fn check(&self, sweep: &Sweep, task: Task) -> anyhow::Result<()> {
         let model = Arc::new(Model::new(task.setting.scenario.clone()));
-        match (self.training(task)?, task.agent.strip_prefix("dqn:")) {
+        match (self.training(sweep, task)?, task.agent.strip_prefix("dqn:")) {
             (Some(plan), _) => {
                 ensure!(task.is_done || dqn::is_installed(), DqnError::NotInstalled);
                 train::check_memory(&plan, self.solver)?;
                 let path = sweep.run_directory(task);
-                let earlier =
-                    RunDirectory::plan(&path).ok().filter(|_| !self.hyper.is_empty() || !task.is_done);
-                earlier
-                    .map_or(Ok(()), |earlier| earlier.check_same(&plan))
-                    .with_context(|| path.display().to_string())
+                let earlier = RunDirectory::plan(&path).ok();
+                earlier.map_or(Ok(()), |earlier| earlier.check_same(&plan)).with_context(|| path.display().to_string())
             }
             (None, Some(directory)) => Ok(RunDirectory::agent(directory.as_ref(), &model).map(drop)?),
             (None, None) => Ok(BuiltIn::named(task.agent, &model, 0).map(drop)?),
@@ -115,7 +112,7 @@ impl Work<'_> {
     }
 
     /// Returns the plan of the training that a task needs, if it needs one.
-    fn training(&self, task: Task) -> anyhow::Result<Option<Plan>> {
+    fn training(&self, sweep: &Sweep, task: Task) -> anyhow::Result<Option<Plan>> {
         let recipe = match (task.agent, task.agent.strip_prefix("dqn-"), task.agent.strip_prefix("dqn:")) {
             ("dqn", ..) => Recipe::DEFAULT,
             (_, Some(recipe), _) => recipe,
@@ -123,7 +120,12 @@ impl Work<'_> {
             _ => return Ok(None),
         };
         let recipe = Recipe::named(recipe, &borrowed(&self.hyper))?;
-        Ok(Some(Plan::new(task.setting.scenario.clone(), recipe, task.seed)))
+        let plan = Plan::new(task.setting.scenario.clone(), recipe, task.seed);
+        Ok(Some(match RunDirectory::plan(&sweep.run_directory(task)) {
+            // A recipe's name may have meant something else to the version that began the run.
+            Ok(earlier) if earlier.version != plan.version => Plan::new(plan.scenario, earlier.recipe, plan.seed),
+            _ => plan,
+        }))
     }
 
     fn perform(&self, sweep: &Sweep, task: Task) -> anyhow::Result<()> {
@@ -137,7 +139,7 @@ impl Work<'_> {
                 _ => self.regret.yardstick(&model, solver, &watch),
             }
         })?;
-        let (mut agent, curve) = match self.training(task)? {
+        let (mut agent, curve) = match self.training(sweep, task)? {
             None => (scoring::agent(task.agent, &model, solver, task.seed, may_go_on)?, Vec::new()),
             Some(plan) => {
                 let (path, slots) = (sweep.run_directory(task), plan.recipe.slots);

@@ -36,6 +36,9 @@ pub struct Train {
     /// Go on from the last checkpoint in DIR. What is not given again is taken from that run
     #[arg(long)]
     resume: bool,
+    /// Start from the weights of another run, and by default with its recipe
+    #[arg(long, value_name = "OTHER_DIR")]
+    from: Option<PathBuf>,
     /// Replace the run in DIR
     #[arg(long, conflicts_with = "resume")]
     overwrite: bool,
@@ -73,15 +76,27 @@ impl Train {
     fn plan(&self) -> anyhow::Result<Plan> {
         // If it cannot be read, opening the directory says why.
         let earlier = RunDirectory::plan(&self.out).ok().filter(|_| self.resume);
-        let scenario = match &earlier {
-            Some(earlier) if self.scenario.is_absent() => earlier.scenario.clone(),
+        let read = |path: &PathBuf| RunDirectory::plan(path).with_context(|| path.display().to_string());
+        let origin = self.from.as_ref().map(read).transpose()?;
+        let scenario = match earlier.as_ref().or(origin.as_ref()) {
+            Some(known) if self.scenario.is_absent() => known.scenario.clone(),
             _ => self.scenario.load()?,
         };
-        let recipe = match (&earlier, &self.recipe) {
-            (Some(earlier), None) => earlier.recipe.with(&borrowed(&self.hyper))?,
-            (_, name) => Recipe::named(name.as_deref().unwrap_or(Recipe::DEFAULT), &borrowed(&self.hyper))?,
+        let mut recipe = match (earlier.as_ref().or(origin.as_ref()), &self.recipe) {
+            (Some(known), None) => known.recipe.clone(),
+            (_, name) => Recipe::named(name.as_deref().unwrap_or(Recipe::DEFAULT), &[])?,
         };
-        Ok(Plan::new(scenario, recipe, self.seed.or(earlier.map(|earlier| earlier.seed)).unwrap_or(0)))
+        if origin.is_some() && (earlier.is_none() || self.recipe.is_some()) {
+            // A trained agent needs no start of wholly random play.
+            recipe.epsilon = recipe.final_epsilon;
+        }
+        let seed = self.seed.or(earlier.as_ref().map(|earlier| earlier.seed)).unwrap_or(0);
+        let mut plan = Plan::new(scenario, recipe.with(&borrowed(&self.hyper))?, seed);
+        plan.from = earlier.and_then(|earlier| earlier.from);
+        match &self.from {
+            Some(path) => RunDirectory::continued(path, plan).with_context(|| path.display().to_string()),
+            None => Ok(plan),
+        }
     }
 }
 

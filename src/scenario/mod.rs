@@ -126,6 +126,23 @@ impl Scenario {
         [&receiver[..2], &receiver.repeat(self.receivers())].concat()
     }
 
+    /// Numbers the receivers from 0 by kind. Those of one kind have equal links and weights.
+    #[doc(hidden)]
+    pub fn kinds(&self) -> Vec<u16> {
+        let Description { channel, cost, .. } = &self.description;
+        let weight = |receiver: usize| cost.receiver_weights.as_ref().map(|weights| weights[receiver]);
+        let traits =
+            |at: usize| (channel.unicast[at], channel.overhear[at], channel.broadcast[at], weight(at));
+        let mut met = Vec::new();
+        let kind = |own| {
+            met.iter().position(|other| *other == own).unwrap_or_else(|| {
+                met.push(own);
+                met.len() - 1
+            }) as u16
+        };
+        (0..self.receivers()).map(traits).map(kind).collect()
+    }
+
     /// What is allowed but probably not meant.
     pub fn warnings(&self) -> Vec<String> {
         let empty =

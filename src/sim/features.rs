@@ -79,12 +79,17 @@ impl Features {
     /// Uses the calling thread alone. `features` must start as zeros.
     #[doc(hidden)]
     pub fn encode_into(&self, states: &[u8], features: &mut [f32]) {
+        self.encode_rows(self.model.receivers(), states, features);
+    }
+
+    /// As [`Self::encode_into`], for rows with any number of receivers.
+    #[doc(hidden)]
+    pub fn encode_rows(&self, receivers: usize, states: &[u8], features: &mut [f32]) {
         let Self { model, source_ages, update_ages, aoii_and_risk } = self;
         let estimator = model.estimator.predicts.then_some(&model.estimator);
         let (source_length, receiver_length) = Self::block_lengths(model.source.states());
-        for (features, state) in
-            features.chunks_exact_mut(self.length()).zip(states.chunks_exact(model.state_length()))
-        {
+        let rows = features.chunks_exact_mut(source_length + receivers * receiver_length);
+        for (features, state) in rows.zip(states.chunks_exact(2 + 4 * receivers)) {
             let (source, receivers) = split(state);
             let (source_block, mut rest) = features.split_at_mut(source_length);
             source_block[0] = source_ages[usize::from(source.age)];

@@ -44,6 +44,11 @@ impl<'a> RunDirectory<'a> {
         Self::plan(path)?.agent(&read(path, WEIGHTS)?, model)
     }
 
+    /// Returns `plan`, starting from the weights of the run in `path`.
+    pub fn continued(path: &Path, plan: Plan) -> Result<Plan, TrainError> {
+        plan.starting_from(&Self::plan(path)?, &read(path, WEIGHTS)?)
+    }
+
     pub fn open(path: &'a Path, plan: Plan, start: Start, device: Device) -> Result<Self, TrainError> {
         let mut training = Training::start(plan.clone(), device)?;
         let lock = fs::create_dir_all(path).and_then(|()| File::open(path))?;
@@ -51,6 +56,7 @@ impl<'a> RunDirectory<'a> {
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
             return Err(TrainError::Locked);
         }
+        let lacks_first_weights = plan.from.is_some() && plan.first_weights.is_empty();
         let holds = |file: &str| path.join(file).exists();
         match start {
             _ if !FILES.into_iter().any(holds) => write_file(&path.join(PLAN), plan.to_json())?,
@@ -60,6 +66,8 @@ impl<'a> RunDirectory<'a> {
                 // A run that was killed before its first checkpoint has no weights to lose.
                 if holds(CHECKPOINT) || holds(WEIGHTS) {
                     training.restore(&read(path, CHECKPOINT)?)?;
+                } else if lacks_first_weights {
+                    return Err(TrainError::NoFirstWeights);
                 }
             }
             Start::Overwrite => {

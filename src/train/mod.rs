@@ -36,6 +36,10 @@ pub enum TrainError {
         "it holds a run with another {0}\n  resume with the arguments that it was started with, which run.json records"
     )]
     OtherPlan(&'static str),
+    #[error("it has another network or width than the recipe asks for")]
+    OtherNetwork,
+    #[error("it was stopped before its first checkpoint\n  resume with the --from that it was started with")]
+    NoFirstWeights,
     #[error("another training is writing to it")]
     Locked,
     #[error("cannot read {}: {}", .0.display(), .1)]

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
 
 use super::TrainError;
 use crate::agent::Agent;
-use crate::agent::dqn::{self, Recipe};
+use crate::agent::dqn::{self, Recipe, weights};
 use crate::model::Model;
 use crate::scenario::Scenario;
 use crate::store::{JsonFormat, bounded};
@@ -20,11 +21,33 @@ pub struct Plan {
     pub seed: u64,
     pub recipe: Recipe,
     pub scenario: Scenario,
+    /// The SHA-256 of the weights' file that the run started from, if it did not start afresh.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from: Option<String>,
+    /// Those weights, carried over to this scenario. Once there is a checkpoint they are not needed.
+    #[serde(skip)]
+    pub(super) first_weights: Vec<u8>,
 }
 
 impl Plan {
     pub fn new(scenario: Scenario, recipe: Recipe, seed: u64) -> Self {
-        Self { version: env!("CARGO_PKG_VERSION").into(), seed, recipe, scenario }
+        Self {
+            version: env!("CARGO_PKG_VERSION").into(),
+            seed,
+            recipe,
+            scenario,
+            from: None,
+            first_weights: Vec::new(),
+        }
+    }
+
+    /// Returns this plan, starting from the weights of an earlier run.
+    pub fn starting_from(self, earlier: &Self, weights: &[u8]) -> Result<Self, TrainError> {
+        if (earlier.recipe.network, earlier.recipe.width) != (self.recipe.network, self.recipe.width) {
+            return Err(TrainError::OtherNetwork);
+        }
+        let first_weights = earlier.weights_for(weights, &self.scenario)?;
+        Ok(Self { from: Some(hex::encode(Sha256::digest(weights))), first_weights, ..self })
     }
 
     pub fn from_json(json: &[u8]) -> Result<Self, TrainError> {
@@ -44,25 +67,35 @@ impl Plan {
             ("scenario", self.scenario.behaves_like(&other.scenario)),
             ("recipe", self.recipe == other.recipe),
             ("seed", self.seed == other.seed),
+            ("--from", self.from == other.from),
         ];
         parts
             .into_iter()
             .try_for_each(|(part, same)| if same { Ok(()) } else { Err(TrainError::OtherPlan(part)) })
     }
 
-    /// The trained agent, in any scenario whose observations mean the same. Links, dwell laws and
-    /// costs may differ, so that users can see how well it transfers.
+    /// Returns the trained agent, in any scenario whose observations mean the same.
+    ///
+    /// Links, dwell laws and costs may differ, so that users can see how well it transfers.
     pub fn agent(&self, weights: &[u8], model: &Arc<Model>) -> Result<Box<dyn Agent>, TrainError> {
+        Ok(dqn::load(model.clone(), &self.recipe, &self.weights_for(weights, model.scenario())?)?)
+    }
+
+    /// Carries this run's weights over to a scenario, or says why they do not fit it.
+    fn weights_for(&self, file: &[u8], scenario: &Scenario) -> Result<Vec<u8>, TrainError> {
+        let Recipe { network, width, .. } = self.recipe;
         let sizes = |scenario: &Scenario| {
             let it = scenario.description();
             [it.receivers, it.source.states, it.caps.source_age, it.caps.update_age, it.caps.aoii]
         };
         let keys = ["receivers", "source.states", "caps.source_age", "caps.update_age", "caps.aoii"];
-        match itertools::izip!(keys, sizes(&self.scenario), sizes(model.scenario()))
-            .find(|(_, trained, wanted)| trained != wanted)
-        {
-            Some((key, trained, wanted)) => Err(TrainError::Unfit { key, trained, wanted }),
-            None => Ok(dqn::load(model.clone(), &self.recipe, weights)?),
+        let compared = itertools::izip!(keys, sizes(&self.scenario), sizes(scenario));
+        let mut compared = compared.skip(network.fits_any_receivers(&self.scenario).into());
+        if let Some((key, trained, wanted)) = compared.find(|(_, trained, wanted)| trained != wanted) {
+            return Err(TrainError::Unfit { key, trained, wanted });
         }
+        let trained = weights::decode(&self.recipe.shapes(&self.scenario), file)?;
+        let parameters = network.carry_over(trained, width as usize, &self.scenario, scenario);
+        Ok(weights::encode(&self.recipe.shapes(scenario), &parameters)?)
     }
 }

@@ -91,8 +91,8 @@ fn damage_and_misfits_are_named_and_change_nothing() {
     let folder = tempfile::tempdir().unwrap();
     let (path, fitting) = (folder.path(), model(&["receivers=2"]));
     train(path, plan("tuned", &[], 0), Start::Refuse, 700).unwrap_err();
-    let misfit = RunDirectory::agent(path, &model(&[])).err().unwrap().to_string();
-    assert!(misfit.contains("trained with receivers = 2, but this has 4"), "{misfit}");
+    let misfit = RunDirectory::agent(path, &model(&["caps.aoii=9"])).err().unwrap().to_string();
+    assert!(misfit.contains("trained with caps.aoii = 8, but this has 9"), "{misfit}");
 
     let damage = |file: &str| {
         let mut bytes = fs::read(path.join(file)).unwrap();

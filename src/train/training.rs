@@ -45,7 +45,7 @@ impl Record {
 impl Training {
     pub fn start(plan: Plan, device: Device) -> Result<Self, TrainError> {
         let model = Arc::new(Model::new(plan.scenario.clone()));
-        let learner = Learner::start(&model, &plan.recipe, plan.seed, device)?;
+        let learner = Learner::start(&model, &plan.recipe, plan.seed, device, &plan.first_weights)?;
         Ok(Self { record: Record { plan, curve: Vec::new(), seconds: 0.0 }, model, learner })
     }
 

@@ -27,7 +27,7 @@ async fn a_killed_or_interrupted_training_resumes_to_the_same_weights() {
             sandbox.read(&format!("{out}/weights.safetensors")) == sandbox.read("whole/weights.safetensors")
         );
     }
-    sandbox.fails("eval --agent dqn:whole", "trained with receivers = 2");
+    sandbox.fails("eval --set source.states=3 --agent dqn:whole", "trained with source.states = 2");
     sandbox.fails("train --out gpu --device cuda:99", "no CUDA device 99");
 }
 
@@ -91,4 +91,28 @@ async fn a_cancelled_training_stops_and_keeps_nothing() {
         })
         .await;
     }
+}
+
+#[test]
+fn an_agent_of_equal_receivers_runs_on_more_and_another_run_goes_on_from_it() {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds("train --set receivers=3 --out three --hyper slots=200000 --hyper epsilon_slots=40000 --hyper checkpoints=1");
+    let scores = sandbox.json("eval --set receivers=5 --agent dqn:three --agent tbp --steps 50000");
+    let [carried, baseline] = [0, 1].map(|index| scores[index]["gap"].as_f64().unwrap());
+    assert!(carried < baseline / 3.0, "{scores}");
+
+    const UNEQUAL: &str = "--set receivers=5 --set channel.unicast=[0.9,0.9,0.8,0.8,0.8]";
+    sandbox.succeeds(&format!("train {UNEQUAL} --out five --from three --hyper slots=20000"));
+    let curve = String::from_utf8(sandbox.read("five/curve.csv")).unwrap();
+    let first_gap: f64 = curve.lines().nth(1).unwrap().rsplit(',').next().unwrap().parse().unwrap();
+    assert!(first_gap < baseline / 3.0, "{curve}");
+    sandbox.succeeds("train --out five --resume");
+    sandbox.succeeds(&format!("train {UNEQUAL} --out five --from three --hyper slots=20000 --resume"));
+    sandbox.fails("eval --agent dqn:five", "trained with receivers = 5");
+    sandbox.fails("train --out other --from three --recipe paper", "another network");
+    sandbox.fails("train --out other --from nowhere", "nowhere: cannot read run.json");
+
+    std::fs::remove_file(sandbox.path().join("five/checkpoint.bin")).unwrap();
+    std::fs::remove_file(sandbox.path().join("five/weights.safetensors")).unwrap();
+    sandbox.fails("train --out five --resume", "with the --from");
 }

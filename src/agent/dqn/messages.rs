@@ -16,7 +16,7 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 #[derive(Serialize, Deserialize)]
 pub enum Request {
-    /// Begins a training.
+    /// Begins a training, from the weights in the payload if there are any.
     Start {
         scenario: Scenario,
         recipe: Recipe,

@@ -5,6 +5,7 @@
 //! stored formats, and the stand-ins that talk to that program.
 
 mod error;
+mod layout;
 pub mod messages;
 mod process;
 mod recipe;
@@ -14,10 +15,11 @@ pub mod weights;
 use std::sync::Arc;
 
 pub use error::DqnError;
+pub use layout::{Architecture, PooledInputs};
 use messages::{Progress, Request};
 use process::Process;
 pub use process::{is_installed, search_folders};
-pub use recipe::{Architecture, Device, Recipe};
+pub use recipe::{Device, Recipe};
 
 use super::{Agent, AgentError};
 use crate::model::Model;
@@ -29,10 +31,17 @@ pub struct Learner {
 }
 
 impl Learner {
-    pub fn start(model: &Model, recipe: &Recipe, seed: u64, device: Device) -> Result<Self, DqnError> {
+    /// Starts from `weights`, unless they are empty.
+    pub fn start(
+        model: &Model,
+        recipe: &Recipe,
+        seed: u64,
+        device: Device,
+        weights: &[u8],
+    ) -> Result<Self, DqnError> {
         let (scenario, recipe) = (model.scenario().clone(), recipe.clone());
         let mut process = Process::start()?;
-        let (progress, _) = process.ask(&Request::Start { scenario, recipe, seed, device }, &[])?;
+        let (progress, _) = process.ask(&Request::Start { scenario, recipe, seed, device }, weights)?;
         Ok(Self { process, progress })
     }
 

@@ -5,6 +5,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use super::error::DqnError;
+use super::layout::Architecture;
 use super::weights::Shape;
 use crate::overrides;
 use crate::scenario::Scenario;
@@ -29,15 +30,6 @@ impl FromStr for Device {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Architecture {
-    /// Two hidden layers on the state, each number divided by its largest value.
-    Mlp,
-    /// One encoder for all receivers, on the features, with dueling heads.
-    Shared,
-}
-
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Recipe {
@@ -51,7 +43,7 @@ pub struct Recipe {
     pub discount: f64,
     /// Whether the online network picks the action that the target network values.
     pub double: bool,
-    /// Whether rewards are scaled to unit spread and shifted so that values stay near 0.
+    /// Whether rewards are scaled to a fixed spread, and shifted so that values stay near 0.
     pub centred: bool,
     /// Transitions kept.
     pub replay: u32,
@@ -62,7 +54,7 @@ pub struct Recipe {
     pub train_every: u64,
     /// Slots between copies to the target network.
     pub target_every: u64,
-    /// Adam's rate moves linearly from this to `final_learning_rate` over the run.
+    /// Adam's rate moves from this to `final_learning_rate` over the run.
     pub learning_rate: f64,
     pub final_learning_rate: f64,
     /// The chance of a random action moves linearly from this to `final_epsilon` over `epsilon_slots`.
@@ -71,6 +63,20 @@ pub struct Recipe {
     pub epsilon_slots: u64,
     /// How often in the run the policy is scored and saved.
     pub checkpoints: u32,
+    // Version 0.1 had none of the keys below. Their defaults keep its runs as they were.
+    /// The learning rate falls with this power of the share of the run that is left.
+    #[serde(default = "one")]
+    pub decay: f64,
+    /// The most steps for which an exploring environment keeps to one kind of action. With 0, each slot
+    /// draws afresh among all actions.
+    #[serde(default)]
+    pub hold: u32,
+    /// The share of an action's disadvantage that is taken off its target once more.
+    #[serde(default)]
+    pub advantage_learning: f64,
+    /// The parts into which acting and each batch are split, each on a thread of its own.
+    #[serde(default = "one")]
+    pub threads: u32,
 }
 
 /// The paper gives all but the layer sizes and the length.
@@ -93,27 +99,35 @@ const PAPER: Recipe = Recipe {
     final_epsilon: 0.05,
     epsilon_slots: 15_000,
     checkpoints: 10,
+    decay: 1.0,
+    hold: 0,
+    advantage_learning: 0.0,
+    threads: 1,
 };
 
 const TUNED: Recipe = Recipe {
     slots: 1_536_000,
-    environments: 256,
-    network: Architecture::Shared,
+    environments: 512,
+    network: Architecture::Pooled,
     width: 32,
-    discount: 0.97,
+    discount: 0.98,
     double: false,
     centred: true,
-    replay: 200_000,
-    batch: 256,
+    replay: 400_000,
+    batch: 512,
     learning_starts: 10_000,
-    train_every: 128,
-    target_every: 12_800,
-    learning_rate: 3e-3,
+    train_every: 384,
+    target_every: 7_680,
+    learning_rate: 1e-2,
     final_learning_rate: 0.0,
     epsilon: 1.0,
-    final_epsilon: 0.2,
+    final_epsilon: 0.3,
     epsilon_slots: 200_000,
     checkpoints: 10,
+    decay: 2.0,
+    hold: 32,
+    advantage_learning: 0.6,
+    threads: 2,
 };
 
 impl Recipe {
@@ -155,6 +169,9 @@ impl Recipe {
             ("epsilon", self.epsilon, 0.0, 1.0),
             ("final_epsilon", self.final_epsilon, 0.0, 1.0),
             ("checkpoints", self.checkpoints.into(), 1.0, 10_000.0),
+            ("decay", self.decay, 0.0, 10.0),
+            ("advantage_learning", self.advantage_learning, 0.0, 1.0),
+            ("threads", self.threads.into(), 1.0, 64.0),
         ];
         match ranges.into_iter().find(|&(_, value, least, most)| !(least..=most).contains(&value)) {
             Some((key, value, least, most)) => Err(DqnError::Recipe(format!(
@@ -164,33 +181,23 @@ impl Recipe {
         }
     }
 
-    /// The network's parameters, in the order in which they are stored.
+    /// Returns the network's parameters, in the order in which they are stored.
     pub fn shapes(&self, scenario: &Scenario) -> Vec<Shape> {
-        let width = self.width as usize;
-        let (source, receiver) = Features::block_lengths(scenario.states());
-        let layers = match self.network {
-            Architecture::Mlp => vec![
-                ("input", scenario.state_length(), width),
-                ("hidden", width, width),
-                ("output", width, scenario.actions()),
-            ],
-            Architecture::Shared => vec![
-                ("input", receiver + 1 + source, width),
-                ("encoder", width, width),
-                ("context", width, width),
-                ("heads", width, 3 + width),
-                ("addressee", width, width),
-                ("unicast", width, 1),
-            ],
-        };
-        let parameters = |(name, inputs, outputs)| {
-            [(format!("{name}.weight"), vec![outputs, inputs]), (format!("{name}.bias"), vec![outputs])]
-        };
-        let mut shapes: Vec<Shape> = layers.into_iter().flat_map(parameters).collect();
-        if self.network == Architecture::Shared {
-            shapes.push(("identity".into(), vec![scenario.receivers(), width]));
-        }
-        shapes
+        self.network.shapes(self.width as usize, scenario)
+    }
+
+    pub fn parameter_count(&self, scenario: &Scenario) -> usize {
+        self.shapes(scenario).iter().map(|(_, dimensions)| dimensions.iter().product::<usize>()).sum()
+    }
+
+    /// Returns the chance of exploring, once this many slots have been used.
+    pub fn epsilon_at(&self, slots: u64) -> f64 {
+        linear(self.epsilon, self.final_epsilon, slots, self.epsilon_slots)
+    }
+
+    pub fn learning_rate_at(&self, slots: u64) -> f64 {
+        let left = linear(1.0, 0.0, slots, self.slots).powf(self.decay);
+        self.final_learning_rate + (self.learning_rate - self.final_learning_rate) * left
     }
 
     /// The steps of all environments that the replay has room for, with the one that is to come.
@@ -205,9 +212,7 @@ impl Recipe {
 
     /// The size of the weights' file, at most.
     pub fn weight_bytes(&self, scenario: &Scenario) -> u64 {
-        let (width, ends) =
-            (u64::from(self.width), (5 * scenario.receivers() + 2 * scenario.states() + 32) as u64);
-        4 * (width + 1) * (4 * width + ends) + 4096
+        4 * self.parameter_count(scenario) as u64 + 4096
     }
 
     /// The memory that a training needs, at most: the replay and the network with its target and
@@ -216,7 +221,16 @@ impl Recipe {
         let rows = u64::from(self.batch.max(self.environments).max(256));
         let per_row = 4 * Features::length_of(scenario) + 16 * self.width as usize * scenario.receivers();
         4 * u64::from(self.replay) * (scenario.state_length() as u64 + 6)
-            + 20 * self.weight_bytes(scenario)
+            + (18 + 2 * u64::from(self.threads)) * self.weight_bytes(scenario)
             + 4 * rows * per_row as u64
     }
+}
+
+/// Moves from `first` to `last` as `slot` goes from 0 to `slots`, and stays there.
+fn linear(first: f64, last: f64, slot: u64, slots: u64) -> f64 {
+    if slot < slots { first + (last - first) * slot as f64 / slots as f64 } else { last }
+}
+
+fn one<T: From<u8>>() -> T {
+    1.into()
 }

@@ -49,9 +49,7 @@ impl<'a> SavedLearner<'a> {
 
     fn split(bytes: &'a [u8], model: &Model, recipe: &Recipe) -> Result<Self, FormatError> {
         let (header, mut payload): (Header, _) = FORMAT.read(bytes)?;
-        let shapes = recipe.shapes(model.scenario());
-        let parameters: usize =
-            shapes.iter().map(|(_, dimensions)| dimensions.iter().product::<usize>()).sum();
+        let parameters = recipe.parameter_count(model.scenario());
         let environments = recipe.environments as usize;
         let cells = recipe.replay_rows() * environments;
         let lengths =

@@ -6,8 +6,8 @@ use aoii_gym::internals::dqn::{DqnError, weights};
 use bytemuck::{cast_slice, pod_collect_to_vec};
 use tch::Tensor;
 
+use crate::layers::to_vec;
 use crate::learning::Dqn;
-use crate::network::failed;
 
 impl Dqn {
     pub fn weights(&self) -> Result<Vec<u8>, DqnError> {
@@ -52,8 +52,4 @@ impl Dqn {
         }
         Ok(())
     }
-}
-
-fn to_vec(tensor: &Tensor) -> Result<Vec<f32>, DqnError> {
-    tensor.detach().try_into().map_err(failed)
 }

@@ -4,14 +4,16 @@ use aoii_gym::internals::dqn::messages::Progress;
 use aoii_gym::internals::dqn::saving::Tracked;
 use aoii_gym::internals::dqn::{DqnError, Recipe};
 use aoii_gym::internals::{Batch, Chance, Stream};
+use itertools::izip;
+use rayon::prelude::*;
 use tch::{Kind, Reduction, Tensor};
 
 use crate::adam::Adam;
-use crate::network::{Layers, Network, failed};
-use crate::replay::Replay;
+use crate::exploration::{Spells, by_slot};
+use crate::layers::{Layers, failed};
+use crate::network::{Network, best};
+use crate::replay::{Replay, Sample};
 
-/// How fast the reward's offset follows the mean target.
-const CENTRING_RATE: f64 = 0.01;
 /// Rewards from which their spread is taken, at the first update.
 const SPREAD_SAMPLE: usize = 4096;
 
@@ -25,32 +27,53 @@ pub struct Dqn {
     pub replay: Replay,
     pub stream: Stream,
     pub tracked: Tracked,
-    /// Views of `online` and `target` that need no gradient.
-    online_layers: Layers,
-    target_layers: Layers,
+    seed: u64,
+    kinds: Vec<u16>,
+    /// A batch is split into equal parts, one for each of these, so the result does not depend on the cores.
+    workers: Vec<Worker>,
+}
+
+/// One thread's views of the two networks.
+struct Worker {
+    parameters: Tensor,
+    online: Layers,
+    target: Layers,
+}
+
+/// What one part of a batch teaches.
+struct Lesson {
+    gradient: Tensor,
+    loss: f64,
+    mean_target: f64,
 }
 
 impl Dqn {
-    pub fn new(network: Network, recipe: Recipe, seed: u64) -> Self {
+    /// Starts from `trained` parameters if there are any.
+    pub fn new(network: Network, recipe: Recipe, seed: u64, trained: Option<Tensor>) -> Self {
         let mut stream = Stream::seeded(seed);
-        let online = network.initial_parameters(&mut stream);
+        let online = trained.unwrap_or_else(|| network.initial_parameters(&mut stream));
         let seeds: Vec<u64> = (0..recipe.environments)
             .map(|_| u64::from(stream.draw()) << 32 | u64::from(stream.draw()))
             .collect();
-        let environments = Batch::seeded(network.model.clone(), &seeds);
-        let target = online.copy();
+        let (environments, target) = (Batch::seeded(network.model.clone(), &seeds), online.copy());
+        let worker = |_| Worker {
+            parameters: online.shallow_clone(),
+            online: network.layers(&online),
+            target: network.layers(&target),
+        };
         Self {
             replay: Replay::new(recipe.replay_rows(), seeds.len(), &environments.states()),
             tracked: Tracked { updates: 0, reward_scale: 1.0, reward_offset: 0.0 },
             adam: Adam::new(&online),
-            online_layers: network.layers(&online),
-            target_layers: network.layers(&target),
+            workers: (0..recipe.threads).map(worker).collect(),
+            kinds: network.model.scenario().kinds(),
             online,
             target,
             environments,
             stream,
             recipe,
             network,
+            seed,
         }
     }
 
@@ -84,63 +107,103 @@ impl Dqn {
     }
 
     fn epsilon_greedy(&mut self) -> Result<Vec<u16>, DqnError> {
-        let Recipe { epsilon, final_epsilon, epsilon_slots, .. } = self.recipe;
-        let explore = Chance::new(linear(epsilon, final_epsilon, self.slots(), epsilon_slots));
-        let mut actions = self.network.greedy(&self.online_layers, self.replay.latest_states())?;
-        for action in &mut actions {
-            if self.stream.happens(explore) {
-                *action = self.stream.below(self.network.model.scenario().actions()) as u16;
+        let (chance, states, network) =
+            (Chance::new(self.recipe.epsilon_at(self.slots())), self.replay.latest_states(), &self.network);
+        let rows = self.environments.len().div_ceil(self.workers.len());
+        let parts = self
+            .workers
+            .par_iter_mut()
+            .zip(states.par_chunks(rows * network.model.scenario().state_length()));
+        let greedy = parts.map(|(worker, states)| network.greedy(&worker.online, states));
+        let mut actions = greedy.collect::<Result<Vec<_>, _>>()?.concat();
+        match self.recipe.hold {
+            0 => by_slot(&mut actions, chance, network.model.scenario(), &mut self.stream),
+            longest => {
+                Spells { chance, longest, seed: self.seed, time: self.replay.time, kinds: &self.kinds }
+                    .explore(&mut actions, states, &mut self.stream)
             }
         }
         Ok(actions)
     }
 
     fn update(&mut self) -> Result<(), DqnError> {
-        let Recipe { batch, discount, double, centred, learning_rate, final_learning_rate, slots, .. } =
-            self.recipe;
-        if centred && self.tracked.updates == 0 {
+        let (spread, centring_rate) = self.network.centring();
+        if self.recipe.centred && self.tracked.updates == 0 {
             let rewards = Tensor::from_slice(&self.replay.sample(SPREAD_SAMPLE, &mut self.stream).rewards);
-            self.tracked.reward_scale = f64::try_from(rewards.std(false)).map_err(failed)?.max(1e-3).recip();
+            self.tracked.reward_scale = spread / f64::try_from(rewards.std(false)).map_err(failed)?.max(1e-3);
         }
-        let sample = self.replay.sample(batch as usize, &mut self.stream);
-        let actions = Tensor::from_slice(&sample.actions).view([-1, 1]).to(self.network.device);
-        let rewards = Tensor::from_slice(&sample.rewards).view([-1, 1]).to(self.network.device);
-
-        let next_q = self.network.q_values(&self.target_layers, &sample.next_states);
-        let next_value = match double {
-            true => next_q.gather(
-                1,
-                &self.network.q_values(&self.online_layers, &sample.next_states).argmax(1, true),
-                false,
-            ),
-            false => next_q.amax(1, true),
-        };
-        let td_target =
-            rewards * self.tracked.reward_scale - self.tracked.reward_offset + next_value * discount;
-
-        let parameters = self.online.detach().set_requires_grad(true);
-        let q = self
-            .network
-            .q_values(&self.network.layers(&parameters), &sample.states)
-            .gather(1, &actions, false);
-        let loss = q.mse_loss(&td_target, Reduction::Mean);
-        if !f64::try_from(&loss).map_err(failed)?.is_finite() {
+        let rows = self.recipe.batch.div_ceil(self.recipe.threads) as usize;
+        let samples: Vec<Sample> =
+            self.workers.iter().map(|_| self.replay.sample(rows, &mut self.stream)).collect();
+        let (network, recipe, tracked) = (&self.network, &self.recipe, self.tracked);
+        let parts = self.workers.par_iter_mut().zip(&samples);
+        let lessons = parts.map(|(worker, sample)| worker.learn(sample, network, recipe, tracked));
+        let mut lessons = lessons.collect::<Result<Vec<_>, _>>()?;
+        if !lessons.iter().all(|lesson| lesson.loss.is_finite()) {
             return Err(DqnError::Diverged { slots: self.slots() });
         }
-        loss.f_backward().map_err(failed)?;
-
-        self.tracked.updates += 1;
-        let rate = linear(learning_rate, final_learning_rate, self.slots(), slots);
-        self.adam.update(&mut self.online, &parameters.grad(), rate, self.tracked.updates);
-        if centred {
-            self.tracked.reward_offset +=
-                CENTRING_RATE * f64::try_from(td_target.mean(Kind::Float)).map_err(failed)?;
+        if recipe.centred {
+            let sum: f64 = lessons.iter().map(|lesson| lesson.mean_target).sum();
+            self.tracked.reward_offset += centring_rate * sum / lessons.len() as f64;
         }
+        // Adam's step does not depend on the gradient's scale, so a sum serves as well as a mean.
+        let gradient =
+            lessons.drain(..).map(|lesson| lesson.gradient).reduce(|a, b| a + b).unwrap_or_default();
+        self.tracked.updates += 1;
+        let rate = self.recipe.learning_rate_at(self.slots());
+        self.adam.update(&mut self.online, &gradient, rate, self.tracked.updates);
         Ok(())
     }
 }
 
-/// Moves from `first` to `last` as `slot` goes from 0 to `slots`, and stays there.
-fn linear(first: f64, last: f64, slot: u64, slots: u64) -> f64 {
-    if slot < slots { first + (last - first) * slot as f64 / slots as f64 } else { last }
+impl Worker {
+    fn learn(
+        &self,
+        sample: &Sample,
+        network: &Network,
+        recipe: &Recipe,
+        tracked: Tracked,
+    ) -> Result<Lesson, DqnError> {
+        let td_targets = Tensor::from_slice(&self.td_targets(sample, network, recipe, tracked)?)
+            .view([-1, 1])
+            .to(network.device);
+        let parameters = self.parameters.detach().set_requires_grad(true);
+        let loss =
+            network.predict(&network.layers(&parameters), sample).mse_loss(&td_targets, Reduction::Mean);
+        loss.f_backward().map_err(failed)?;
+        let [loss, mean_target] =
+            [loss, td_targets.mean(Kind::Float)].map(|number| f64::try_from(number).map_err(failed));
+        Ok(Lesson { gradient: parameters.grad(), loss: loss?, mean_target: mean_target? })
+    }
+
+    fn td_targets(
+        &self,
+        sample: &Sample,
+        network: &Network,
+        recipe: &Recipe,
+        tracked: Tracked,
+    ) -> Result<Vec<f32>, DqnError> {
+        let actions = network.model.scenario().actions();
+        let [scale, offset, discount, widening] =
+            [tracked.reward_scale, tracked.reward_offset, recipe.discount, recipe.advantage_learning]
+                .map(|number| number as f32);
+        let next_q = network.q_values(&self.target, &sample.next_states)?;
+        let next_actions = match recipe.double {
+            true => network.greedy(&self.online, &sample.next_states)?,
+            false => next_q.chunks(actions).map(best).collect(),
+        };
+        let td_target = |(reward, next_q, next_action): (&f32, &[f32], u16)| {
+            reward * scale - offset + next_q[usize::from(next_action)] * discount
+        };
+        let mut td_targets: Vec<f32> =
+            izip!(&sample.rewards, next_q.chunks(actions), next_actions).map(td_target).collect();
+        // Lowering the other actions' targets widens the lead of the best, so that errors seldom overturn it.
+        if widening > 0.0 {
+            let q_values = network.q_values(&self.target, &sample.states)?;
+            for (td_target, q, &action) in izip!(&mut td_targets, q_values.chunks(actions), &sample.actions) {
+                *td_target -= widening * (q[usize::from(best(q))] - q[usize::from(action)]);
+            }
+        }
+        Ok(td_targets)
+    }
 }

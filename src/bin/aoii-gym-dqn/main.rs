@@ -2,8 +2,13 @@
 
 mod adam;
 mod checkpoint;
+mod dense;
+mod distinct;
+mod exploration;
+mod layers;
 mod learning;
 mod network;
+mod pooled;
 mod replay;
 
 use std::io::{self, IsTerminal};
@@ -13,8 +18,10 @@ use std::time::{Duration, Instant};
 use aoii_gym::Model;
 use aoii_gym::internals::dqn::messages::{self, Progress, Reply, Request};
 use aoii_gym::internals::dqn::{Device, DqnError, weights};
+use layers::failed;
 use learning::Dqn;
-use network::{Network, failed};
+use network::Network;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use tch::Tensor;
 
 /// The longest that the library waits before it can show progress or stop.
@@ -22,7 +29,7 @@ const TURN: Duration = Duration::from_millis(50);
 
 enum Job {
     None,
-    Training(Box<Dqn>),
+    Training(Box<Dqn>, ThreadPool),
     Acting(Box<Network>, Tensor),
 }
 
@@ -33,6 +40,7 @@ fn main() -> ExitCode {
     }
     // A scheduler signals every process of a job, and the library then still needs a checkpoint.
     let _ = ctrlc::set_handler(|| ());
+    use_one_thread();
     // The conversation ends when the library closes its side, or dies.
     let _ = converse();
     ExitCode::SUCCESS
@@ -57,7 +65,12 @@ impl Job {
         match (request, &mut *self) {
             (Request::Start { scenario, recipe, seed, device }, _) => {
                 let network = Network::new(Model::new(scenario).into(), &recipe, torch_device(device)?);
-                *self = Self::Training(Dqn::new(network, recipe, seed).into());
+                let trained =
+                    (!payload.is_empty()).then(|| weights::decode(&network.shapes, payload)).transpose()?;
+                let trained = trained.map(|parameters| Tensor::from_slice(&parameters).to(network.device));
+                let threads = ThreadPoolBuilder::new().num_threads(recipe.threads as usize);
+                let threads = threads.start_handler(|_| use_one_thread()).build().map_err(failed)?;
+                *self = Self::Training(Dqn::new(network, recipe, seed, trained).into(), threads);
             }
             (Request::Load { scenario, recipe }, _) => {
                 let network = Network::new(Model::new(scenario).into(), &recipe, tch::Device::Cpu);
@@ -65,24 +78,30 @@ impl Job {
                 *self = Self::Acting(network.into(), Tensor::from_slice(&parameters));
             }
             (Request::Act, Self::Acting(network, parameters)) => return network.act(parameters, payload),
-            (Request::Act, Self::Training(dqn)) => return dqn.network.act(&dqn.online, payload),
-            (Request::Advance { goal }, Self::Training(dqn)) => {
+            (Request::Act, Self::Training(dqn, _)) => return dqn.network.act(&dqn.online, payload),
+            (Request::Advance { goal }, Self::Training(dqn, threads)) => threads.install(|| {
                 let start = Instant::now();
                 while !dqn.progress().has_reached(goal) && start.elapsed() < TURN {
                     dqn.advance()?;
                 }
-            }
-            (Request::Weights, Self::Training(dqn)) => return dqn.weights(),
-            (Request::Save, Self::Training(dqn)) => return dqn.save(),
-            (Request::Restore, Self::Training(dqn)) => dqn.restore(payload)?,
+                Ok::<_, DqnError>(())
+            })?,
+            (Request::Weights, Self::Training(dqn, _)) => return dqn.weights(),
+            (Request::Save, Self::Training(dqn, _)) => return dqn.save(),
+            (Request::Restore, Self::Training(dqn, _)) => dqn.restore(payload)?,
             _ => return Err(failed("it got a request out of turn")),
         }
         Ok(Vec::new())
     }
 
     fn progress(&self) -> Progress {
-        if let Self::Training(dqn) = self { dqn.progress() } else { Progress::default() }
+        if let Self::Training(dqn, _) = self { dqn.progress() } else { Progress::default() }
     }
+}
+
+/// Keeps libtorch to the calling thread. Its own would only slow operations this small, and change their rounding.
+fn use_one_thread() {
+    tch::set_num_threads(1);
 }
 
 fn torch_device(device: Device) -> Result<tch::Device, DqnError> {

@@ -1,0 +1,59 @@
+//! Replaces some greedy actions by random ones.
+
+use aoii_gym::Scenario;
+use aoii_gym::internals::{Chance, Stream};
+use itertools::Itertools;
+
+/// Environments take their lengths of spell in turn, in groups of this many.
+const GROUP: usize = 16;
+
+/// Gives each environment a random action with this chance.
+pub fn by_slot(actions: &mut [u16], chance: Chance, scenario: &Scenario, stream: &mut Stream) {
+    for action in actions {
+        if stream.happens(chance) {
+            *action = stream.below(scenario.actions()) as u16;
+        }
+    }
+}
+
+/// Explores in spells, during which an environment keeps to one kind of action.
+///
+/// Some good regimes lie beyond many slots of idling, which single random actions would never reach. In each
+/// group, the last environment has the `longest` spells, and each one before it has half the length.
+pub struct Spells<'a> {
+    pub chance: Chance,
+    pub longest: u32,
+    /// A spell's draws follow from the seed and the time, so a checkpoint need not hold them.
+    pub seed: u64,
+    pub time: u64,
+    pub kinds: &'a [u16],
+}
+
+impl Spells<'_> {
+    pub fn explore(&self, actions: &mut [u16], states: &[u8], stream: &mut Stream) {
+        for (environment, (action, state)) in
+            actions.iter_mut().zip(states.chunks(2 + 4 * self.kinds.len())).enumerate()
+        {
+            let length = (self.longest >> (GROUP - 1 - environment % GROUP)).max(1);
+            let spell = (self.time + (environment / GROUP) as u64) / u64::from(length);
+            let mut draws = Stream::seeded(self.seed.rotate_right(16) ^ (spell << 16 | environment as u64));
+            if draws.happens(self.chance) {
+                *action = match draws.below(4) {
+                    0 => 0,
+                    1 => self.kinds.len() as u16 + 1,
+                    _ => self.addressee(state, stream) + 1,
+                };
+            }
+        }
+    }
+
+    /// Receivers that are alike count as one, so that a lone wrong one is tried among many right ones.
+    fn addressee(&self, state: &[u8], stream: &mut Stream) -> u16 {
+        let receivers = state[2..].as_chunks::<4>().0.iter().zip(self.kinds).zip(0..);
+        let mut distinct =
+            receivers.map(|((bytes, &kind), index)| (u32::from_le_bytes(*bytes), kind, index)).collect_vec();
+        distinct.sort_unstable();
+        distinct.dedup_by_key(|&mut (bytes, kind, _)| (bytes, kind));
+        distinct[stream.below(distinct.len())].2
+    }
+}
