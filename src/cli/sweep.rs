@@ -104,7 +104,9 @@ impl Work<'_> {
                 train::check_memory(&plan, self.solver)?;
                 let path = sweep.run_directory(task);
                 let earlier = RunDirectory::plan(&path).ok();
-                earlier.map_or(Ok(()), |earlier| earlier.check_same(&plan)).with_context(|| path.display().to_string())
+                earlier
+                    .map_or(Ok(()), |earlier| earlier.check_same(&plan))
+                    .with_context(|| path.display().to_string())
             }
             (None, Some(directory)) => Ok(RunDirectory::agent(directory.as_ref(), &model).map(drop)?),
             (None, None) => Ok(BuiltIn::named(task.agent, &model, 0).map(drop)?),
@@ -123,7 +125,9 @@ impl Work<'_> {
         let plan = Plan::new(task.setting.scenario.clone(), recipe, task.seed);
         Ok(Some(match RunDirectory::plan(&sweep.run_directory(task)) {
             // A recipe's name may have meant something else to the version that began the run.
-            Ok(earlier) if earlier.version != plan.version => Plan::new(plan.scenario, earlier.recipe, plan.seed),
+            Ok(earlier) if earlier.version != plan.version => {
+                Plan::new(plan.scenario, earlier.recipe, plan.seed)
+            }
             _ => plan,
         }))
     }

@@ -67,6 +67,9 @@ pub struct Recipe {
     /// The learning rate falls with this power of the share of the run that is left.
     #[serde(default = "one")]
     pub decay: f64,
+    /// The learning rate first rises from 0, over this many slots after `learning_starts`.
+    #[serde(default)]
+    pub warm_up: u64,
     /// The most steps for which an exploring environment keeps to one kind of action. With 0, each slot
     /// draws afresh among all actions.
     #[serde(default)]
@@ -100,6 +103,7 @@ const PAPER: Recipe = Recipe {
     epsilon_slots: 15_000,
     checkpoints: 10,
     decay: 1.0,
+    warm_up: 0,
     hold: 0,
     advantage_learning: 0.0,
     threads: 1,
@@ -117,7 +121,7 @@ const TUNED: Recipe = Recipe {
     batch: 512,
     learning_starts: 10_000,
     train_every: 384,
-    target_every: 7_680,
+    target_every: 5_120,
     learning_rate: 1e-2,
     final_learning_rate: 0.0,
     epsilon: 1.0,
@@ -125,8 +129,9 @@ const TUNED: Recipe = Recipe {
     epsilon_slots: 200_000,
     checkpoints: 10,
     decay: 2.0,
+    warm_up: 20_000,
     hold: 32,
-    advantage_learning: 0.6,
+    advantage_learning: 0.7,
     threads: 2,
 };
 
@@ -197,7 +202,8 @@ impl Recipe {
 
     pub fn learning_rate_at(&self, slots: u64) -> f64 {
         let left = linear(1.0, 0.0, slots, self.slots).powf(self.decay);
-        self.final_learning_rate + (self.learning_rate - self.final_learning_rate) * left
+        let warmth = linear(0.0, 1.0, slots.saturating_sub(self.learning_starts), self.warm_up);
+        warmth * (self.final_learning_rate + (self.learning_rate - self.final_learning_rate) * left)
     }
 
     /// The steps of all environments that the replay has room for, with the one that is to come.

@@ -44,6 +44,7 @@ impl Dqn {
         (self.replay.actions, self.replay.rewards) =
             (pod_collect_to_vec(actions), pod_collect_to_vec(rewards));
         (self.replay.time, self.tracked) = (header.time, header.tracked);
+        self.replay.recount(model.scenario());
         let generators = generators.as_chunks().0;
         self.stream = Stream::from_bytes(generators[0]);
         let states = self.replay.latest_states().chunks(model.scenario().state_length());

@@ -62,7 +62,7 @@ impl Dqn {
             target: network.layers(&target),
         };
         Self {
-            replay: Replay::new(recipe.replay_rows(), seeds.len(), &environments.states()),
+            replay: Replay::new(network.model.scenario(), recipe.replay_rows(), &environments.states()),
             tracked: Tracked { updates: 0, reward_scale: 1.0, reward_offset: 0.0 },
             adam: Adam::new(&online),
             workers: (0..recipe.threads).map(worker).collect(),

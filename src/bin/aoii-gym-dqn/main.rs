@@ -10,6 +10,7 @@ mod learning;
 mod network;
 mod pooled;
 mod replay;
+mod surprise;
 
 use std::io::{self, IsTerminal};
 use std::process::ExitCode;

@@ -75,12 +75,9 @@ impl Network {
                 let actions = Tensor::from_slice(&actions).view([-1, 1]).to(self.device);
                 dense.q_values(layers, &sample.states).gather(1, &actions, false)
             }
-            Body::Pooled(pooled) => pooled.predict(
-                layers,
-                &sample.states,
-                &sample.actions,
-                &sample.surprises(self.model.scenario().states()),
-            ),
+            Body::Pooled(pooled) => {
+                pooled.predict(layers, &sample.states, &sample.actions, &sample.surprises)
+            }
         }
     }
 

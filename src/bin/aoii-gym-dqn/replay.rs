@@ -1,7 +1,9 @@
 //! The latest transitions of environments that step together and are never reset.
 
+use aoii_gym::Scenario;
 use aoii_gym::internals::Stream;
-use rustc_hash::FxHashMap;
+
+use crate::surprise::MoveCounts;
 
 /// Rings with one row of all environments for each time. A transition's next state is in the next row.
 pub struct Replay {
@@ -12,6 +14,8 @@ pub struct Replay {
     pub time: u64,
     rows: usize,
     environments: usize,
+    /// Of the transitions that are kept.
+    moves: MoveCounts,
 }
 
 #[derive(Default)]
@@ -20,47 +24,28 @@ pub struct Sample {
     pub actions: Vec<u16>,
     pub rewards: Vec<f32>,
     pub next_states: Vec<u8>,
-}
-
-impl Sample {
-    /// Returns for each transition and each state of the source how surprising it was that the source moved there.
-    ///
-    /// That is 1 if it did and 0 if not, less the mean of this among the transitions with the same source and age.
-    /// No action moves the source, so a surprise has a mean of 0 under every action. A network can thus put
-    /// the source's luck down to it, which takes most of the noise out of the targets and adds no bias.
-    pub fn surprises(&self, source_states: usize) -> Vec<f32> {
-        let length = self.states.len() / self.actions.len();
-        let moves = || {
-            self.states
-                .chunks(length)
-                .zip(self.next_states.chunks(length))
-                .map(|(now, next)| ([now[0], now[1]], next[0]))
-        };
-        let mut counts = FxHashMap::<_, Vec<f32>>::default();
-        moves().for_each(|(source, next)| {
-            counts.entry(source).or_insert_with(|| vec![0.0; source_states])[usize::from(next)] += 1.0
-        });
-        let surprises = |(source, next): ([u8; 2], u8)| {
-            let (counts, total) = (&counts[&source], counts[&source].iter().sum::<f32>());
-            (0..).zip(counts).map(move |(state, count)| {
-                if state == source[0] { 0.0 } else { f32::from(state == next) - count / total }
-            })
-        };
-        moves().flat_map(surprises).collect()
-    }
+    /// For each transition and state of the source.
+    pub surprises: Vec<f32>,
 }
 
 impl Replay {
-    pub fn new(rows: usize, environments: usize, first_states: &[u8]) -> Self {
-        let cells = rows * environments;
+    pub fn new(scenario: &Scenario, rows: usize, first_states: &[u8]) -> Self {
+        let environments = first_states.len() / scenario.state_length();
         Self {
             states: first_states.repeat(rows),
-            actions: vec![0; cells],
-            rewards: vec![0.0; cells],
+            actions: vec![0; rows * environments],
+            rewards: vec![0.0; rows * environments],
             time: 0,
             rows,
             environments,
+            moves: MoveCounts::new(scenario),
         }
+    }
+
+    /// Counts the source's moves afresh, after the rings have been restored.
+    pub fn recount(&mut self, scenario: &Scenario) {
+        self.moves = MoveCounts::new(scenario);
+        (self.time - self.kept()..self.time).for_each(|time| self.count(time, 1));
     }
 
     pub fn latest_states(&self) -> &[u8] {
@@ -69,29 +54,45 @@ impl Replay {
     }
 
     pub fn record(&mut self, actions: &[u16], rewards: &[f32], next_states: &[u8]) {
+        if self.kept() == self.rows as u64 - 1 {
+            self.count(self.time - self.kept(), -1);
+        }
         let (row, next_row) = (self.row(self.time), self.row(self.time + 1));
         self.actions[row * self.environments..][..self.environments].copy_from_slice(actions);
         self.rewards[row * self.environments..][..self.environments].copy_from_slice(rewards);
         self.states[next_row * next_states.len()..][..next_states.len()].copy_from_slice(next_states);
+        self.count(self.time, 1);
         self.time += 1;
     }
 
     /// Needs one recorded step.
     pub fn sample(&self, count: usize, stream: &mut Stream) -> Sample {
-        let length = self.states.len() / self.actions.len();
-        let kept = self.time.min(self.rows as u64 - 1) as usize;
-        let mut sample = Sample::default();
+        let (length, mut sample) = (self.states.len() / self.actions.len(), Sample::default());
         for _ in 0..count {
             let (time, environment) =
-                (self.time - 1 - stream.below(kept) as u64, stream.below(self.environments));
+                (self.time - 1 - stream.below(self.kept() as usize) as u64, stream.below(self.environments));
             let [cell, next_cell] =
                 [time, time + 1].map(|time| self.row(time) * self.environments + environment);
-            sample.states.extend_from_slice(&self.states[cell * length..][..length]);
-            sample.next_states.extend_from_slice(&self.states[next_cell * length..][..length]);
+            let [state, next] = [cell, next_cell].map(|cell| &self.states[cell * length..][..length]);
+            sample.states.extend_from_slice(state);
+            sample.next_states.extend_from_slice(next);
             sample.actions.push(self.actions[cell]);
             sample.rewards.push(self.rewards[cell]);
+            self.moves.add_surprises(state, next, &mut sample.surprises);
         }
         sample
+    }
+
+    fn count(&mut self, time: u64, change: i32) {
+        let length = self.states.len() / self.rows;
+        let rows = [time, time + 1].map(|time| self.row(time));
+        let [states, next_states] = rows.map(|row| &self.states[row * length..][..length]);
+        self.moves.count(states, next_states, change);
+    }
+
+    /// Returns the number of steps whose transitions are still there.
+    fn kept(&self) -> u64 {
+        self.time.min(self.rows as u64 - 1)
     }
 
     fn row(&self, time: u64) -> usize {

@@ -18,6 +18,7 @@ mod space;
 mod subgroups;
 mod sweep;
 mod tables;
+mod tolls;
 
 pub use plan::Plan;
 pub(super) use policy::{Policy, Pricing};

@@ -10,6 +10,7 @@ use super::sender::Sender;
 use super::single::{Graph, Single};
 use super::space::Space;
 use super::sweep::{Accuracy, Iteration, Problem};
+use super::tolls::{Tolls, moves};
 use crate::oracle::layers::Layers;
 
 /// Shares below this count as none when a price is moved.
@@ -52,8 +53,24 @@ impl<'a> Relaxation<'a> {
     }
 
     /// Returns prices at which nobody pays anything. They run over layers, groups, marks and roles.
+    ///
+    /// Any tolls follow, by counted group and move.
     pub fn no_prices(&self) -> Vec<f64> {
-        vec![0.0; self.layers.len() * self.groups.len() * 2 * ROLES]
+        vec![0.0; self.role_prices() + self.sender.problem.tolls.len() * moves(self.layers).count()]
+    }
+
+    fn role_prices(&self) -> usize {
+        self.layers.len() * self.groups.len() * 2 * ROLES
+    }
+
+    /// Returns this relaxation with tolls, or `None` if the sender has no choice that they could price.
+    pub fn with_tolls(mut self) -> Option<Self> {
+        let sender = &mut self.sender.problem;
+        for axis in &sender.counts.axes {
+            self.singles[axis.group].problem.tolls = Some(Tolls::new(self.layers));
+            sender.tolls.push(Tolls::new(self.layers));
+        }
+        (!sender.tolls.is_empty() && sender.picks_after(moves(self.layers))).then_some(self)
     }
 
     /// Returns what the last backup of every part added to a layer's values.
@@ -113,19 +130,25 @@ impl<'a> Relaxation<'a> {
                     let marked: f64 = given.iter().sum();
                     for (role, taken, given) in izip!(0.., taken, given) {
                         let (taken, given) = (taken.max(0.0) + RARE, given.max(0.0) + RARE);
-                        // With the logarithmic mean, a first step would make the two shares equal.
-                        let mean = if (taken / given - 1.0).abs() < 1e-6 {
-                            taken
-                        } else {
-                            (taken - given) / (taken / given).ln()
-                        };
-                        let mean =
-                            mean + LEAST_MEAN * if role == ADDRESSED { self.receivers.recip() } else { 1.0 };
+                        let mean = logarithmic_mean(taken, given)
+                            + LEAST_MEAN * if role == ADDRESSED { self.receivers.recip() } else { 1.0 };
                         let payers = if role == ADDRESSED { self.receivers.recip() } else { weight * marked };
                         gradient.push(importance * (taken - given));
                         scales.push(temperature / (importance * mean * (1.0 + payers)));
                     }
                 }
+            }
+        }
+        for (axis, given) in self.sender.problem.counts.axes.iter().zip(&self.sender.problem.tolls) {
+            let taken = self.singles[axis.group].problem.tolls.as_ref().unwrap_or(given);
+            for (layer, edge) in moves(layers) {
+                let share = layers[layer].share * layers[layer].edges[edge].chance;
+                let importance = (share * self.weights[axis.group]).max(1e-200);
+                let [taken, given] =
+                    [taken, given].map(|tolls| tolls.marked[layer][edge].clamp(RARE, 1.0 - RARE));
+                let rarer = logarithmic_mean(taken, given).min(logarithmic_mean(1.0 - taken, 1.0 - given));
+                gradient.push(importance * (taken - given));
+                scales.push(temperature / (importance * (rarer + LEAST_MEAN)));
             }
         }
         Sample { point: prices, value, gradient, scales }
@@ -158,6 +181,18 @@ impl<'a> Relaxation<'a> {
         of_single: impl Fn(&mut Iteration<Single>) -> f64 + Sync + Send,
         of_sender: impl FnOnce(&mut Iteration<Sender>) -> f64 + Send,
     ) -> f64 {
+        let (prices, tolls) = prices.split_at(self.role_prices());
+        let (Sender { counts, tolls: paid, .. }, mut tolls) = (&mut self.sender.problem, tolls.iter());
+        for (axis, paid) in counts.axes.iter().zip(paid) {
+            moves(self.layers)
+                .zip(&mut tolls)
+                .for_each(|((layer, edge), &toll)| paid.prices[layer][edge] = toll);
+            self.singles[axis.group]
+                .problem
+                .tolls
+                .iter_mut()
+                .for_each(|own| own.prices.clone_from(&paid.prices));
+        }
         for (layer, prices) in bytemuck::cast_slice::<_, ByRole>(prices).chunks(self.groups.len()).enumerate()
         {
             self.sender.problem.prices[layer].copy_from_slice(prices);
@@ -172,4 +207,9 @@ impl<'a> Relaxation<'a> {
         );
         sender + singles.iter().zip_eq(&self.weights).map(|(cost, weight)| cost * weight).sum::<f64>()
     }
+}
+
+/// Scaling a step by this mean of two shares would make them equal at once.
+fn logarithmic_mean(a: f64, b: f64) -> f64 {
+    if (a / b - 1.0).abs() < 1e-6 { a } else { (a - b) / (a / b).ln() }
 }

@@ -120,6 +120,10 @@ impl Search<'_> {
         self.try_fitting(space)?;
 
         // The rest tighten the bound alone. A policy could not see what they know.
+        if let Some(mut tolled) = counted.and_then(|counted| relax(counted).with_tolls()) {
+            let prices = warm.prices.iter().copied().pad_using(tolled.no_prices().len(), |_| 0.0).collect();
+            self.refine(&mut tolled, &Stage { prices, ..warm }, BoundMethod::Counts)?;
+        }
         self.solve_subgroups(&tariff, self.left() / 2)?;
         for (grouping, lower) in families {
             // The source's past adds too little to make up a large shortfall.

@@ -2,12 +2,15 @@
 //!
 //! Where a move of the source can turn the counts in several ways, the sender picks the way.
 
+use std::borrow::Cow;
+
 use itertools::{Itertools, izip};
 
 use super::counts::{Counts, add_scaled};
 use super::groups::{ADDRESSED, BROADCAST, ByRole, Group, IDLE, OVERHEARING, ROLES};
 use super::marks::Turns;
 use super::sweep::{Problem, choose};
+use super::tolls::Tolls;
 use crate::model::Model;
 use crate::oracle::layers::Layers;
 
@@ -30,6 +33,8 @@ pub struct Sender<'a> {
     pub prices: Vec<Vec<ByRole>>,
     /// By layer and group, the share of the members' slots that have each mark and role.
     pub shares: Vec<Vec<ByRole>>,
+    /// By axis of the counts, or empty.
+    pub tolls: Vec<Tolls>,
     /// By layer, cell and choice.
     choices: Vec<Vec<f64>>,
     temperature: f64,
@@ -83,20 +88,41 @@ impl<'a> Sender<'a> {
             shares: vec![vec![ByRole::default(); groups.len()]; layers.len()],
             choices: vec![vec![0.0; counts.cells * (2 + unicasts.len())]; layers.len()],
             temperature: 0.0,
+            tolls: Vec::new(),
             unicasts,
             counts,
         }
     }
 
     /// Returns a layer's edges, with those that lead to the same counts joined: target, turns, chance and inflow.
+    ///
+    /// With tolls, none are joined.
     fn edges(&self, layer: usize) -> Vec<(usize, Turns, f64, f64)> {
         let edges = self.layers[layer].edges.iter().zip(&self.turns[layer]);
         let edges = edges.map(|(edge, &turns)| (edge.target, turns, edge.chance, edge.inflow));
         edges
             .coalesce(|a, b| {
-                if (a.0, a.1) == (b.0, b.1) { Ok((a.0, a.1, a.2 + b.2, a.3 + b.3)) } else { Err((a, b)) }
+                if (a.0, a.1) == (b.0, b.1) && self.tolls.is_empty() {
+                    Ok((a.0, a.1, a.2 + b.2, a.3 + b.3))
+                } else {
+                    Err((a, b))
+                }
             })
             .collect()
+    }
+
+    /// Returns whether the sender ever has a choice of counts after one of these edges.
+    pub fn picks_after(&self, mut edges: impl Iterator<Item = (usize, usize)>) -> bool {
+        edges.any(|(layer, edge)| self.turns[layer][edge].0.contains(&[true; 2]))
+    }
+
+    /// Returns the values of an edge's target, less the tolls that the sender is paid on the way.
+    fn arriving<'v>(&self, layer: usize, edge: usize, values: &'v [f64]) -> Cow<'v, [f64]> {
+        let mut values = Cow::Borrowed(values);
+        for (tolls, axis, marked) in izip!(&self.tolls, &self.counts.axes, &self.marked) {
+            add_scaled(values.to_mut(), -self.weights[axis.group] * tolls.prices[layer][edge], marked);
+        }
+        values
     }
 
     /// Adds to each cell the cost of a slot in which all receivers have this role.
@@ -125,8 +151,9 @@ impl Problem for Sender<'_> {
 
     fn back_up(&mut self, layer: usize, values: &[Vec<f64>], temperature: f64, backed_up: &mut [f64]) {
         let mut next = vec![0.0; self.counts.cells];
-        for (target, turns, chance, _) in self.edges(layer) {
-            add_scaled(&mut next, chance, &self.counts.best_turn(&values[target], turns, temperature));
+        for (edge, (target, turns, chance, _)) in self.edges(layer).into_iter().enumerate() {
+            let arriving = self.arriving(layer, edge, &values[target]);
+            add_scaled(&mut next, chance, &self.counts.best_turn(&arriving, turns, temperature));
         }
         let overheard = self.counts.expect(&next, false);
         let mut common = [next.clone(), self.counts.expect(&next, true), overheard.clone()];
@@ -191,12 +218,17 @@ impl Problem for Sender<'_> {
         let [mut missing, broadcast, _] = common;
         add_scaled(&mut missing, 1.0, &self.counts.thin(&broadcast, true));
         add_scaled(&mut missing, 1.0, &self.counts.thin(&overhearing, false));
-        for (target, turns, _, inflow) in self.edges(layer) {
-            add_scaled(
-                &mut arrivals[target],
-                inflow,
-                &self.counts.turn(&missing, &values[target], turns, self.temperature),
+        for (edge, (target, turns, _, inflow)) in self.edges(layer).into_iter().enumerate() {
+            let turned = self.counts.turn(
+                &missing,
+                &self.arriving(layer, edge, &values[target]),
+                turns,
+                self.temperature,
             );
+            for (tolls, marked) in self.tolls.iter_mut().zip(&self.marked) {
+                tolls.marked[layer][edge] = ndarray::aview1(&turned).dot(&ndarray::aview1(marked));
+            }
+            add_scaled(&mut arrivals[target], inflow, &turned);
         }
     }
 }

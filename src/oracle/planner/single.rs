@@ -6,6 +6,7 @@ use super::groups::{ByRole, Group, ROLES};
 use super::marks::Marks;
 use super::space::Space;
 use super::sweep::{Problem, choose};
+use super::tolls::Tolls;
 use crate::oracle::layers::Layers;
 
 /// The positions of each layer that are iterated on, numbered from 0, with their moves.
@@ -96,6 +97,7 @@ pub struct Single<'a> {
     pub prices: Vec<ByRole>,
     /// By layer, the share of its slots that have each mark and role.
     pub shares: Vec<ByRole>,
+    pub tolls: Option<Tolls>,
     /// By layer and state, the chance of each role. The place of idling holds the chance to decode.
     choices: Vec<Vec<[f64; ROLES]>>,
 }
@@ -113,6 +115,7 @@ impl<'a> Single<'a> {
             marks: graph.layers.iter().enumerate().map(marks_of).collect(),
             prices: vec![ByRole::default(); layers.len()],
             shares: vec![ByRole::default(); layers.len()],
+            tolls: None,
             choices: graph.layers.iter().map(|layer| vec![[0.0; ROLES]; layer.aoii.len()]).collect(),
         }
     }
@@ -128,7 +131,18 @@ impl Problem for Single<'_> {
     }
 
     fn back_up(&mut self, layer: usize, values: &[Vec<f64>], temperature: f64, backed_up: &mut [f64]) {
-        let if_decoded = self.graph.expect(self.layers, layer, values, backed_up);
+        let mut if_decoded = self.graph.expect(self.layers, layer, values, backed_up);
+        if let Some(tolls) = &self.tolls {
+            let GraphLayer { missed, decoded, .. } = &self.graph.layers[layer];
+            let edges = izip!(&self.layers[layer].edges, &tolls.prices[layer], missed, decoded);
+            for (edge, toll, missed, decoded) in edges.filter(|each| *each.1 != 0.0) {
+                let marks = &self.marks[edge.target];
+                for (sum, &next) in backed_up.iter_mut().zip(missed).chain(if_decoded.iter_mut().zip(decoded))
+                {
+                    *sum += edge.chance * toll * f64::from(marks[next as usize]);
+                }
+            }
+        }
         let states =
             izip!(backed_up, &self.graph.layers[layer].aoii, &self.marks[layer], &mut self.choices[layer]);
         for (value, &aoii, &mark, choice) in states {
@@ -155,6 +169,16 @@ impl Problem for Single<'_> {
                 .for_each(|(share, chance)| *share += mass * chance);
         }
         self.shares[layer] = shares;
+        if let Some(tolls) = &mut self.tolls {
+            let edges = izip!(&self.layers[layer].edges, &mut tolls.marked[layer], missed, decoded);
+            for (edge, marked, missed, decoded) in edges.filter(|each| each.0.next.age == 0) {
+                let missing = masses.iter().zip(choices).map(|(mass, choice)| mass * (1.0 - choice[0]));
+                let arriving = missing.zip(missed).chain(decoding.iter().copied().zip(decoded));
+                *marked = arriving
+                    .map(|(mass, &next)| mass * f64::from(self.marks[edge.target][next as usize]))
+                    .sum();
+            }
+        }
         for (edge, missed, decoded) in izip!(&self.layers[layer].edges, missed, decoded) {
             let arrivals = &mut arrivals[edge.target];
             for (mass, choice, &next) in izip!(masses, choices, missed) {

@@ -46,11 +46,18 @@ fn every_bound(model: &Arc<Model>) -> Vec<f64> {
         (0, 4, 2, true),
         (0, 4, 99, true),
         (1, 4, 99, false),
+        // These have tolls.
+        (0, 3, 99, false),
+        (0, 3, 99, true),
     ] {
         let space = Space::new(&reduction, Memory { dwells, lengths: 2 }, usize::MAX).unwrap();
         let (graph, mut marks) = (Graph::reachable(&space), Marks::of_wrong(&space.layers, &space.positions));
         marks.0.iter_mut().flatten().filter(|_| has_wild_marks).for_each(|mark| *mark = rng.random());
         let mut relaxation = Relaxation::new(&space, &graph, Grouping { groups, cells }.apply(model), marks);
+        if groups == 3 {
+            let Some(tolled) = relaxation.with_tolls() else { continue };
+            relaxation = tolled;
+        }
         let (cold, work) = (
             Stage { prices: relaxation.no_prices(), temperature: 0.3, lower: 0.0 },
             600 * relaxation.sweep_work(),
