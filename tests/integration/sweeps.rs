@@ -93,7 +93,7 @@ fn a_sweep_trains_a_dqn_that_heeds_the_weights() {
     const SWEEP: &str = "sweep --set receivers=2 --over cost.receiver_weights=[1,0],[0,1] --agent dqn --steps 20000 --out out";
     let sandbox = Sandbox::new();
     sandbox
-        .succeeds(&format!("{SWEEP} --hyper slots=100000 --hyper epsilon_slots=20000 --hyper checkpoints=1"));
+        .succeeds(&format!("{SWEEP} --hyper slots=300000 --hyper epsilon_slots=20000 --hyper checkpoints=1"));
     let gaps: Vec<f64> =
         rows(&sandbox, "out/results.csv").iter().map(|row| row["gap"].parse().unwrap()).collect();
     assert!(gaps.len() == 2 && gaps.iter().all(|&gap| gap < 0.03), "{gaps:?}");

@@ -3,6 +3,9 @@
 //! The next point is the mixture of the last few results whose changes cancel best. That removes a few slow
 //! or periodic modes outright. It has no guarantee, so once it stalls, plain half steps take over,
 //! which converge from any point.
+//!
+//! Values can also drift at a steady pace for very long, until some dear action becomes worth its cost. A few
+//! ever longer leaps along that drift cut it short.
 
 use std::collections::VecDeque;
 
@@ -13,6 +16,11 @@ const DEPTH: usize = 5;
 const PATIENCE: usize = 64;
 /// Keeps the least-squares problem solvable when changes are nearly parallel.
 const RIDGE: f64 = 1e-12;
+
+/// Changes that are this near those of the sweep before count as a steady drift.
+const STEADY: f64 = 1e-3;
+/// A finite number of leaps cannot keep the half steps from converging.
+const MOST_LEAPS: u32 = 200;
 
 /// The bytes that [`Acceleration`] keeps for each number of the point.
 pub const BYTES_EACH: usize = 3 * 8 + 2 * 4 * DEPTH;
@@ -29,9 +37,17 @@ pub struct Acceleration {
     products: [[f64; DEPTH]; DEPTH],
     least_errors: Vec<f64>,
     has_stalled: bool,
+    leaps_left: u32,
+    /// The sweeps that the last leap stood for, and the size of the changes then.
+    last_leap: (f64, f64),
 }
 
 impl Acceleration {
+    /// Is for sweeps that choose actions. Under a fixed policy a drift would never end.
+    pub fn with_leaps() -> Self {
+        Self { leaps_left: MOST_LEAPS, ..Self::default() }
+    }
+
     /// Replaces a sweep's result by the point for the next sweep. The point is made of the `chosen` `parts`.
     pub fn step(&mut self, parts: &mut [Vec<f64>], chosen: &[usize], error: f64) {
         let results = chosen.iter().flat_map(|&part| &parts[part]);
@@ -40,7 +56,7 @@ impl Acceleration {
         }
         self.watch(error);
         if self.has_stalled {
-            self.point.iter_mut().zip(results).for_each(|(point, result)| *point = point.midpoint(*result));
+            self.step_plainly(results.copied());
         } else {
             self.remember(results.copied());
             self.extrapolate();
@@ -60,6 +76,21 @@ impl Acceleration {
             self.has_stalled = earlier.is_some_and(|earlier| least >= 0.6 * earlier);
             self.least_errors.push(least);
         }
+    }
+
+    fn step_plainly(&mut self, results: impl Iterator<Item = f64>) {
+        let (mut size, mut unsteadiness) = (0.0_f64, 0.0_f64);
+        for (result, point, (_, change)) in izip!(results, &self.point, &mut self.previous) {
+            let before = std::mem::replace(change, result - point);
+            (size, unsteadiness) = (size.max(change.abs()), unsteadiness.max((*change - before).abs()));
+        }
+        let mut sweeps = 0.5;
+        if self.leaps_left > 0 && unsteadiness < STEADY * size {
+            let is_same_drift = (size - self.last_leap.1).abs() < size / 4.0;
+            sweeps = if is_same_drift { 2.0 * self.last_leap.0 } else { 16.0 };
+            (self.last_leap, self.leaps_left) = ((sweeps, size), self.leaps_left - 1);
+        }
+        self.point.iter_mut().zip(&self.previous).for_each(|(point, (_, change))| *point += sweeps * change);
     }
 
     fn remember(&mut self, results: impl Iterator<Item = f64>) {

@@ -69,7 +69,11 @@ impl<'a> Iteration<'a> {
     pub fn narrow(&mut self, effort: &Effort) -> Result<Bounds, SolveError> {
         let (first, ends, states) = (self.sweeps, self.graph.ends(), self.graph.len() as u64);
         let most_sweeps = effort.iterations.min(effort.work / self.graph.arrows());
-        let (mut acceleration, mut error) = (Acceleration::default(), f64::INFINITY);
+        let mut acceleration = match self.goal {
+            Goal::Cost { .. } => Acceleration::with_leaps(),
+            Goal::Rate => Acceleration::default(),
+        };
+        let mut error = f64::INFINITY;
         loop {
             error = self.sweep(error / 16.0);
             let is_last = self.sweeps - first + 1 >= most_sweeps;

@@ -281,3 +281,16 @@ fn a_refusal_is_remembered() {
         assert_eq!(solver.oracle(&model, watch).err(), Some(SolveError::TooLarge(300_000)));
     }
 }
+
+#[test]
+fn a_dear_transmission_that_pays_only_in_the_long_run_is_found_quickly() {
+    // Receivers had better hold the longer state for ever, and one transmission is worth any price for that.
+    let overrides = [
+        "receivers=1",
+        "caps.update_age=1",
+        "source.dwell=[{mean=4}, {mean=4.1}]",
+        "cost.transmit_weight=1000",
+    ];
+    let solution = Solver::new(uncached()).solve(&model(&overrides), 1e-6, &|_| true).unwrap();
+    assert!(solution.iterations < 2000 && solution.averages.unwrap().idle > 1.0 - 1e-5, "{solution:?}");
+}
