@@ -96,13 +96,13 @@ impl From<Kernel> for Contender {
     }
 }
 
-fn compare(what: &str, target: &str, subject: impl Into<Contender>, peer: impl Into<Contender>) {
+fn compare(what: &str, subject: impl Into<Contender>, peer: impl Into<Contender>) {
     let (mut subject, mut peer) = (subject.into(), peer.into());
-    compare_rates(what, target, || (subject.rate(), peer.rate()));
+    compare_rates(what, || (subject.rate(), peer.rate()));
 }
 
 /// Prints the median rates, and the median ratio with its quartiles.
-fn compare_rates(what: &str, target: &str, round: impl FnMut() -> (f64, f64)) {
+fn compare_rates(what: &str, round: impl FnMut() -> (f64, f64)) {
     let rounds: Vec<(f64, f64)> = std::iter::repeat_with(round).take(ROUNDS).collect();
     let quartiles = |figure: fn(&(f64, f64)) -> f64| {
         let sorted = rounds.iter().map(figure).sorted_by(f64::total_cmp).collect_vec();
@@ -110,17 +110,15 @@ fn compare_rates(what: &str, target: &str, round: impl FnMut() -> (f64, f64)) {
     };
     let (subject, peer) = (quartiles(|round| round.0)[1] / 1e6, quartiles(|round| round.1)[1] / 1e6);
     let [low, ratio, high] = quartiles(|round| round.0 / round.1);
-    println!("| {what} | {subject:.1} | {peer:.1} | {ratio:.2} ({low:.2} to {high:.2}) | {target} |");
+    println!("| {what} | {subject:.1} | {peer:.1} | {ratio:.2} ({low:.2} to {high:.2}) |");
 }
 
 /// Two pools that never wait for each other show what the machine's two cores can give at all.
 fn compare_threads(large: Kernel) {
     let mut shared = Contender::from(Kernel { threads: 2, ..large });
     let [mut first, mut second] = [large; 2].map(Contender::from);
-    compare_rates("two threads, against one (262,144 environments)", "≥ 1.7", || {
-        (shared.rate(), first.rate())
-    });
-    compare_rates("two threads, against two pools with a thread each", "", || {
+    compare_rates("two threads, against one (262,144 environments)", || (shared.rate(), first.rate()));
+    compare_rates("two threads, against two pools with a thread each", || {
         let apart = std::thread::scope(|scope| {
             let other = scope.spawn(|| second.rate());
             first.rate() + other.join().expect("a round ends")
@@ -137,39 +135,18 @@ fn main() {
         instructions: Instructions::widest(),
         features: false,
     };
-    println!("| Work, against its peer | M steps/s | Peer | Ratio | Target |\n|---|---|---|---|---|");
+    println!("| Work, against its peer | M steps/s | Peer | Ratio |\n|---|---|---|---|");
     for instructions in Instructions::available() {
-        let target = match instructions.name() {
-            "avx512" => "≥ 8",
-            "avx2" => "≥ 4",
-            _ => "",
-        };
         compare(
             &format!("{} kernel, against the scalar model", instructions.name()),
-            target,
             Kernel { instructions, ..usual },
             scalar(),
         );
     }
-    compare(
-        "predicting estimator, against geometric",
-        "≥ 0.33",
-        Kernel { overrides: &[PREDICTING], ..usual },
-        usual,
-    );
-    compare(
-        "a penalty and weights, against neither",
-        "≥ 0.5",
-        Kernel { overrides: &WEIGHTED, ..usual },
-        usual,
-    );
-    compare("`features`, against `state`", "", Kernel { features: true, ..usual }, usual);
+    compare("predicting estimator, against geometric", Kernel { overrides: &[PREDICTING], ..usual }, usual);
+    compare("a penalty and weights, against neither", Kernel { overrides: &WEIGHTED, ..usual }, usual);
+    compare("`features`, against `state`", Kernel { features: true, ..usual }, usual);
     compare_threads(Kernel { environments: LARGE, ..usual });
-    compare("40 receivers, against 4", "≥ 0.083", Kernel { overrides: &["receivers=40"], ..usual }, usual);
-    compare(
-        "40,960 environments, against 4,096",
-        "≥ 0.83",
-        Kernel { environments: 10 * USUAL, ..usual },
-        usual,
-    );
+    compare("40 receivers, against 4", Kernel { overrides: &["receivers=40"], ..usual }, usual);
+    compare("40,960 environments, against 4,096", Kernel { environments: 10 * USUAL, ..usual }, usual);
 }

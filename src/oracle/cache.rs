@@ -14,11 +14,11 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::Solution;
 use super::effort::Effort;
 use super::exact::{Graph, Table, stored};
 use super::planner::{Plan, Pricing};
 use super::reduction::Reduction;
-use super::{Solution, SolveError};
 use crate::model::Model;
 use crate::scenario::Scenario;
 use crate::store::{self, Format, FormatError};
@@ -68,14 +68,10 @@ impl Cache {
         self.read_whole(name, memory, |bytes| decode_plan(bytes, model, memory))
     }
 
-    /// An error means that the graph is there, but does not fit the memory.
-    pub fn load_graph<'a>(
-        &self,
-        reduction: &'a Reduction,
-        effort: &Effort,
-    ) -> Option<Result<Graph<'a>, SolveError>> {
+    /// A graph that does not fit the memory is passed over.
+    pub fn load_graph<'a>(&self, reduction: &'a Reduction, effort: &Effort) -> Option<Graph<'a>> {
         self.read(&graph_name(reduction), |file| {
-            stored::read(file, reduction, effort.budget()).map(Some).map_err(unusable)
+            stored::read(file, reduction, effort.budget()).map_err(unusable)
         })
     }
 

@@ -112,7 +112,8 @@ impl Solved {
             refuse(u64::MAX);
             return Err(SolveError::TooLarge(effort.memory));
         }
-        let solved = turn.solve(effort, |effort| solve(self.graph(&reduction, effort)?, effort));
+        // The outer error is the enumeration's, and the inner one is that of `solve`.
+        let solved = turn.solve(effort, |effort| Ok(solve(self.graph(&reduction, effort)?, effort)));
         memory::release_freed();
         match solved {
             Err(SolveError::TooLarge(_)) => {
@@ -121,15 +122,15 @@ impl Solved {
                     cache.save(&format!("{beyond}{}", effort.memory), model, &Table::default())
                 });
             }
-            Err(SolveError::Unconverged { .. }) if effort.work < u64::MAX => refuse(effort.work),
+            Ok(Err(SolveError::Unconverged { .. })) if effort.work < u64::MAX => refuse(effort.work),
             _ => {}
         }
-        Ok((reduction, solved?))
+        Ok((reduction, solved??))
     }
 
     fn graph<'a>(&self, reduction: &'a Reduction, effort: &Effort) -> Result<Graph<'a>, SolveError> {
         if let Some(stored) = self.cache.as_ref().and_then(|cache| cache.load_graph(reduction, effort)) {
-            return stored;
+            return Ok(stored);
         }
         size::check(reduction, effort)?;
         let graph = explore(reduction, effort)?;

@@ -21,7 +21,8 @@ def test_rewards_and_their_parts_follow_the_penalty_and_the_weights(make):
     aoii = play(envs, warm_up)[-1][0][:, 5::4].astype(float)
     _, rewards, *_, info = envs.step(actions)
     parts = [aoii**2 @ WEIGHTS / 5, 2 * (aoii > 2) @ WEIGHTS / 5, 0.1 * (actions > 0)]
-    assert_allclose(info["cost_parts"], np.transpose(parts), rtol=1e-6)
+    names = ("cost_aoii", "cost_risk", "cost_transmit")
+    assert_allclose([info[name] for name in names], parts, rtol=1e-6)
     assert_allclose(rewards, -sum(parts), rtol=1e-6)
 
 

@@ -10,7 +10,6 @@ use super::charges;
 use super::graph::{Graph, Stratum};
 use super::receptions::{Catalogue, Cohort};
 use crate::model::Receiver;
-use crate::oracle::SolveError;
 use crate::oracle::effort::Budget;
 use crate::oracle::reduction::Reduction;
 use crate::store::{Format, FormatError, Payload};
@@ -48,12 +47,12 @@ pub fn write(graph: &Graph, out: &mut impl Write) -> io::Result<()> {
     FORMAT.write(out, &header(graph), &graph.strata.iter().flat_map(arrays).collect_vec())
 }
 
-/// The outer error is for a damaged file, and the inner one for a graph that `budget` has no room for.
+/// Returns `None` if `budget` has no room for the graph.
 pub fn read<'a>(
     input: impl Read,
     reduction: &'a Reduction,
     budget: Budget,
-) -> Result<Result<Graph<'a>, SolveError>, FormatError> {
+) -> Result<Option<Graph<'a>>, FormatError> {
     let misfit = || FormatError::damaged("it does not fit its scenario");
     let (mut graph, model) = (Graph::without_states(reduction, budget), &reduction.model);
     let (Header { laws, sizes }, mut payload) = FORMAT.open(input)?;
@@ -73,8 +72,8 @@ pub fn read<'a>(
         graph.budget.take(bytes.sum())?;
         laws.iter().try_for_each(|cohorts| catalogue.find(cohorts, model, &graph.budget).map(drop))
     };
-    if let Err(refusal) = reserve() {
-        return Ok(Err(refusal));
+    if reserve().is_err() {
+        return Ok(None);
     }
     graph.laws = catalogue.into_laws();
     for (stratum, sizes) in graph.strata.iter_mut().zip(sizes) {
@@ -90,7 +89,7 @@ pub fn read<'a>(
     payload.finish()?;
     (0..graph.strata.len()).all(|stratum| is_in_range(&graph, stratum)).then_some(()).ok_or_else(misfit)?;
     graph.index_chunks();
-    Ok(Ok(graph))
+    Ok(Some(graph))
 }
 
 fn array<T: Pod>(payload: &mut Payload<impl Read>, length: usize) -> Result<Vec<T>, FormatError> {
