@@ -37,11 +37,11 @@ def as_native(
     """Returns a policy's name, and the policy in the form for one evaluation."""
     if isinstance(policy, str):
         return policy, policy
-    act, observation = _as_function(policy, observation, scenario)
+    act, observation = as_function(policy, observation, scenario)
     return getattr(policy, "__name__", type(policy).__name__), (act, is_features(observation))
 
 
-def _as_function(
+def as_function(
     policy: Model | BatchPolicy, observation: Observation | None, scenario: _native.Scenario
 ) -> tuple[BatchPolicy, Observation]:
     """Returns the policy as a function for one evaluation, and the observations that it takes."""
