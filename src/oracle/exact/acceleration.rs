@@ -21,6 +21,8 @@ const RIDGE: f64 = 1e-12;
 const STEADY: f64 = 1e-3;
 /// A finite number of leaps cannot keep the half steps from converging.
 const MOST_LEAPS: u32 = 200;
+/// In sweeps. Longer leaps could make values so large that rounding would spoil the bounds.
+const LONGEST_LEAP: f64 = 65_536.0;
 
 /// The bytes that [`Acceleration`] keeps for each number of the point.
 pub const BYTES_EACH: usize = 3 * 8 + 2 * 4 * DEPTH;
@@ -87,7 +89,7 @@ impl Acceleration {
         let mut sweeps = 0.5;
         if self.leaps_left > 0 && unsteadiness < STEADY * size {
             let is_same_drift = (size - self.last_leap.1).abs() < size / 4.0;
-            sweeps = if is_same_drift { 2.0 * self.last_leap.0 } else { 16.0 };
+            sweeps = if is_same_drift { LONGEST_LEAP.min(2.0 * self.last_leap.0) } else { 16.0 };
             (self.last_leap, self.leaps_left) = ((sweeps, size), self.leaps_left - 1);
         }
         self.point.iter_mut().zip(&self.previous).for_each(|(point, (_, change))| *point += sweeps * change);
@@ -148,4 +150,20 @@ fn solve(mut rows: Vec<Vec<f64>>) -> Vec<f64> {
         rows[pivot] = unit;
     }
     rows.iter().map(|row| row[rows.len()]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_endless_drift_leaves_values_small_enough_to_certify() {
+        let (mut acceleration, mut parts) = (Acceleration::with_leaps(), [vec![0.0, 0.0]]);
+        for _ in 0..1000 {
+            parts[0][1] += 1.0;
+            acceleration.step(&mut parts, &[0], 1.0);
+        }
+        let value = parts[0][1];
+        assert!(value > 1e6 && value * f64::EPSILON < 1e-8, "{value}");
+    }
 }

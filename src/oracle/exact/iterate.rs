@@ -133,7 +133,11 @@ impl<'a> Iteration<'a> {
     /// Every policy spends the same share of time in each stratum, so those shares weigh the strata's ranges.
     fn certify(&mut self) -> Bounds {
         let graph = self.graph;
-        let ranges = (0..graph.strata.len()).map(|stratum| self.back_up(stratum, false)).collect_vec();
+        let mut ranges = (0..graph.strata.len()).map(|stratum| self.back_up(stratum, false)).collect_vec();
+        // The least and the greatest entry pass over a NaN, so they would prove nothing.
+        if !self.values.iter().flatten().all(|value| value.is_finite()) {
+            ranges.fill((f64::MIN, f64::MAX));
+        }
         self.sweeps += 1;
         let shared = || ranges.iter().enumerate().map(|(stratum, range)| (graph.share(stratum), range));
         Bounds {
