@@ -25,7 +25,7 @@ PYTHON_SOURCES := clients/python $(wildcard benches/*.py)
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 .PHONY: help demo serve build test test-rust test-python test-oldest test-frameworks test-install \
-	lint lint-rust lint-python lint-proto format bench wheel images lint-containers toolchain
+	lint lint-rust lint-python lint-proto format bench reference wheel images lint-containers toolchain
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-17s %s\n", $$1, $$2 }' Makefile
@@ -86,6 +86,10 @@ format: toolchain .venv-lint/ready ## Format the Rust and Python code
 
 bench: build .venv-bench/ready ## Run the benchmarks beside their peers; ARGS are passed on
 	.venv-bench/bin/python benches/run.py $(ARGS)
+
+reference: build .venv-frameworks/ready ## Make the reference results on the ladder again
+	AOII_GYM_CACHE="$(abspath $(CARGO_TARGET_DIR))/reference/oracles" \
+		.venv-frameworks/bin/python benches/reference.py "$(CARGO_TARGET_DIR)/reference/results.json" $(ARGS)
 
 wheel: toolchain $(LIBTORCH_READY) .venv-wheel/ready ## Build a wheel in dist/, and put it with the DQN's in dist/full/
 	rm -f dist/*.whl dist/full/*.whl

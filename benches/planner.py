@@ -15,17 +15,16 @@ import aoii_gym
 
 ROOT = Path(__file__).parents[1]
 LAWS = {"geometric": "mean", "deterministic": "slots", "power-law": "mean"}
-LADDER = ("queue-16", "queue-64", "edge-32", "road-32", "rhythm-16")
 FORCED_SECONDS = 2
 
 
 def large_settings() -> list[tuple[str, Any, dict[str, Any]]]:
     many = {"receivers": 64}
-    settings = [
+    settings = [(f"`{name}`", name, {}) for name in suite("ladder")]
+    settings += [
         (f"`paper-receivers`, K = {count:,}", "paper-receivers", {"receivers": count})
-        for count in (16, 32, 64, 256, 1024)
+        for count in (32, 64, 256, 1024)
     ]
-    settings += [(f"`{name}`", ROOT / "scenarios" / f"{name}.toml", {}) for name in LADDER]
     settings += [(f"`{name}`, K = 64", name, many) for name in ("paper-risk", "paper-actions")]
     for law, key in LAWS.items():
         for mean in (4, 10):
@@ -45,49 +44,27 @@ def widths() -> None:
         row(name, f"{plan.lower:.4f}", cost, f"{width:.2%}", f"{seconds:.0f}", plan.method)
 
 
-def random_scenario(random: np.random.Generator) -> dict[str, Any]:
-    """Returns a scenario in which every receiver and every source state differs."""
-    receivers, states = random.integers(2, 5), random.integers(2, 4)
-    laws = [
-        lambda: {"law": "geometric", "mean": random.uniform(1.5, 20)},
-        lambda: {"law": "deterministic", "slots": random.integers(2, 6)},
-        lambda: {"law": "table", "pmf": random.dirichlet(np.ones(5))},
-    ]
-    unicast = random.uniform(0.3, 1, receivers)
-    broadcast = unicast * random.uniform(0.1, 0.9, receivers)
-    overhear = broadcast * random.uniform(0, 0.5, receivers)
-    dwell = [laws[random.choice([0, 0, 1, 2])]() for _ in range(states)]
-    return {
-        "receivers": receivers,
-        "aoii_rule": random.choice(["recursion", "definition"]),
-        "source": {"states": states, "dwell": dwell},
-        "channel": {"unicast": unicast, "broadcast": broadcast, "overhear": overhear},
-        "cost": {"transmit_weight": random.uniform(0, 1), "risk_weight": random.uniform(0, 4)},
-        "caps": {"source_age": 4, "update_age": 4, "aoii": 5},
-    }
+def suite(name: str) -> dict[str, dict[str, Any]]:
+    return {each.name: tomllib.loads(each.scenario.toml) for each in aoii_gym._native.suite(name)}
 
 
 def forced() -> None:
     """Where the optimum would take minutes and is not in data/, the plan's bound stands in."""
-    client, gaps = aoii_gym.Client(), {"paper": {}, "random": {}}
+    client, gaps = aoii_gym.Client(), {"paper": {}, "generated": {}}
     approximate = functools.partial(client.solve, approximate=True, time_limit=FORCED_SECONDS)
     with (ROOT / "data" / "optima.csv").open() as file:
         optima = {f"{line[0]}/{line[1]}": float(line[2]) for line in list(csv.reader(file))[1:]}
-    for name, resolved in aoii_gym._native.suite("paper"):
-        scenario = tomllib.loads(resolved.toml)
+    for name, scenario in suite("paper").items():
         optimum = optima.get(name) or client.solve(scenario, time_limit=2 * FORCED_SECONDS).lower
         gaps["paper"][name] = approximate(scenario).planner_cost / optimum - 1
-    random = np.random.default_rng(2025)
-    while len(gaps["random"]) < 50:
-        scenario = random_scenario(random)
-        if (optimum := client.solve(scenario, time_limit=FORCED_SECONDS)).exact:
-            gap = approximate(scenario).planner_cost / optimum.cost - 1
-            gaps["random"][len(gaps["random"])] = gap
+    for name, scenario in suite("generated:50:2025").items():
+        optimum = client.solve(scenario).cost
+        gaps["generated"][name] = approximate(scenario).planner_cost / optimum - 1
     heading("Scenarios", "Median gap", "Worst", "The three worst")
-    for suite, each in gaps.items():
+    for kind, each in gaps.items():
         worst = ", ".join(f"{name}: {each[name]:.2%}" for name in sorted(each, key=each.get)[-3:])
         values = list(each.values())
-        row(f"{len(each)} {suite}", f"{np.median(values):.2%}", f"{max(values):.2%}", worst)
+        row(f"{len(each)} {kind}", f"{np.median(values):.2%}", f"{max(values):.2%}", worst)
 
 
 def speed() -> None:

@@ -5,19 +5,13 @@ import json
 import os
 import subprocess
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from measuring import binary, heading, row
-from planner import LADDER, ROOT, random_scenario
 
-import aoii_gym
-from aoii_gym._scenario import resolve
-
-# The recipe was not tuned on the scenarios of this seed.
-HELD_OUT_SEED = 1812
+TRAFFIC = Path(__file__).parents[1] / "scenarios" / "traffic.toml"
 GOAL = 0.005
 
 
@@ -26,40 +20,27 @@ def run(program: str, *arguments: object) -> Any:
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
-def scores(scenario: Path, seed: int = 0) -> list[dict[str, Any]]:
-    """Trains an agent, and scores it and then the planner on the same source paths."""
-    with tempfile.TemporaryDirectory() as out:
-        run(binary(), "train", scenario, "--out", out, "--seed", seed, "--hyper", "checkpoints=1")
-        agents = ("--agent", f"dqn:{out}", "--agent", "planner")
-        return run(binary(), "eval", scenario, *agents, "--seed", seed, "--regret=bound")
-
-
-def held_out(folder: Path) -> list[Path]:
-    client, random, files = aoii_gym.Client(), np.random.default_rng(HELD_OUT_SEED), []
-    while len(files) < 20:
-        scenario = random_scenario(random)
-        if client.solve(scenario, time_limit=2).exact:
-            files.append(folder / f"{len(files)}.toml")
-            files[-1].write_text(resolve(scenario).toml)
-    return files
-
-
 def gaps() -> None:
-    heading("Scenarios", "Median", "Worst", "Above")
-    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
-        traffic = [ROOT / "scenarios" / "traffic.toml"] * 3
-        for name, runs in {
-            "20 random ones, one seed each": threads.map(scores, held_out(Path(folder))),
-            "traffic.toml, three seeds": threads.map(scores, traffic, range(3)),
+    """Trains the whole default recipe, which is longer than the suite's budget."""
+    heading("Scenarios", "Median gap", "Worst")
+    whole = ["--agent", "dqn", "--hyper", "slots=1536000", "--hyper", "checkpoints=1"]
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "results.json")
+        traffic = ["sweep", TRAFFIC, "--over", "caps.aoii=5", "--seeds", "3", "--out", folder]
+        for name, command in {
+            "the suite `generated`, one seed each": [
+                "benchmark",
+                "--suite",
+                "generated",
+                "--out",
+                out,
+            ],
+            "traffic.toml, three seeds": traffic,
         }.items():
-            each = [agent["gap"] for agent, _ in runs]
-            row(name, f"{np.median(each):.2%}", f"{max(each):.2%}", "the optimum")
-        names = ("plain-16", *LADDER)
-        files = [ROOT / "scenarios" / f"{name}.toml" for name in names]
-        for name, both in zip(names, threads.map(scores, files), strict=True):
-            # The bound plus the regret is the cost with far less noise.
-            agent, planner = (score["lower_bound"] + score["bound_regret"] for score in both)
-            row(f"`{name}`", f"{agent / planner - 1:.2%}", "", "the planner")
+            subprocess.run([binary(), *command, *whole], check=True, capture_output=True)
+            each = [run["score"]["gap"] for run in json.loads(out.read_text())["runs"]]
+            row(name, f"{np.median(each):.2%}", f"{max(each):.2%}")
+            out.unlink()
 
 
 def curve(program: str, receivers: int, *options: object) -> list[dict[str, str]]:

@@ -13,7 +13,7 @@ use crate::scenario::{DEFAULT_PRESET, Scenario};
 
 #[derive(clap::Args)]
 pub struct ScenarioArguments {
-    /// A TOML file, or a preset: paper-receivers, paper-risk, paper-actions, paper-dwell [default: paper-receivers]
+    /// A TOML file, or a preset such as paper-risk or queue-64 [default: paper-receivers]
     scenario: Option<PathBuf>,
     /// Override a key of the scenario, such as cost.risk_weight=4
     #[arg(long, value_name = "KEY=VALUE")]
@@ -61,6 +61,7 @@ enum Regret {
 
 impl RegretArguments {
     pub const EXACT: Self = Self { regret: Some(Regret::Exact), no_regret: false };
+    pub const BOUND: Self = Self { regret: Some(Regret::Bound), no_regret: false };
 
     pub fn is_absent(self) -> bool {
         self.regret.is_none() && !self.no_regret

@@ -1,6 +1,7 @@
 //! One file a command. Each parses and prints, and computes nothing.
 
 mod arguments;
+mod benchmark;
 mod check;
 mod eval;
 mod explain;
@@ -14,6 +15,7 @@ mod solve;
 mod status;
 mod sweep;
 mod train;
+mod work;
 
 use std::ffi::OsString;
 use std::io::{ErrorKind, IsTerminal};
@@ -53,6 +55,8 @@ enum Command {
     Fit(fit::Fit),
     /// Redraw the paper's figures
     Reproduce(reproduce::Reproduce),
+    /// Run built-in agents over a suite, and save the results
+    Benchmark(benchmark::Benchmark),
     /// Turn result files into an HTML page and a CSV
     Report(report::Report),
 }
@@ -73,6 +77,7 @@ pub fn run_command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCo
         Command::Train(command) => command.run(),
         Command::Fit(command) => command.run(),
         Command::Reproduce(command) => command.run(),
+        Command::Benchmark(command) => command.run(),
         Command::Report(command) => command.run(),
     };
     match outcome {

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use super::arguments::{RegretArguments, SolverArguments};
 use super::output;
-use super::sweep::Work;
+use super::work::Work;
 use crate::agent::dqn;
 use crate::report::sweep::{Sweep, paper};
 use crate::score::DEFAULT_STEPS;

@@ -1,20 +1,14 @@
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+//! `aoii-gym sweep`: scores agents at each value of one key.
 
-use anyhow::{Context, ensure};
+use std::path::PathBuf;
+
 use itertools::Itertools;
 
 use super::arguments::{RegretArguments, ScenarioArguments, SolverArguments};
-use super::scoring::{self, MayGoOn};
-use super::{output, train};
-use crate::agent::BuiltIn;
-use crate::agent::dqn::{self, Device, DqnError, Recipe};
-use crate::model::Model;
-use crate::oracle::{SolveError, Solver};
-use crate::overrides::borrowed;
-use crate::report::sweep::{Axis, Sweep, Task, write_figures};
-use crate::score::{DEFAULT_STEPS, Evaluation};
-use crate::train::{Plan, RunDirectory, Start};
+use super::output;
+use super::work::Work;
+use crate::report::sweep::{Axis, Sweep, write_figures};
+use crate::score::DEFAULT_STEPS;
 
 #[derive(clap::Args)]
 pub struct SweepCommand {
@@ -55,107 +49,5 @@ impl SweepCommand {
             .complete(&sweep)?;
         write_figures(&sweep, &self.over)?;
         output::result(self.out.join("report.html").display())
-    }
-}
-
-/// What is done at each setting of a sweep.
-pub struct Work<'a> {
-    pub agents: Vec<String>,
-    pub seeds: u64,
-    pub steps: u64,
-    pub hyper: Vec<String>,
-    pub regret: RegretArguments,
-    pub solver: &'a Solver,
-    pub may_go_on: MayGoOn<'a>,
-}
-
-impl Work<'_> {
-    /// Performs the tasks that the sweep's results file lacks.
-    pub fn complete(&self, sweep: &Sweep) -> anyhow::Result<()> {
-        Evaluation::check_steps(self.steps)?;
-        let mut tasks = sweep.tasks(&self.agents, self.seeds, self.steps)?;
-        for &task in tasks.iter().filter(|task| task.seed == 0) {
-            self.check(sweep, task).with_context(|| format!("{} at {}", task.agent, task.setting.name))?;
-        }
-        tasks.retain(|task| !task.is_done);
-        for (&task, number) in tasks.iter().zip(1..) {
-            let Task { agent, setting, seed, .. } = task;
-            output::note(format_args!("[{number}/{}] {}: {agent}, seed {seed}", tasks.len(), setting.name));
-            let outcome = self.perform(sweep, task);
-            ensure!((self.may_go_on)(), "interrupted; the same command goes on from here");
-            match outcome {
-                // The other agents and values are still worth having.
-                Err(error) if matches!(error.downcast_ref(), Some(SolveError::TooLarge(_))) => {
-                    output::warn(format_args!("{agent} is left out at {}: {error}", setting.name))
-                }
-                outcome => outcome?,
-            }
-        }
-        ensure!(!sweep.results()?.runs().is_empty(), "no agent could be scored at any value");
-        Ok(())
-    }
-
-    /// Finds what would fail in a task, before any work is done.
-    fn check(&self, sweep: &Sweep, task: Task) -> anyhow::Result<()> {
-        let model = Arc::new(Model::new(task.setting.scenario.clone()));
-        match (self.training(sweep, task)?, task.agent.strip_prefix("dqn:")) {
-            (Some(plan), _) => {
-                ensure!(task.is_done || dqn::is_installed(), DqnError::NotInstalled);
-                train::check_memory(&plan, self.solver)?;
-                let path = sweep.run_directory(task);
-                let earlier = RunDirectory::plan(&path).ok();
-                earlier
-                    .map_or(Ok(()), |earlier| earlier.check_same(&plan))
-                    .with_context(|| path.display().to_string())
-            }
-            (None, Some(directory)) => Ok(RunDirectory::agent(directory.as_ref(), &model).map(drop)?),
-            (None, None) => Ok(BuiltIn::named(task.agent, &model, 0).map(drop)?),
-        }
-    }
-
-    /// Returns the plan of the training that a task needs, if it needs one.
-    fn training(&self, sweep: &Sweep, task: Task) -> anyhow::Result<Option<Plan>> {
-        let recipe = match (task.agent, task.agent.strip_prefix("dqn-"), task.agent.strip_prefix("dqn:")) {
-            ("dqn", ..) => Recipe::DEFAULT,
-            (_, Some(recipe), _) => recipe,
-            (.., Some(recipe @ ("tuned" | "paper"))) if !Path::new(recipe).exists() => recipe,
-            _ => return Ok(None),
-        };
-        let recipe = Recipe::named(recipe, &borrowed(&self.hyper))?;
-        let plan = Plan::new(task.setting.scenario.clone(), recipe, task.seed);
-        Ok(Some(match RunDirectory::plan(&sweep.run_directory(task)) {
-            // A recipe's name may have meant something else to the version that began the run.
-            Ok(earlier) if earlier.version != plan.version => {
-                Plan::new(plan.scenario, earlier.recipe, plan.seed)
-            }
-            _ => plan,
-        }))
-    }
-
-    fn perform(&self, sweep: &Sweep, task: Task) -> anyhow::Result<()> {
-        let (solver, may_go_on) = (self.solver, self.may_go_on);
-        let model = Arc::new(Model::new(task.setting.scenario.clone()));
-        let yardstick = output::solving(|watch| {
-            let watch = |progress| watch(progress) && may_go_on();
-            // If the oracle is one of the agents, all are measured against it, whatever their order.
-            match self.agents.iter().any(|agent| agent == "oracle").then(|| solver.oracle(&model, &watch)) {
-                Some(Err(SolveError::Cancelled)) => Err(SolveError::Cancelled),
-                _ => self.regret.yardstick(&model, solver, &watch),
-            }
-        })?;
-        let (mut agent, curve) = match self.training(sweep, task)? {
-            None => (scoring::agent(task.agent, &model, solver, task.seed, may_go_on)?, Vec::new()),
-            Some(plan) => {
-                let (path, slots) = (sweep.run_directory(task), plan.recipe.slots);
-                let curve = RunDirectory::open(&path, plan, Start::Resume, Device::Cpu)
-                    .and_then(|run| train::follow(run, slots, &yardstick, may_go_on))
-                    .with_context(|| path.display().to_string())?;
-                (RunDirectory::agent(&path, &model)?, curve)
-            }
-        };
-        let evaluation = Evaluation::new(model, yardstick, self.steps, task.seed)?;
-        let score = scoring::score(evaluation, task.agent, &mut *agent, may_go_on)?;
-        score.warning.iter().for_each(output::warn);
-        sweep.record(task, score, &curve)
     }
 }

@@ -8,7 +8,7 @@ use super::arguments::{ScenarioArguments, SolverArguments};
 use super::output;
 use crate::agent::dqn::{Device, Recipe};
 use crate::model::Model;
-use crate::oracle::{Solver, Yardstick};
+use crate::oracle::Solver;
 use crate::overrides::borrowed;
 use crate::report::gap_text;
 use crate::train::curve::Point;
@@ -63,7 +63,7 @@ impl Train {
         let yardstick = output::solving(|watch| {
             solver.quick_yardstick(&Model::new(plan.scenario.clone()).into(), watch)
         })?;
-        let curve = match follow(run, plan.recipe.slots, &yardstick, &output::until_interrupted()?) {
+        let curve = match run.train(&yardstick, progress(plan.recipe.slots, output::until_interrupted()?)) {
             Err(TrainError::Interrupted) => {
                 bail!("interrupted, with a checkpoint saved in {}\n  go on with --resume", self.out.display())
             }
@@ -110,15 +110,10 @@ pub fn check_memory(plan: &Plan, solver: &Solver) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Trains with a progress bar, or where there is no terminal with a line for each point.
-pub fn follow(
-    run: RunDirectory,
-    slots: u64,
-    yardstick: &Yardstick,
-    may_go_on: &dyn Fn() -> bool,
-) -> Result<Vec<Point>, TrainError> {
+/// Returns a training's watcher. It shows a progress bar, or where there is no terminal a line for each point.
+pub fn progress(slots: u64, may_go_on: impl Fn() -> bool) -> impl FnMut(u64, Option<Point>) -> bool {
     let (bar, mut shown) = (output::bar(slots).with_prefix("training"), None);
-    let watch = |slots, latest: Option<Point>| {
+    move |slots, latest| {
         bar.set_position(slots);
         if let Some(point) = latest.filter(|_| latest != shown) {
             if std::io::stderr().is_terminal() {
@@ -129,8 +124,7 @@ pub fn follow(
             shown = latest;
         }
         may_go_on()
-    };
-    run.train(yardstick, watch)
+    }
 }
 
 fn describe(&Point { slots, seconds, cost, gap, gap_at_least, gap_at_most }: &Point) -> String {

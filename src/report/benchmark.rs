@@ -5,25 +5,33 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, bail, ensure};
-use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde::ser::Error;
+use serde::{Deserialize, Serialize, Serializer};
+use serde_json::Value;
 
-use super::results::{FORMAT, Run, read_file};
+use super::results::{FORMAT, Learning, Run, read_file};
 use crate::scenario::Scenario;
+use crate::score::suite::Terms;
 use crate::store::{FormatError, write_file};
 
 pub struct BenchmarkFile(PathBuf);
 
 /// A run that has just been scored.
+#[derive(Serialize)]
 pub struct NewRun<'a> {
     pub agent: &'a str,
     pub setting: &'a str,
+    #[serde(serialize_with = "as_printed")]
     pub scenario: &'a Scenario,
     pub seed: u64,
     pub version: &'a str,
     pub seconds: f64,
     pub score: Value,
     pub curve: Value,
+    #[serde(flatten)]
+    pub terms: &'a Terms,
+    #[serde(flatten)]
+    pub learning: Learning,
 }
 
 /// Runs stay as they were written, so that keys which this version does not know are kept.
@@ -70,18 +78,10 @@ impl BenchmarkFile {
 
     /// Saves a run unless another benchmark has saved it meanwhile, and returns it as JSON.
     pub fn add(&self, run: NewRun) -> anyhow::Result<Value> {
-        let NewRun { agent, setting, scenario, seed, version, seconds, score, curve } = run;
-        let run = json!({
-            "agent": agent,
-            "setting": setting,
-            "scenario": scenario.to_string().parse::<toml::Table>()?,
-            "seed": seed,
-            "version": version,
-            "seconds": seconds,
-            "score": score,
-            "curve": curve,
-        });
-        typed(&run).map_err(|fault| anyhow!("the new run {fault}"))?;
+        let (setting, scenario, mut run) = (run.setting, run.scenario, serde_json::to_value(run)?);
+        if typed(&run).map_err(|fault| anyhow!("the new run {fault}"))?.is_over_budget() {
+            run["over_budget"] = true.into();
+        }
 
         // The file itself cannot hold the lock, since it is replaced.
         let folder = File::open(self.folder())?;
@@ -97,6 +97,11 @@ impl BenchmarkFile {
     fn folder(&self) -> &Path {
         self.0.parent().unwrap_or(&self.0)
     }
+}
+
+/// Writes the keys that `aoii-gym check` prints, where equal links stand once.
+fn as_printed<S: Serializer>(scenario: &&Scenario, serializer: S) -> Result<S::Ok, S::Error> {
+    scenario.to_string().parse::<toml::Table>().map_err(S::Error::custom)?.serialize(serializer)
 }
 
 fn parse(bytes: &[u8]) -> anyhow::Result<(Vec<Value>, Vec<Run>)> {

@@ -69,13 +69,28 @@ pub struct Mark {
     pub high: f64,
 }
 
+/// One named row of [`intervals`].
+pub struct Row<'a> {
+    pub name: &'a str,
+    pub marks: Vec<(Look, Mark)>,
+}
+
 impl Mark {
-    /// The median of `values`, with a bar from the least to the greatest.
+    /// Returns a mark with no bar.
+    pub fn at(x: f64, y: f64) -> Self {
+        Self { x, y, low: y, high: y }
+    }
+
+    /// Returns the median of `values`, with a bar from the least to the greatest.
     pub fn over(x: f64, values: impl IntoIterator<Item = f64>) -> Option<Self> {
         let values = values.into_iter().sorted_by(f64::total_cmp).collect_vec();
         let (&low, &high) = values.first().zip(values.last())?;
         Some(Self { x, y: (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0, low, high })
     }
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    Mark::over(0.0, values).map(|mark| mark.y)
 }
 
 impl Look {
@@ -107,38 +122,45 @@ impl Look {
 
 pub fn figure(panels: &[Panel]) -> anyhow::Result<String> {
     let drawn = panels.iter().flat_map(|panel| &panel.series).filter(|series| !series.points.is_empty());
-    let legend = drawn.unique_by(|series| &series.name).collect_vec();
+    let legend = drawn.map(|series| (&*series.name, series.look)).unique_by(|&(name, _)| name).collect_vec();
     let (columns, rows) = (panels.len().clamp(1, COLUMNS), panels.len().div_ceil(COLUMNS).max(1));
     let width = if columns == 1 { 3 * WIDTH / 5 } else { WIDTH };
-    let (per_row, height) = (width as usize / 200, rows as u32 * PANEL_HEIGHT);
-    svg((width, height + ROW_HEIGHT * legend.len().div_ceil(per_row) as u32 + 10), |root| {
-        for (panel, area) in panels.iter().zip(root.split_vertically(height).0.split_evenly((rows, columns)))
-        {
-            draw_panel(panel, &area, root)?;
-        }
-        for (place, series) in legend.iter().enumerate() {
-            let (x, y) = (
-                20 + 200 * (place % per_row) as i32,
-                (height + 16 + ROW_HEIGHT * (place / per_row) as u32) as i32,
-            );
-            if let Look::Line(_) = series.look {
-                root.draw(&PathElement::new([(x, y), (x + 28, y)], series.look.colour().stroke_width(2)))?;
-            }
-            series.look.draw_marker(root, (x + 14, y))?;
-            root.draw(&Text::new(shortened(&series.name, 22), (x + 34, y), beside(HPos::Left)))?;
-        }
-        Ok(())
+    with_legend((width, rows as u32 * PANEL_HEIGHT), &legend, |area, root| {
+        let mut placed = panels.iter().zip(area.split_evenly((rows, columns)));
+        placed.try_for_each(|(panel, area)| draw_panel(panel, &area, root))
     })
+}
+
+/// Returns a picture with a legend under it. `draw` gets the area above the legend, and the whole.
+fn with_legend(
+    (width, height): (u32, u32),
+    legend: &[(&str, Look)],
+    draw: impl FnOnce(&Area, &Area) -> anyhow::Result<()>,
+) -> anyhow::Result<String> {
+    let (mut text, per_row) = (String::new(), width as usize / 200);
+    let size = (width, height + ROW_HEIGHT * legend.len().div_ceil(per_row) as u32 + 10);
+    let root = SVGBackend::with_string(&mut text, size).into_drawing_area();
+    root.fill(&WHITE)?;
+    draw(&root.split_vertically(height).0, &root)?;
+    for (place, (name, look)) in legend.iter().enumerate() {
+        let x = 20 + 200 * (place % per_row) as i32;
+        let y = (height + 16 + ROW_HEIGHT * (place / per_row) as u32) as i32;
+        if let Look::Line(_) = look {
+            root.draw(&PathElement::new([(x, y), (x + 28, y)], look.colour().stroke_width(2)))?;
+        }
+        look.draw_marker(&root, (x + 14, y))?;
+        root.draw(&Text::new(shortened(name, 22), (x + 34, y), beside(HPos::Left)))?;
+    }
+    root.present()?;
+    drop(root);
+    Ok(text)
 }
 
 fn draw_panel(panel: &Panel, area: &Area, root: &Area) -> anyhow::Result<()> {
     let height = |y: f64| panel.log_floor.map_or(y, |floor| y.max(floor).log10());
     let marks = || panel.series.iter().flat_map(|series| &series.points);
-    let mut heights = padded(marks().flat_map(|mark| [mark.low, mark.high]).map(height));
-    if panel.log_floor.is_some() {
-        heights =
-            heights.start.min(heights.start.round() - 0.1)..heights.end.max(heights.start.round() + 1.1);
-    }
+    let heights = marks().flat_map(|mark| [mark.low, mark.high]).map(height);
+    let heights = if panel.log_floor.is_some() { decades(heights) } else { padded(heights) };
     let mut builder = ChartBuilder::on(area);
     if !panel.title.is_empty() {
         builder.caption(shortened(&panel.title, 34), (FONT.0, FONT.1 + 2));
@@ -148,10 +170,6 @@ fn draw_panel(panel: &Panel, area: &Area, root: &Area) -> anyhow::Result<()> {
         .x_label_area_size(44)
         .y_label_area_size(62)
         .build_cartesian_2d(padded(marks().map(|mark| mark.x)), heights)?;
-    // An axis that counts things is labelled at whole numbers, and a logarithmic one at powers of ten.
-    let whole = |value: f64, shown: f64| {
-        if (value - value.round()).abs() < 1e-6 { number(shown) } else { String::new() }
-    };
     let is_counting = marks().all(|mark| mark.x.fract() == 0.0);
     let tick = |x: f64| match panel.x_names.get(x.round() as usize) {
         Some(name) if x > -0.5 && (x - x.round()).abs() < 1e-6 => {
@@ -199,42 +217,54 @@ fn draw_panel(panel: &Panel, area: &Area, root: &Area) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// One named row each, with a marker at `y` along the horizontal axis and a bar from `low` to `high`.
-pub fn intervals(rows: &[(&str, Look, Mark)], label: &str) -> anyhow::Result<String> {
-    svg((WIDTH, 70 + ROW_HEIGHT * rows.len() as u32), |root| {
-        let values = padded(rows.iter().flat_map(|(.., mark)| [0.0, mark.y, mark.low, mark.high]));
-        let mut chart = ChartBuilder::on(root)
+/// Draws rows of marks along a logarithmic axis, each with its marker at `y` and a bar from `low` to `high`.
+///
+/// Values below `floor` are drawn there.
+pub fn intervals(rows: &[Row], label: &str, floor: f64, legend: &[(&str, Look)]) -> anyhow::Result<String> {
+    let places = |mark: &Mark| [mark.low, mark.y, mark.high].map(|value| value.max(floor).log10());
+    // The marks of one row are staggered, so that their bars do not cover each other.
+    let most_marks = rows.iter().map(|row| row.marks.len()).max().unwrap_or(1);
+    let row_height = ROW_HEIGHT + 5 * most_marks.saturating_sub(1) as u32;
+    with_legend((WIDTH, 64 + row_height * rows.len() as u32), legend, |area, root| {
+        let values = decades(rows.iter().flat_map(|row| &row.marks).flat_map(|(_, mark)| places(mark)));
+        let mut chart = ChartBuilder::on(area)
             .margin(10)
             .margin_left(240)
             .x_label_area_size(44)
-            .build_cartesian_2d(values, 0.5 - rows.len() as f64..0.5)?;
+            .build_cartesian_2d(values.clone(), 0.5 - rows.len() as f64..0.5)?;
         let mut mesh = chart.configure_mesh();
         mesh.disable_y_mesh()
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(0.1))
             .label_style(FONT)
-            .x_label_formatter(&|&x| number(x))
+            .x_label_formatter(&|&x| whole(x, 10_f64.powf(x)))
             .x_desc(label)
             .draw()?;
-        for (row, (name, look, mark)) in rows.iter().enumerate() {
-            let [low, middle, high] =
-                [mark.low, mark.y, mark.high].map(|value| chart.backend_coord(&(value, -(row as f64))));
-            root.draw(&PathElement::new([low, high], look.colour().stroke_width(3)))?;
-            look.draw_marker(root, middle)?;
-            root.draw(&Text::new(shortened(name, 30), (230, middle.1), beside(HPos::Right)))?;
+        for (Row { name, marks }, level) in rows.iter().zip((0..).map(|row| -f64::from(row))) {
+            let rule = [values.start, values.end].map(|x| chart.backend_coord(&(x, level + 0.5)));
+            root.draw(&PathElement::new(rule, BLACK.mix(0.1)))?;
+            let middle = chart.backend_coord(&(values.start, level)).1;
+            root.draw(&Text::new(shortened(name, 30), (230, middle), beside(HPos::Right)))?;
+            for ((look, mark), place) in marks.iter().zip(0..) {
+                let y = middle + 5 * place - 5 * (marks.len() as i32 - 1) / 2;
+                let [low, at, high] = places(mark).map(|x| (chart.backend_coord(&(x, level)).0, y));
+                root.draw(&PathElement::new([low, high], look.colour().stroke_width(3)))?;
+                look.draw_marker(root, at)?;
+            }
         }
         Ok(())
     })
 }
 
-fn svg(size: (u32, u32), draw: impl FnOnce(&Area) -> anyhow::Result<()>) -> anyhow::Result<String> {
-    let mut text = String::new();
-    let root = SVGBackend::with_string(&mut text, size).into_drawing_area();
-    root.fill(&WHITE)?;
-    draw(&root)?;
-    root.present()?;
-    drop(root);
-    Ok(text)
+/// Labels an axis that counts things at whole numbers only, and a logarithmic one at powers of ten.
+fn whole(value: f64, shown: f64) -> String {
+    if (value - value.round()).abs() < 1e-6 { number(shown) } else { String::new() }
+}
+
+/// Returns a range around some logarithms that holds at least two powers of ten.
+fn decades(logarithms: impl Iterator<Item = f64>) -> Range<f64> {
+    let Range { start, end } = padded(logarithms);
+    start.min(start.round() - 0.1)..end.max(start.round() + 1.1)
 }
 
 fn beside(side: HPos) -> TextStyle<'static> {

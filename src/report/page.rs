@@ -1,13 +1,16 @@
 //! One HTML page with no script and nothing to fetch. maud and plotters escape every name.
 
+use indicatif::HumanCount;
 use itertools::Itertools;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::chart::{self, Look, Mark, Panel, Series};
+use super::chart::{self, Mark, Panel, Row, Series};
 use super::grid::KINDS;
+use super::profiles::{self, look};
 use super::ranking::{Rank, Ranking, ranking};
 use super::results::{Results, Run};
-use super::{gap_text, percent};
+use super::{gap_text, percent, range_text};
+use crate::train::curve::Point;
 
 /// In percent. Smaller gaps are drawn here, since a logarithmic axis has no 0.
 const GAP_FLOOR: f64 = 0.01;
@@ -15,15 +18,19 @@ const GAP_FLOOR: f64 = 0.01;
 /// `figures` are SVG, and come first.
 pub fn page(results: &Results, figures: &[String]) -> anyhow::Result<String> {
     let versions = results.runs().iter().map(|run| &run.version).unique().join(", ");
+    let ranking = ranking(results);
     let body = html! {
-        p { (results.runs().len()) " runs, scored by aoii-gym " (versions) ". A gap is mean regret over the optimal cost." }
+        p { (results.runs().len()) " runs, scored by aoii-gym " (versions) ". A gap is the cost's excess over the optimum, as a share of it. "
+            "Past exact reach it is a range: from the gap to the planner, to the gap to a proved lower bound." }
         @if !figures.is_empty() {
             h2 { "The sweep" }
             p { "A bar is a 95% interval where there is one seed. With several, it runs from the least to the greatest." }
             div.figures { @for figure in figures { (PreEscaped(figure)) " " } }
         }
-        (ranking_section(results)?)
+        (ranking_section(results, &ranking)?)
         (settings_section(results))
+        (profiles_section(results, &ranking)?)
+        (learning_section(results))
         (curves_section(results)?)
         (losses_section(results))
     };
@@ -47,86 +54,150 @@ pub fn document(title: &str, body: Markup) -> String {
     page.into_string()
 }
 
-fn look(results: &Results, agent: &str) -> Look {
-    Look::Line(results.agents().iter().position(|other| *other == agent).unwrap_or(0))
-}
-
-fn ranking_section(results: &Results) -> anyhow::Result<Markup> {
-    let Ranking { settings, ranks } = ranking(results);
-    let mark = |rank: &Rank| {
-        let (low, high) = rank.interval.unwrap_or((rank.gap, rank.gap));
-        Mark { x: 0.0, y: 100.0 * rank.gap, low: 100.0 * low, high: 100.0 * high }
-    };
-    let rows = ranks.iter().map(|rank| (rank.agent, look(results, rank.agent), mark(rank))).collect_vec();
+fn ranking_section(results: &Results, Ranking { settings, ranks }: &Ranking) -> anyhow::Result<Markup> {
+    let rows = ranks.iter().map(|rank| {
+        let [least, most] = rank.gap.map(|gap| 100.0 * gap);
+        let mark = Mark { high: most, ..Mark::at(0.0, least) };
+        Row { name: rank.agent, marks: vec![(look(results, rank.agent), mark)] }
+    });
+    let interval =
+        |rank: &Rank| rank.interval.map_or("one seed".into(), |(low, high)| range_text([low, high]));
+    let over_budget = results.runs().iter().filter(|run| run.is_over_budget()).counts_by(|run| &run.agent);
     Ok(html! {
         h2 { "Ranking" }
         @if ranks.is_empty() {
-            p { "There is no ranking, since no setting has a gap to the optimum for every agent." }
+            p { "There is no ranking, since no setting has a gap within its budget for every agent." }
         } @else {
             p {
                 "The interquartile mean of the gap, on the " (settings.len()) " of " (results.settings().len())
-                " settings in which every ranked agent has one. Intervals are 95%, by bootstrap over seeds."
+                " settings in which every ranked agent has one. Agents are ordered by its lower end. "
+                "The interval of that end is 95%, by bootstrap over seeds."
             }
-            (PreEscaped(chart::intervals(&rows, "gap to the optimum (%)")?))
+            (PreEscaped(chart::intervals(&rows.collect_vec(), "gap to the optimum (%)", GAP_FLOOR, &[])?))
             table {
                 tr { th { "Agent" } th { "Gap" } th { "Interval" } th { "Runs" } }
-                @for rank in &ranks {
+                @for rank in ranks {
                     tr {
                         th { (rank.agent) }
-                        td { (percent(rank.gap)) }
-                        td { (rank.interval.map_or("one seed".into(), |(low, high)| format!("{} to {}", percent(low), percent(high)))) }
-                        td { (rank.runs) }
+                        td { (range_text(rank.gap)) }
+                        td { (interval(rank)) }
+                        td { (rank.gaps.concat().len()) }
                     }
                 }
             }
         }
+        @for (agent, runs) in over_budget.into_iter().sorted() {
+            p { strong { (agent) } " went over budget in " (runs) " of its runs, which are not ranked." }
+        }
     })
+}
+
+/// Returns a row for each agent and a column for each setting, where `cell` sums up that pair's runs.
+fn by_agent(
+    results: &Results,
+    agents: &[&str],
+    first_row: Markup,
+    cell: impl Fn(&[&Run]) -> Markup,
+) -> Markup {
+    let settings = results.settings();
+    html! {
+        div.scroll { table {
+            tr { th { "Agent" } @for setting in &settings { th { (setting) } } }
+            (first_row)
+            @for agent in agents {
+                tr { th { (agent) } @for setting in &settings { td { (cell(&results.of(agent, setting))) } } }
+            }
+        } }
+    }
+}
+
+fn median(runs: &[&Run], value: impl Fn(&Run) -> Option<f64>) -> Option<f64> {
+    chart::median(runs.iter().filter_map(|run| value(run)))
 }
 
 fn settings_section(results: &Results) -> Markup {
     let cell = |runs: &[&Run]| {
-        let median = |value: fn(&Run) -> Option<f64>| {
-            Mark::over(0.0, runs.iter().filter_map(|run| value(run))).map(|mark| mark.y)
-        };
-        let gap = gap_text(
-            median(|run| run.score.gap),
-            median(|run| run.score.gap_at_least),
-            median(|run| run.score.gap_at_most),
-        );
-        html! { td { (gap.unwrap_or("–".into())) @if let Some(cost) = median(|run| Some(run.score.cost)) { " " small { (format!("{cost:.3}")) } } } }
+        let [least, most] = [0, 1].map(|end| median(runs, |run| Some(run.score.gap_range()?[end])));
+        let gap = gap_text(None, least, most.or(median(runs, |run| run.score.gap_at_most)));
+        html! {
+            (gap.unwrap_or("–".into()))
+            @if let Some(cost) = median(runs, |run| Some(run.score.cost)) { br; small { (format!("{cost:.3}")) } }
+            @if let [only] = runs { @if only.learning.slots.is_some() { small { ", one seed" } } }
+            @if runs.iter().any(|run| run.is_over_budget()) { br; strong { "over budget" } }
+        }
     };
-    let optimum = |setting: &str| {
-        results.runs().iter().filter(|run| run.setting == setting).find_map(|run| run.score.optimum)
+    let of = |setting| results.runs().iter().filter(move |run| run.setting == setting).map(|run| &run.score);
+    let optimum = |setting| {
+        let bound = || of(setting).filter_map(|score| score.lower_bound).reduce(f64::max);
+        let exact = of(setting).find_map(|score| score.optimum).map(|cost| format!("{cost:.4}"));
+        exact.or_else(|| Some(format!("≥ {:.4}", bound()?))).unwrap_or("–".into())
     };
+    let optima = html! { tr { th { "Optimal cost" } @for setting in results.settings() { td { (optimum(setting)) } } } };
+    let unequal =
+        results.settings().into_iter().filter(|&setting| !of(setting).map(|score| score.steps).all_equal());
     let warned = results.runs().iter().filter_map(|run| Some((&run.setting, run.score.warning.as_ref()?)));
     html! {
         h2 { "By setting" }
-        p { "The median over seeds of the gap, and in small type of the simulated cost. Past exact reach the gap is a range: from the gap to the planner, to the gap to a lower bound." }
-        div.scroll { table {
-            tr { th { "Setting" } th { "Optimum" } @for agent in results.agents() { th { (agent) } } }
-            @for setting in results.settings() {
-                tr {
-                    th { (setting) }
-                    td { (optimum(setting).map_or("–".into(), |cost| format!("{cost:.4}"))) }
-                    @for agent in results.agents() { (cell(&results.of(agent, setting))) }
-                }
-            }
-        } }
+        p { "The median over seeds of the gap, and in small type of the simulated cost." }
+        (by_agent(results, &results.agents(), optima, cell))
+        @if let unequal @ [_, ..] = &unequal.collect_vec()[..] {
+            p { strong { "Warning: " } "not all runs were scored on equally many slots in " (unequal.join(", ")) "." }
+        }
         @for (setting, warning) in warned.unique_by(|&(setting, _)| setting) {
             p { strong { "Warning for " (setting) ": " } (warning) "." }
         }
     }
 }
 
+fn profiles_section(results: &Results, ranking: &Ranking) -> anyhow::Result<Markup> {
+    Ok(html! {
+        @if !ranking.ranks.is_empty() {
+            h2 { "Performance profile" }
+            p { "The share of an agent's ranked runs that come within each gap. A higher curve is better." }
+            (PreEscaped(profiles::performance(results, &ranking.ranks)?))
+        }
+        @if let Some(figure) = profiles::by_difficulty(results, ranking, GAP_FLOOR)? {
+            h2 { "By difficulty" }
+            p { "The median gap. Its marker is at the gap to the planner, and its bar reaches the gap to the bound." }
+            (PreEscaped(figure))
+        }
+    })
+}
+
+fn learning_section(results: &Results) -> Markup {
+    let counted = results.runs().iter().filter(|run| run.learning.slots.is_some());
+    let agents = counted.map(|run| &*run.agent).unique().collect_vec();
+    let count = |number: f64| {
+        format!("{}{}", if number < 0.0 { "−" } else { "" }, HumanCount(number.abs().round() as u64))
+    };
+    let cell = |runs: &[&Run]| {
+        html! {
+            (median(runs, |run| run.learning.cumulative_regret).map_or("–".into(), count))
+            @if let Some(slots) = median(runs, |run| Some(run.learning.slots? as f64)) { br; small { (count(slots)) " slots" } }
+        }
+    };
+    html! {
+        @if !agents.is_empty() {
+            h2 { "Cumulative regret" }
+            p {
+                "What learning cost: the regret summed over all slots of training, as the median over seeds. "
+                "Past exact reach it is measured from the lower bound."
+            }
+            (by_agent(results, &agents, html! {}, cell))
+        }
+    }
+}
+
 fn curves_section(results: &Results) -> anyhow::Result<Markup> {
+    let gap = |point: &Point| point.gap.or(point.gap_at_least);
     let panel = |setting: &str| {
         let points = results.runs().iter().filter(|run| run.setting == setting).flat_map(|run| &run.curve);
-        let has_gaps = points.map(|point| point.gap.is_some()).reduce(|a, b| a && b)?;
+        let has_gaps = points.map(|point| gap(point).is_some()).reduce(|a, b| a && b)?;
         let series = |agent: &str| {
             let points = results.of(agent, setting).into_iter().flat_map(|run| &run.curve);
             let by_slots = points
                 .map(|point| {
-                    (point.slots, point.gap.filter(|_| has_gaps).map_or(point.cost, |gap| 100.0 * gap))
+                    (point.slots, gap(point).filter(|_| has_gaps).map_or(point.cost, |gap| 100.0 * gap))
                 })
                 .into_group_map();
             let marks = by_slots
@@ -149,7 +220,7 @@ fn curves_section(results: &Results) -> anyhow::Result<Markup> {
     Ok(html! {
         @if !panels.is_empty() {
             h2 { "Learning curves" }
-            p { "The median over seeds, with a bar from the best to the worst. Gaps below " (GAP_FLOOR) "% are drawn there." }
+            p { "The median over seeds, with a bar from the best to the worst. Past exact reach the gap is that to the planner. Gaps below " (GAP_FLOOR) "% are drawn there." }
             @for row in panels.chunks(6) { (PreEscaped(chart::figure(row)?)) }
         }
     })

@@ -19,16 +19,19 @@ pub struct Ranking<'a> {
 
 pub struct Rank<'a> {
     pub agent: &'a str,
-    /// The interquartile mean over settings and seeds.
-    pub gap: f64,
-    /// 95%, by resampling seeds within each setting. `None` if no setting has two seeds.
+    /// For each of the ranking's settings and each seed, the least and the most that the gap can be.
+    pub gaps: Vec<Vec<[f64; 2]>>,
+    /// The interquartile mean of each end, over settings and seeds.
+    pub gap: [f64; 2],
+    /// 95%, for the lower end, by resampling seeds within each setting. `None` if no setting has two seeds.
     pub interval: Option<(f64, f64)>,
-    pub runs: usize,
 }
 
+/// Ranks the runs that kept to their budgets, by the lower end of the gap and then by the upper.
 pub fn ranking(results: &Results) -> Ranking<'_> {
     let gaps = |agent: &str, setting: &str| {
-        results.of(agent, setting).iter().filter_map(|run| run.score.gap).collect_vec()
+        let within_budget = results.of(agent, setting).into_iter().filter(|run| !run.is_over_budget());
+        within_budget.filter_map(|run| run.score.gap_range()).collect_vec()
     };
     let (mut agents, mut settings) = (results.agents(), results.settings());
     agents.retain(|agent| settings.iter().any(|setting| !gaps(agent, setting).is_empty()));
@@ -36,14 +39,16 @@ pub fn ranking(results: &Results) -> Ranking<'_> {
         .retain(|setting| !agents.is_empty() && agents.iter().all(|agent| !gaps(agent, setting).is_empty()));
     let rank = |agent| {
         let gaps = settings.iter().map(|setting| gaps(agent, setting)).collect_vec();
-        let interval = gaps.iter().any(|seeds| seeds.len() > 1).then(|| bootstrap(&gaps));
-        Rank { agent, gap: interquartile_mean(&gaps), interval, runs: gaps.concat().len() }
+        let end =
+            |end: usize| gaps.iter().map(|seeds| seeds.iter().map(|gap| gap[end]).collect()).collect_vec();
+        let interval = gaps.iter().any(|seeds| seeds.len() > 1).then(|| bootstrap(&end(0)));
+        Rank { agent, gap: [0, 1].map(|which| interquartile_mean(&end(which))), interval, gaps }
     };
     let ranks = agents
         .into_iter()
         .filter(|_| !settings.is_empty())
         .map(rank)
-        .sorted_by(|a, b| a.gap.total_cmp(&b.gap))
+        .sorted_by(|a, b| a.gap[0].total_cmp(&b.gap[0]).then(a.gap[1].total_cmp(&b.gap[1])))
         .collect();
     Ranking { settings, ranks }
 }

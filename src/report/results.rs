@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::scenario::Scenario;
 use crate::score::Score;
+use crate::score::suite::Terms;
 use crate::store::{JsonFormat, read_at_most};
 use crate::system::memory;
 use crate::train::curve::Point;
@@ -35,6 +36,27 @@ pub struct Run {
     pub score: Score,
     #[serde(default)]
     pub curve: Vec<Point>,
+    #[serde(flatten)]
+    pub terms: Terms,
+    #[serde(flatten)]
+    pub learning: Learning,
+}
+
+/// What an agent's training used, where that was counted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Learning {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slots: Option<u64>,
+    /// The sum of the regrets of those slots.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cumulative_regret: Option<f64>,
+}
+
+impl Run {
+    /// Returns whether it trained on more slots than its suite allows.
+    pub fn is_over_budget(&self) -> bool {
+        self.learning.slots.zip(self.terms.budget).is_some_and(|(slots, budget)| slots > budget)
+    }
 }
 
 /// Parsing and drawing take many times a file's size, so one that memory could not hold is refused.
@@ -59,9 +81,11 @@ impl Results {
 
     /// A run that is here already, exactly, counts once.
     pub fn add(&mut self, run: Run) -> anyhow::Result<()> {
-        let Run { agent, setting, seed, score, curve, .. } = &run;
+        let Run { agent, setting, seed, score, curve, learning, .. } = &run;
         let numbers = [Some(score.cost), score.gap, score.regret, score.optimum]
             .into_iter()
+            .chain(score.gap_range().into_iter().flatten().map(Some))
+            .chain([learning.cumulative_regret])
             .chain(curve.iter().flat_map(|point| [Some(point.cost), point.gap]));
         ensure!(
             numbers.flatten().all(|number| (0.0..LARGEST).contains(&number.abs())),

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::Results;
 
-const OF_SCORE: [&str; 17] = [
+const OF_SCORE: [&str; 18] = [
     "steps",
     "cost",
     "cost_ci95",
@@ -22,12 +22,15 @@ const OF_SCORE: [&str; 17] = [
     "lower_bound",
     "gap_at_most",
     "gap_at_least",
+    "bound_regret",
 ];
+const OF_LEARNING: [&str; 3] = ["slots", "cumulative_regret", "over_budget"];
 
 /// With the `key` of a sweep, two more columns hold the rate of transmission and that key's value.
 pub fn csv(results: &Results, key: Option<&str>) -> anyhow::Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    let headings = ["agent", "setting", "seed", "version", "seconds"].into_iter().chain(OF_SCORE);
+    let headings =
+        ["agent", "setting", "seed", "version", "seconds"].into_iter().chain(OF_SCORE).chain(OF_LEARNING);
     writer.write_record(headings.chain(key.into_iter().flat_map(|key| ["rate", key])).map(text))?;
     for run in results.runs() {
         let score = serde_json::to_value(&run.score)?;
@@ -38,6 +41,11 @@ pub fn csv(results: &Results, key: Option<&str>) -> anyhow::Result<Vec<u8>> {
             text(&run.version),
             run.seconds.to_string(),
         ];
+        let of_learning = [
+            run.learning.slots.map(|slots| slots.to_string()),
+            run.learning.cumulative_regret.map(|regret| regret.to_string()),
+            run.terms.budget.map(|_| run.is_over_budget().to_string()),
+        ];
         let of_sweep = |key: &str| {
             let value = run.setting.strip_prefix(key).and_then(|rest| rest.strip_prefix('='));
             [(1.0 - run.score.averages.idle).to_string(), text(value.unwrap_or_default())]
@@ -46,6 +54,7 @@ pub fn csv(results: &Results, key: Option<&str>) -> anyhow::Result<Vec<u8>> {
             of_run
                 .into_iter()
                 .chain(OF_SCORE.map(|key| score.get(key).map(Value::to_string).unwrap_or_default()))
+                .chain(of_learning.map(Option::unwrap_or_default))
                 .chain(key.into_iter().flat_map(of_sweep)),
         )?;
     }

@@ -3,6 +3,7 @@ use super::results::Run;
 use super::*;
 use crate::scenario::Scenario;
 use crate::score::Score;
+use crate::score::suite::Terms;
 use crate::train::curve::Point;
 
 fn run(agent: &str, setting: &str, seed: u64, gap: f64) -> Run {
@@ -27,7 +28,22 @@ fn run(agent: &str, setting: &str, seed: u64, gap: f64) -> Run {
         seconds: 0.0,
         score,
         curve,
+        terms: Terms::default(),
+        learning: Learning::default(),
     }
+}
+
+/// Returns a run past exact reach, with a bound of 1.
+fn planned(agent: &str, setting: &str, [least, most]: [f64; 2]) -> Run {
+    let score = Score {
+        cost: 1.0 + most,
+        lower_bound: Some(1.0),
+        bound_regret: Some(most),
+        gap_at_least: Some(least),
+        gap_at_most: Some(most + 0.5),
+        ..Score::default()
+    };
+    Run { score, ..run(agent, setting, 0, 0.0) }
 }
 
 fn results(runs: impl IntoIterator<Item = Run>) -> Results {
@@ -58,7 +74,43 @@ fn agents_are_ranked_on_the_settings_that_all_have() {
         (vec!["easy"], "b", "a", None)
     );
     let (low, high) = first.interval.unwrap();
-    assert!((first.gap - 0.15).abs() + (low - 0.1).abs() + (high - 0.2).abs() < 1e-12);
+    assert!((first.gap[0] - 0.15).abs() + (low - 0.1).abs() + (high - 0.2).abs() < 1e-12);
+}
+
+#[test]
+fn ranges_are_ranked_beside_exact_gaps() {
+    let results = results([
+        run("a", "small", 0, 0.0),
+        planned("a", "large", [0.4, 0.6]),
+        run("b", "small", 0, 0.1),
+        planned("b", "large", [0.1, 0.3]),
+    ]);
+    let ranking = ranking(&results);
+    let ranks = ranking.ranks.iter().map(|rank| (rank.agent, range_text(rank.gap))).collect_vec();
+    assert_eq!(ranks, [("b", "10.00% to 20.00%".into()), ("a", "20.00% to 30.00%".into())]);
+    let shares = [0, 1].map(|end| profiles::share_within(&ranking.ranks[0], end, 0.2));
+    assert_eq!(shares, [1.0, 0.5]);
+    assert!(page::page(&results, &[]).unwrap().contains("40.00% to 60.00%"));
+}
+
+#[test]
+fn a_run_over_its_budget_is_marked_and_not_ranked() {
+    let trained = |agent, seed, slots, gap| Run {
+        terms: Terms { budget: Some(1000), ..Terms::default() },
+        learning: Learning { slots: Some(slots), cumulative_regret: Some(12_345.6) },
+        ..run(agent, "s", seed, gap)
+    };
+    let results = results([
+        trained("fair", 0, 1000, 0.5),
+        trained("fair", 1, 1001, 0.0),
+        trained("greedy", 0, 1001, 0.0),
+    ]);
+    let ranks = ranking(&results).ranks;
+    assert_eq!(ranks.iter().map(|rank| (rank.agent, rank.gap)).collect_vec(), [("fair", [0.5, 0.5])]);
+    let page = page::page(&results, &[]).unwrap();
+    assert!(page.contains("greedy</strong> went over budget in 1 of") && page.contains("12,346"));
+    let csv = String::from_utf8(spreadsheet::csv(&results, None).unwrap()).unwrap();
+    assert!(csv.contains(",1000,12345.6,false\n") && csv.contains(",1001,12345.6,true\n"), "{csv}");
 }
 
 #[test]
@@ -66,6 +118,11 @@ fn names_stay_text() {
     let results = results([
         run("<script>alert(1)</script>", "=cmd|' /C calc'!A0", 0, 0.1),
         run("a,\"b\"", "</svg><img src=x>", 0, 0.2),
+        Run {
+            terms: Terms { difficulty: Some("<img src=y>".into()), budget: Some(1), ..Terms::default() },
+            learning: Learning { slots: Some(1), cumulative_regret: Some(1.0) },
+            ..run("<script>alert(1)</script>", "</svg><img src=x>", 0, 0.2)
+        },
     ]);
     let page = page::page(&results, &[]).unwrap();
     assert!(!page.contains("<script") && !page.contains("<img") && page.contains("&lt;script&gt;alert(1)"));

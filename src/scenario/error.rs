@@ -25,7 +25,7 @@ impl ScenarioError {
         Self { key: key.into(), ..Self::new(cause) }
     }
 
-    pub(super) fn mend(self, mend: impl Into<String>) -> Self {
+    pub(crate) fn mend(self, mend: impl Into<String>) -> Self {
         Self { mend: Some(mend.into()), ..self }
     }
 

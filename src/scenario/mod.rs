@@ -11,6 +11,7 @@ mod validate;
 
 use std::path::Path;
 
+use itertools::Itertools;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::overrides::MAX_TOML_BYTES;
@@ -25,11 +26,24 @@ pub(crate) const MAX_STATES: u32 = 64;
 pub(crate) const MAX_CAP: u32 = 255;
 pub(crate) const DEFAULT_PRESET: &str = PRESETS[0].0;
 
-const PRESETS: [(&str, &str); 4] = [
-    ("paper-receivers", include_str!("../../scenarios/paper-receivers.toml")),
-    ("paper-risk", include_str!("../../scenarios/paper-risk.toml")),
-    ("paper-actions", include_str!("../../scenarios/paper-actions.toml")),
-    ("paper-dwell", include_str!("../../scenarios/paper-dwell.toml")),
+/// Pairs each name with the text of its file in scenarios/.
+macro_rules! presets {
+    ($($name:literal),*) => { &[$(($name, include_str!(concat!("../../scenarios/", $name, ".toml")))),*] };
+}
+
+const PRESETS: &[(&str, &str)] = presets![
+    "paper-receivers",
+    "paper-risk",
+    "paper-actions",
+    "paper-dwell",
+    "plain-16",
+    "queue-16",
+    "road-32",
+    "rhythm-16",
+    "edge-32",
+    "queue-64",
+    "late-256",
+    "deadline-256"
 ];
 
 /// A valid scenario. Each constructor takes overrides, written `key=value`.
@@ -55,7 +69,7 @@ impl PartialEq for Scenario {
 }
 
 impl Scenario {
-    /// One of `paper-receivers`, `paper-risk`, `paper-actions` and `paper-dwell`.
+    /// Returns a built-in scenario, such as `paper-receivers` or `queue-64`. docs/scenarios.md lists them.
     pub fn preset(name: &str, overrides: &[&str]) -> Result<Self, ScenarioError> {
         match PRESETS.iter().find(|(preset, _)| *preset == name) {
             Some((_, text)) => parse::parse(text, overrides).map_err(|error| error.within(name)),
@@ -210,7 +224,7 @@ impl<'de> Deserialize<'de> for Scenario {
 }
 
 fn presets_hint() -> String {
-    format!("the presets are {}", PRESETS.map(|(name, _)| name).join(", "))
+    format!("the presets are {}", PRESETS.iter().map(|(name, _)| name).join(", "))
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! How good an agent is.
 
 mod evaluation;
+mod generated;
 mod map;
 pub(crate) mod suite;
 mod summary;

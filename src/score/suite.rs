@@ -1,5 +1,9 @@
 //! Named sets of scenarios to benchmark on.
 
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+
+use super::generated;
 use crate::scenario::{Scenario, ScenarioError};
 
 /// One of the paper's four result figures.
@@ -11,6 +15,8 @@ pub enum Figure {
     Dwell,
 }
 
+/// A named scenario of a suite or a sweep.
+#[derive(Clone)]
 pub struct Setting {
     pub name: String,
     pub scenario: Scenario,
@@ -18,7 +24,41 @@ pub struct Setting {
     pub x: f64,
     /// Its panel in that figure, if there are several.
     pub law: &'static str,
+    pub terms: Terms,
 }
+
+/// What a suite fixes beside a setting's scenario, so that runs are comparable.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Terms {
+    /// The most slots that a ranked run may train on.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub budget: Option<u64>,
+    /// The seed of every evaluation. Without one, each run is scored with its own seed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scoring_seed: Option<u64>,
+    /// What makes the setting hard.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub difficulty: Option<String>,
+}
+
+// Published scores rest on the next three constants, and on those presets. A change needs a new suite.
+/// A power of two, so that the usual batches and rollouts end exactly on it.
+const BUDGET: u64 = 1 << 19;
+const SCORING_SEED: u64 = 20_261_221;
+/// Each preset of the ladder with its difficulty, from easy to unsolved.
+const LADDER: [(&str, &str); 8] = [
+    ("plain-16", "many equal receivers"),
+    ("queue-16", "a slow source"),
+    ("road-32", "mixed dwell laws"),
+    ("rhythm-16", "sending early"),
+    ("edge-32", "unequal receivers"),
+    ("queue-64", "many actions"),
+    ("deadline-256", "a distant deadline"),
+    ("late-256", "late rewards"),
+];
+
+const GENERATED_BY_DEFAULT: u64 = 20;
+const MOST_GENERATED: u64 = 10_000;
 
 pub const DWELL_LAWS: [&str; 3] = ["geometric", "deterministic", "power-law"];
 
@@ -35,20 +75,66 @@ const QUICK: [(&str, &[&str]); 6] = [
     ),
 ];
 
+/// Returns the settings of `quick`, `paper`, `ladder` or `generated[:COUNT[:SEED]]`.
 pub fn suite(name: &str) -> Result<Vec<Setting>, ScenarioError> {
-    match name {
-        "quick" => QUICK
+    match name.split(':').collect_vec()[..] {
+        ["quick"] => QUICK
             .iter()
             .map(|(name, overrides)| setting(name.to_string(), "paper-receivers", overrides, 0))
             .collect(),
-        "paper" => Ok(Figure::ALL
+        ["paper"] => Figure::ALL.iter().map(|figure| figure.settings()).flatten_ok().collect(),
+        ["ladder"] => LADDER
             .iter()
-            .map(|figure| figure.settings())
-            .collect::<Result<Vec<_>, _>>()?
-            .into_iter()
-            .flatten()
-            .collect()),
-        _ => Err(ScenarioError::new(format!("no suite is named {name:?}; the suites are quick and paper"))),
+            .map(|&(name, difficulty)| Ok(fixed(name.into(), Scenario::preset(name, &[])?, Some(difficulty))))
+            .collect(),
+        ["generated", ref numbers @ ..] => generated_settings(numbers),
+        _ => Err(ScenarioError::new(format!(
+            "no suite is named {name:?}; the suites are quick, paper, ladder and generated"
+        ))),
+    }
+}
+
+/// Keeps the settings that are named, or all if none is.
+pub fn choose(mut settings: Vec<Setting>, names: &[String]) -> Result<Vec<Setting>, ScenarioError> {
+    if let Some(unknown) = names.iter().find(|&name| settings.iter().all(|setting| setting.name != *name)) {
+        let known = settings.iter().map(|setting| &setting.name).take(40).join(", ");
+        return Err(ScenarioError::new(format!("this suite has no setting named {unknown:?}"))
+            .mend(format!("it has {known}")));
+    }
+    settings.retain(|setting| names.is_empty() || names.contains(&setting.name));
+    Ok(settings)
+}
+
+fn generated_settings(numbers: &[&str]) -> Result<Vec<Setting>, ScenarioError> {
+    let (count, seed) = match numbers.iter().map(|number| number.parse()).collect_vec()[..] {
+        [] => (GENERATED_BY_DEFAULT, 0),
+        [Ok(count @ 1..=MOST_GENERATED)] => (count, 0),
+        [Ok(count @ 1..=MOST_GENERATED), Ok(seed)] => (count, seed),
+        _ => {
+            return Err(ScenarioError::new(format!(
+                "expected generated:COUNT or generated:COUNT:SEED, with a COUNT from 1 to {MOST_GENERATED}, \
+                 but got generated:{}",
+                numbers.join(":")
+            )));
+        }
+    };
+    let named = |(index, scenario): (u64, Result<_, _>)| {
+        Ok(fixed(format!("generated/{seed}/{index}"), scenario?, None))
+    };
+    (0..count).zip(generated::scenarios(seed)).map(named).collect()
+}
+
+/// Returns a setting whose budget and source paths are fixed.
+fn fixed(name: String, scenario: Scenario, difficulty: Option<&str>) -> Setting {
+    let (budget, scoring_seed) = (Some(BUDGET), Some(SCORING_SEED));
+    let terms = Terms { budget, scoring_seed, difficulty: difficulty.map(Into::into) };
+    Setting { terms, ..Setting::new(name, scenario, 0.0) }
+}
+
+impl Setting {
+    /// Returns a setting with no terms, at the place `x` of a figure.
+    pub fn new(name: String, scenario: Scenario, x: f64) -> Self {
+        Self { name, scenario, x, law: "", terms: Terms::default() }
     }
 }
 
@@ -88,5 +174,5 @@ impl Figure {
 }
 
 fn setting(name: String, preset: &str, overrides: &[&str], x: u32) -> Result<Setting, ScenarioError> {
-    Ok(Setting { name, scenario: Scenario::preset(preset, overrides)?, x: x.into(), law: "" })
+    Ok(Setting::new(name, Scenario::preset(preset, overrides)?, x.into()))
 }

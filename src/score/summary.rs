@@ -95,6 +95,14 @@ fn ratio(cost: f64, base: f64) -> Option<f64> {
 }
 
 impl Score {
+    /// Returns the least and the most that the gap to the optimum can be. With an oracle they are equal.
+    pub(crate) fn gap_range(&self) -> Option<[f64; 2]> {
+        // The regret gives the gap to the bound with far less noise than `gap_at_most` has.
+        let to_bound = || ratio(self.bound_regret?, self.lower_bound?);
+        let least = self.gap.or(self.gap_at_least)?;
+        Some([least, self.gap.or_else(to_bound).or(self.gap_at_most)?.max(least)])
+    }
+
     /// Adds the gap to the planner, whose cost on the same paths this is.
     pub(super) fn beside(self, planner_cost: f64) -> Self {
         // Noise can put the planner's cost below the bound, and the range must not turn over.

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use super::suite::suite;
+use super::suite::{Setting, suite};
 use super::*;
 use crate::agent::{Agent, AgentError, Baseline};
 use crate::model::Model;
@@ -158,4 +158,41 @@ fn a_source_whose_states_rarely_mix_gets_a_longer_burn_in() {
     let score = evaluate(&mut oracle, model, Yardstick::None, 1_000_000, 0).unwrap();
     assert!((score.cost - oracle.solution().cost).abs() < 1.7 * score.cost_ci95, "{score:?}");
     assert_eq!(score.warning, None);
+}
+
+/// Published scores rest on these. If this test fails, undo the change, or give it a new suite's name.
+#[test]
+fn the_fixed_suites_never_change() {
+    let checksum = |name| {
+        let describe = |setting: Setting| {
+            format!(
+                "{} {:?} {:?} {}",
+                setting.name, setting.terms.budget, setting.terms.scoring_seed, setting.scenario
+            )
+        };
+        crc32fast::hash(suite(name).unwrap().into_iter().map(describe).join("").as_bytes())
+    };
+    assert_eq!(["ladder", "generated:100:7"].map(checksum), [683_735_402, 1_440_052_890]);
+}
+
+#[test]
+fn generated_scenarios_differ_and_each_has_a_quick_oracle() {
+    let texts = |name| suite(name).unwrap().iter().map(|setting| setting.scenario.to_string()).collect_vec();
+    assert_eq!(texts("generated:3"), texts("generated")[..3]);
+    assert!([texts("generated:500"), texts("generated:500:1")].concat().iter().all_unique());
+    let solver = Solver::new(uncached());
+    for Setting { name, scenario, .. } in suite("generated").unwrap() {
+        assert_eq!(scenario.warnings(), [""; 0], "{name}");
+        let planner = solver.planner(&Model::new(scenario).into(), &|_| true).unwrap();
+        assert!(planner.solution().exact && planner.solution().cost > 0.01, "{name}");
+    }
+}
+
+#[test]
+fn a_suite_that_does_not_exist_is_refused() {
+    for name in
+        ["", "ladder:1", "generated:0", "generated:x", "generated:1:-1", "generated:10001", "generated:1:2:3"]
+    {
+        assert!(suite(name).err().unwrap().to_string().contains("generated"), "{name}");
+    }
 }

@@ -3,6 +3,7 @@
 pub mod curve;
 mod directory;
 mod plan;
+mod regret;
 mod training;
 
 use std::path::PathBuf;

@@ -6,6 +6,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::curve::Point;
+use super::regret::RegretSum;
 use super::{Plan, TrainError};
 use crate::agent::dqn::{Device, DqnError, Learner};
 use crate::model::Model;
@@ -23,6 +24,7 @@ pub struct Training {
     record: Record,
     model: Arc<Model>,
     learner: Learner,
+    regret: Option<RegretSum>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,7 +48,7 @@ impl Training {
     pub fn start(plan: Plan, device: Device) -> Result<Self, TrainError> {
         let model = Arc::new(Model::new(plan.scenario.clone()));
         let learner = Learner::start(&model, &plan.recipe, plan.seed, device, &plan.first_weights)?;
-        Ok(Self { record: Record { plan, curve: Vec::new(), seconds: 0.0 }, model, learner })
+        Ok(Self { record: Record { plan, curve: Vec::new(), seconds: 0.0 }, model, learner, regret: None })
     }
 
     pub fn checkpoint(&mut self) -> Result<Vec<u8>, TrainError> {
@@ -69,6 +71,21 @@ impl Training {
         Ok(self.learner.weights()?)
     }
 
+    /// Runs a training that has just started to its end, and returns its cumulative regret if the yardstick
+    /// gives one. `watch` is told the slots used and the latest point, and interrupts by returning false.
+    pub fn finish_counting_regret(
+        &mut self,
+        yardstick: &Yardstick,
+        mut watch: impl FnMut(u64, Option<Point>) -> bool,
+    ) -> Result<Option<f64>, TrainError> {
+        self.regret = RegretSum::new(yardstick, self.record.plan.recipe.environments as usize);
+        let mut latest = None;
+        while let Some(point) = self.next_point(yardstick, &mut |slots| watch(slots, latest))? {
+            latest = Some(point);
+        }
+        Ok(self.regret.take().map(|regret| regret.total))
+    }
+
     /// Trains up to the next point and scores it, or returns `None` at the end. The first point is the
     /// untrained network. `watch` is told the slots used, and interrupts by returning false.
     pub fn next_point(
@@ -84,8 +101,11 @@ impl Training {
         };
         while !self.learner.has_reached(goal) {
             let start = Instant::now();
-            self.learner.advance(goal)?;
+            let log = self.learner.advance(goal, self.regret.is_some())?;
             self.record.seconds += start.elapsed().as_secs_f64();
+            if let Some(regret) = &mut self.regret {
+                regret.add(&log, &self.model, yardstick).map_err(EvaluationError::from)?;
+            }
             if !watch(self.learner.slots()) {
                 return Err(TrainError::Interrupted);
             }

@@ -3,6 +3,7 @@
 mod access;
 mod agents;
 mod architecture;
+mod benchmarks;
 mod commands;
 mod lifecycle;
 mod limits;

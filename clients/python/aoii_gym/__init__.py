@@ -5,11 +5,12 @@ Importing this package registers `aoii_gym/AoII-v0` with Gymnasium.
 
 import gymnasium
 
-from aoii_gym._benchmark import Setting, benchmark
+from aoii_gym._benchmark import benchmark
 from aoii_gym._client import Client, evaluate, explain
 from aoii_gym._env import AoIIEnv
 from aoii_gym._errors import PoolLostError, ServerError
 from aoii_gym._records import CurvePoint, MixedPolicy, Score, Solution, SolveProgress
+from aoii_gym._setting import Setting
 from aoii_gym._vector import AoIIVectorEnv
 
 __all__ = [

@@ -5,24 +5,17 @@ import sys
 import time
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any, Unpack
 
 from aoii_gym import _native
 from aoii_gym._arrays import Observation, Regret, is_features, whole_number
 from aoii_gym._client import Client
-from aoii_gym._endpoint import Endpoint, StrPath
+from aoii_gym._endpoint import Endpoint, StrPath, with_hidden_token
 from aoii_gym._policy import Policy
 from aoii_gym._records import CurvePoint, Score
 from aoii_gym._scenario import Scenario, resolve
-
-
-@dataclass(frozen=True)
-class Setting:
-    name: str
-    scenario: dict[str, Any]
-    """Resolved, with every key. Pass it on as `scenario=`."""
-
+from aoii_gym._setting import Setting
 
 Build = Callable[[Setting, int], Policy | tuple[Policy, Iterable[CurvePoint]]]
 
@@ -33,6 +26,8 @@ def benchmark(
     agent: str,
     out: StrPath,
     suite: str | Mapping[str, Scenario] = "quick",
+    settings: Iterable[str] = (),
+    budget: int | None = None,
     seeds: Iterable[int] = (0, 1, 2),
     observation: Observation | None = None,
     steps: int | None = None,
@@ -48,7 +43,10 @@ def benchmark(
             of a policy and its learning curve.
         agent: The name under which the runs are saved. Agents can share a file.
         out: The results file, for `aoii-gym report`.
-        suite: `quick`, `paper`, or your own scenarios by name.
+        suite: `quick`, `paper`, `ladder`, `generated`, `generated:COUNT:SEED`, or your own
+            scenarios by name.
+        settings: Runs only these settings of the suite.
+        budget: For your own scenarios, the most slots that a ranked run may train on.
         observation, steps, regret: As for `evaluate`. The default `regret` fixes the work of
             planning, so that gaps do not depend on the machine.
     """
@@ -61,42 +59,73 @@ def benchmark(
         raise ValueError(f"expected regret True, False or 'bound', got {regret!r}")
     if steps is not None:
         whole_number(steps, "steps", least=1)
-    if isinstance(suite, str):
-        scenarios = dict(_native.suite(suite))
-    else:
-        scenarios = {str(name): resolve(scenario) for name, scenario in suite.items()}
+    chosen = _native.choose(_settings(suite, budget), _names(settings))
     results = _native.ResultsFile(out)
-    runs = {(run["agent"], run["setting"], run["seed"]): run for run in results.runs(scenarios)}
-    wanted = [(agent, name, seed) for name in scenarios for seed in seeds]
+    runs = {(run["agent"], run["setting"], run["seed"]): run for run in results.runs(chosen)}
+    wanted = [(fixed, seed) for fixed in chosen for seed in seeds]
 
     with Client(**endpoint) as client:
         version = client._native.version()
-        for scenario in scenarios.values():
-            client._native.check(scenario)
-        for number, key in enumerate(wanted, start=1):
-            if key in runs:
+        for fixed in chosen:
+            client._native.check(fixed.scenario)
+        for number, (fixed, seed) in enumerate(wanted, start=1):
+            if (agent, fixed.name, seed) in runs:
                 continue
-            _, name, seed = key
+            setting = Setting(
+                fixed.name,
+                tomllib.loads(fixed.scenario.toml),
+                budget=fixed.budget,
+                difficulty=fixed.difficulty,
+            )
+            setting._training.endpoint = with_hidden_token(endpoint)
+            setting._training.regret = "bound" if regret is None else regret
             start = time.perf_counter()
-            built = build(Setting(name, tomllib.loads(scenarios[name].toml)), seed)
+            built = build(setting, seed)
             seconds = time.perf_counter() - start
             policy, curve = built if isinstance(built, tuple) else (built, ())
-            keys = tomllib.loads(scenarios[name].toml)
             score = client.evaluate(
-                policy, keys, observation=observation, steps=steps, seed=seed, regret=regret
+                policy,
+                tomllib.loads(fixed.scenario.toml),
+                observation=observation,
+                steps=steps,
+                seed=seed if fixed.scoring_seed is None else fixed.scoring_seed,
+                regret=regret,
             )
-            runs[key] = results.add(
+            points = [_point(point) for point in curve]
+            # A curve also tells of slots in environments that the setting did not make.
+            slots = max([setting.slots, *(point["slots"] for point in points)])
+            has_regret = setting._training.regret and 0 < slots == setting.slots
+            run = runs[agent, fixed.name, seed] = results.add(
                 agent=agent,
-                setting=name,
-                scenario=scenarios[name],
+                setting=fixed,
                 seed=seed,
                 version=version,
                 seconds=seconds,
                 score=json.dumps(replace(score, agent=agent).as_dict()),
-                curve=json.dumps([_point(point) for point in curve], allow_nan=False),
+                curve=json.dumps(points, allow_nan=False),
+                slots=slots or None,
+                cumulative_regret=setting.cumulative_regret if has_regret else None,
             )
-            print(f"[{number}/{len(wanted)}] {name}, seed {seed}: {_brief(score)}", file=sys.stderr)
-    return [runs[key] for key in wanted]
+            note = f"{fixed.name}, seed {seed}: {_brief(score)}"
+            if "over_budget" in run:
+                note += (
+                    f"; not ranked, since {slots:,} slots are over the budget of {fixed.budget:,}"
+                )
+            print(f"[{number}/{len(wanted)}] {note}", file=sys.stderr)
+    return [runs[agent, fixed.name, seed] for fixed, seed in wanted]
+
+
+def _settings(suite: str | Mapping[str, Scenario], budget: int | None) -> list[_native.Setting]:
+    if not isinstance(suite, str):
+        budget = None if budget is None else whole_number(budget, "budget")
+        return [_native.Setting(str(name), resolve(each), budget) for name, each in suite.items()]
+    if budget is not None:
+        raise ValueError(f"budget is for your own scenarios: the suite {suite!r} fixes its terms")
+    return _native.suite(suite)
+
+
+def _names(settings: Iterable[str]) -> list[str]:
+    return [settings] if isinstance(settings, str) else list(settings)
 
 
 def _point(point: CurvePoint) -> dict[str, Any]:

@@ -48,7 +48,7 @@ class AoIIVectorEnv(Hosted, VectorEnv[Array, ArrayLike, Array]):
         mask = options.pop("reset_mask", None)
         if options:
             raise ValueError(f"the only reset option is 'reset_mask', got {list(options)}")
-        observations = self._pool.reset(_seeds(seed), self._mask_bytes(mask))
+        observations = self._pool.reset(as_seeds(seed), self._mask_bytes(mask))
         if isinstance(seed, int):
             super().reset(seed=seed)
         zeros = {name: np.zeros(self.num_envs, np.float32) for name in self._pool.extra_names}
@@ -88,7 +88,7 @@ class AoIIVectorEnv(Hosted, VectorEnv[Array, ArrayLike, Array]):
         return array.tobytes()
 
 
-def _seeds(seed: Any) -> int | list[int | None] | None:
+def as_seeds(seed: Any) -> int | list[int | None] | None:
     if np.ndim(seed) > 0:
         return [None if each is None else whole_number(each, "seed") for each in seed]
     return None if seed is None else whole_number(seed, "seed")

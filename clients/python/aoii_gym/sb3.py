@@ -1,7 +1,7 @@
 """Stable-Baselines3 adapters. Needs the `sb3` extra."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any, Self, Unpack
 
 import gymnasium
 from gymnasium.vector import AutoresetMode
@@ -27,7 +27,16 @@ class AoIIVecEnv(VecEnv):
     """
 
     def __init__(self, num_envs: int = 1, **options: Unpack[Options]) -> None:
-        envs = AoIIVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+        self._wrap(AoIIVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options))
+
+    @classmethod
+    def _around(cls, envs: AoIIVectorEnv) -> Self:
+        """Adapts environments that reset in the step that ends their episode."""
+        adapter = cls.__new__(cls)
+        adapter._wrap(envs)
+        return adapter
+
+    def _wrap(self, envs: AoIIVectorEnv) -> None:
         self._envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 

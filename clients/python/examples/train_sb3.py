@@ -1,4 +1,4 @@
-"""Trains Stable-Baselines3's DQN or PPO over gRPC, and scores it beside the baselines."""
+"""Trains Stable-Baselines3's DQN or PPO, and scores it beside the baselines."""
 
 import argparse
 import json
@@ -12,13 +12,18 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 import aoii_gym
-from aoii_gym.sb3 import AoIIVecEnv, GapCallback
+from aoii_gym.sb3 import GapCallback
+
+# Each number of the replay buffer's observations takes 8 bytes, so this is 2 GiB.
+MOST_REPLAYED_NUMBERS = 2**28
 
 
-def make_dqn(scenario: str, seed: int) -> DQN:
+def make_dqn(setting: aoii_gym.Setting, seed: int) -> DQN:
+    envs = setting.make_sb3_vec(64, seed=seed, observation="features")
     return DQN(
         "MlpPolicy",
-        AoIIVecEnv(64, scenario=scenario, observation="features"),
+        envs,
+        buffer_size=min(1_000_000, MOST_REPLAYED_NUMBERS // envs.observation_space.shape[0]),
         gamma=0.9,
         learning_rate=lambda remaining: 2e-3 * remaining,
         batch_size=256,
@@ -29,10 +34,10 @@ def make_dqn(scenario: str, seed: int) -> DQN:
     )
 
 
-def make_ppo(scenario: str, seed: int) -> PPO:
+def make_ppo(setting: aoii_gym.Setting, seed: int) -> PPO:
     return PPO(
         "MlpPolicy",
-        AoIIVecEnv(256, scenario=scenario, observation="features"),
+        setting.make_sb3_vec(256, seed=seed, observation="features"),
         gamma=0.9,
         gae_lambda=0.5,
         learning_rate=lambda remaining: 5e-3 * remaining,
@@ -59,11 +64,13 @@ def main() -> None:
     # As a container's first process, Python would otherwise ignore SIGTERM.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     torch.set_num_threads(1)  # More threads only slow a network this small.
-    model: BaseAlgorithm = algorithms[args.algorithm](args.scenario, args.seed)
+    setting = aoii_gym.Setting(args.scenario, aoii_gym.Client().check(args.scenario))
+    model: BaseAlgorithm = algorithms[args.algorithm](setting, args.seed)
     model.tensorboard_log = args.out and str(args.out)
     start = time.perf_counter()
     model.learn(args.slots, callback=GapCallback(every=max(args.slots // 5, 1)))
     print(f"Trained on {model.num_timesteps:,} slots in {time.perf_counter() - start:.0f} s.")
+    print(f"The cumulative regret of training was {setting.cumulative_regret:,.0f}.")
 
     scores = [aoii_gym.evaluate(policy, args.scenario) for policy in (model, "tbp", "maup")]
     for score in scores:

@@ -30,9 +30,11 @@ pub enum Request {
     },
     /// Answers the states in the payload with greedy actions.
     Act,
-    /// Trains for a moment, up to `goal` slots at most.
+    /// Trains for a moment, up to `goal` slots at most. If it `logs`, the answer's payload holds each step's
+    /// states and then its actions.
     Advance {
         goal: u64,
+        logs: bool,
     },
     Weights,
     Save,

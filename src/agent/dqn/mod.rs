@@ -55,9 +55,9 @@ impl Learner {
         self.progress.has_reached(goal)
     }
 
-    /// Trains for a moment, up to `goal` slots at most.
-    pub fn advance(&mut self, goal: u64) -> Result<(), DqnError> {
-        self.ask(&Request::Advance { goal }, &[]).map(drop)
+    /// Trains for a moment, up to `goal` slots at most. If it `logs`, returns each step's states and actions.
+    pub fn advance(&mut self, goal: u64, logs: bool) -> Result<Vec<u8>, DqnError> {
+        self.ask(&Request::Advance { goal, logs }, &[])
     }
 
     /// The network as safetensors.

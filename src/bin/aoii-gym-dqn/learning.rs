@@ -89,11 +89,15 @@ impl Dqn {
     /// Makes one update if one is due, and otherwise steps the environments once.
     ///
     /// One step can make thousands of updates due, and a training must be able to stop between them.
-    pub fn advance(&mut self) -> Result<(), DqnError> {
+    pub fn advance(&mut self, log: Option<&mut Vec<u8>>) -> Result<(), DqnError> {
         if self.progress().owes_updates {
             self.update()?;
         } else {
             let actions = self.epsilon_greedy()?;
+            if let Some(log) = log {
+                log.extend_from_slice(self.replay.latest_states());
+                log.extend_from_slice(bytemuck::cast_slice(&actions));
+            }
             let (mut next_states, mut rewards) = (Vec::new(), Vec::new());
             self.environments.step(&actions, &mut next_states, &mut rewards);
             self.replay.record(&actions, &rewards, &next_states);

@@ -80,13 +80,15 @@ impl Job {
             }
             (Request::Act, Self::Acting(network, parameters)) => return network.act(parameters, payload),
             (Request::Act, Self::Training(dqn, _)) => return dqn.network.act(&dqn.online, payload),
-            (Request::Advance { goal }, Self::Training(dqn, threads)) => threads.install(|| {
-                let start = Instant::now();
-                while !dqn.progress().has_reached(goal) && start.elapsed() < TURN {
-                    dqn.advance()?;
-                }
-                Ok::<_, DqnError>(())
-            })?,
+            (Request::Advance { goal, logs }, Self::Training(dqn, threads)) => {
+                return threads.install(|| {
+                    let (start, mut log) = (Instant::now(), logs.then(Vec::new));
+                    while !dqn.progress().has_reached(goal) && start.elapsed() < TURN {
+                        dqn.advance(log.as_mut())?;
+                    }
+                    Ok(log.unwrap_or_default())
+                });
+            }
             (Request::Weights, Self::Training(dqn, _)) => return dqn.weights(),
             (Request::Save, Self::Training(dqn, _)) => return dqn.save(),
             (Request::Restore, Self::Training(dqn, _)) => dqn.restore(payload)?,

@@ -56,12 +56,8 @@ impl Axis {
             self.linear_places().unwrap_or_else(|| (0..self.values.len()).map(|at| at as f64).collect());
         let setting = |(value, x)| {
             let name = self.setting_name(value);
-            Ok(Setting {
-                scenario: load(&name).with_context(|| format!("cannot sweep to {name}"))?,
-                name,
-                x,
-                law: "",
-            })
+            let scenario = load(&name).with_context(|| format!("cannot sweep to {name}"))?;
+            Ok(Setting::new(name, scenario, x))
         };
         self.values.iter().map(String::as_str).zip(places).map(setting).collect()
     }

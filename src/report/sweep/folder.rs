@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::ensure;
 use itertools::iproduct;
 
-use crate::report::{BenchmarkFile, NewRun, Results};
+use crate::report::{BenchmarkFile, Learning, NewRun, Results};
 use crate::score::Score;
 use crate::score::suite::Setting;
 use crate::train::curve::Point;
@@ -17,6 +17,8 @@ pub struct Sweep {
     pub folder: PathBuf,
     pub settings: Vec<Setting>,
     results_file: PathBuf,
+    /// Whether DQNs are trained in run directories, which stay in the folder.
+    keeps_runs: bool,
 }
 
 /// One agent on one setting with one seed.
@@ -35,7 +37,12 @@ pub fn results_file(folder: &Path, name: &str) -> PathBuf {
 impl Sweep {
     /// `name` is that of the results file. Nothing is written yet.
     pub fn new(folder: &Path, name: &str, settings: Vec<Setting>) -> Self {
-        Self { folder: folder.into(), settings, results_file: results_file(folder, name) }
+        Self { folder: folder.into(), settings, results_file: results_file(folder, name), keeps_runs: true }
+    }
+
+    /// Returns a sweep that writes nothing but its results file.
+    pub fn in_file(path: &Path, settings: Vec<Setting>) -> Self {
+        Self { folder: PathBuf::new(), settings, results_file: path.into(), keeps_runs: false }
     }
 
     pub fn results(&self) -> anyhow::Result<Results> {
@@ -70,7 +77,7 @@ impl Sweep {
     }
 
     /// Returns where a task's DQN is trained. A user's value never becomes a path unless it is plain.
-    pub fn run_directory(&self, task: Task) -> PathBuf {
+    pub fn run_directory(&self, task: Task) -> Option<PathBuf> {
         let name = task.setting.name.replace([' ', '='], "-");
         let is_plain = name.len() <= LONGEST_FOLDER_NAME
             && name.starts_with(char::is_alphabetic)
@@ -81,7 +88,8 @@ impl Sweep {
         } else {
             format!("setting-{:08x}", crc32fast::hash(task.setting.name.as_bytes()))
         };
-        self.folder.join("runs").join(name).join(format!("{}-{}", task.agent.replace(':', "-"), task.seed))
+        let run = format!("{}-{}", task.agent.replace(':', "-"), task.seed);
+        self.keeps_runs.then(|| self.folder.join("runs").join(name).join(run))
     }
 
     pub fn record(
@@ -89,6 +97,7 @@ impl Sweep {
         Task { agent, setting, seed, .. }: Task,
         score: Score,
         curve: &[Point],
+        cumulative_regret: Option<f64>,
     ) -> anyhow::Result<()> {
         let run = NewRun {
             agent,
@@ -99,6 +108,8 @@ impl Sweep {
             seconds: curve.last().map_or(0.0, |point| point.seconds),
             score: serde_json::to_value(Score { agent: agent.into(), ..score })?,
             curve: serde_json::to_value(curve)?,
+            terms: &setting.terms,
+            learning: Learning { slots: curve.last().map(|point| point.slots), cumulative_regret },
         };
         BenchmarkFile::open(&self.results_file)?.add(run).map(drop)
     }

@@ -109,6 +109,9 @@ impl AgentService for Service {
             let settings = settings.map(|setting| get_suite_response::Setting {
                 name: setting.name,
                 scenario: Some((&setting.scenario).into()),
+                budget: setting.terms.budget,
+                scoring_seed: setting.terms.scoring_seed,
+                difficulty: setting.terms.difficulty,
             });
             Ok(GetSuiteResponse { settings: settings.collect() })
         })

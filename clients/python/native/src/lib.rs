@@ -25,11 +25,11 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
-        benchmark::ResultsFile,
+        benchmark::{Meter, ResultsFile, Setting, choose, suite},
         client::Client,
         endpoint::Endpoint,
         pool::Pool,
-        scenario::{Scenario, suite},
+        scenario::Scenario,
     };
 
     /// Runs the `aoii-gym` command, and returns its exit status.

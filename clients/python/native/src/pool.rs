@@ -14,6 +14,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyTuple};
 
 use crate::arrays::{Layout, weighed};
+use crate::benchmark::Meter;
 use crate::endpoint::Endpoint;
 use crate::errors::{exception, pool_exception};
 use crate::history::History;
@@ -45,6 +46,7 @@ struct State {
     /// The result of that step, until Python has it for certain.
     unreceived: Option<Py<PyTuple>>,
     history: History,
+    meter: Option<Py<Meter>>,
 }
 
 #[derive(FromPyObject)]
@@ -101,6 +103,7 @@ impl Pool {
             actions: Vec::new(),
             unreceived: None,
             history: History::default(),
+            meter: None,
         };
         Ok(Self { size, extra_names: names.collect(), layout, weight, state: Owned::new(state) })
     }
@@ -169,7 +172,13 @@ impl Pool {
                     let environments = &mut state.environments;
                     transition =
                         weighed(py, self.weight, || environments.try_receive()).map_err(pool_exception)?;
-                    transition.iter().for_each(|step| state.history.record(&state.actions, &step.states));
+                    if let Some(step) = &transition {
+                        state.history.record(&state.actions, &step.states);
+                        state
+                            .meter
+                            .iter()
+                            .for_each(|meter| meter.borrow_mut(py).count(self.size, &step.regrets));
+                    }
                 }
                 Ok(state.unreceived.as_ref().map(|kept| kept.clone_ref(py)))
             })?;
@@ -189,6 +198,11 @@ impl Pool {
     #[setter]
     fn set_received(&self, py: Python, is_received: bool) -> PyResult<()> {
         self.state.change(py, |state| state.unreceived.take_if(|_| is_received)).map(drop)
+    }
+
+    /// Adds each step from now on to `meter`, exactly once.
+    fn count_into(&self, py: Python, meter: Py<Meter>) -> PyResult<()> {
+        self.state.change(py, |state| state.meter = Some(meter))
     }
 
     /// Keeps the last `capacity` slots from now on, after these, which are as `frames` gave them.

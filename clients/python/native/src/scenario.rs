@@ -107,12 +107,6 @@ impl From<aoii_gym::Scenario> for Scenario {
     }
 }
 
-#[pyfunction]
-pub fn suite(name: &str) -> PyResult<Vec<(String, Scenario)>> {
-    let settings = internals::suite(name).map_err(refusal)?;
-    Ok(settings.into_iter().map(|setting| (setting.name, setting.scenario.into())).collect())
-}
-
 /// Writes each entry of a dict as `key=value`. None has no entries.
 pub fn assignments(entries: &Bound<PyAny>, place: &str) -> PyResult<Vec<String>> {
     if entries.is_none() {

@@ -134,3 +134,15 @@ def test_a_model_that_was_loaded_without_its_normaliser_is_refused(tmp_path):
     with pytest.raises(ValueError, match="VecNormalize"):
         cost(PPO.load(tmp_path / "model"))
     assert cost(PPO.load(tmp_path / "model", envs)) > 0
+
+
+def test_a_model_that_learns_for_the_budget_is_counted_and_within_it(address, tmp_path):
+    def build(setting, seed):
+        envs = setting.make_sb3_vec(4, seed=seed, observation="features", episode_steps=10)
+        return PPO("MlpPolicy", envs, n_steps=16, seed=seed).learn(setting.budget)
+
+    common = {"agent": "ppo", "out": tmp_path / "results.json", "address": address}
+    suite = {"two": {"receivers": 2}}
+    runs = aoii_gym.benchmark(build, suite=suite, budget=256, seeds=[0, 1], steps=1000, **common)
+    assert [(run["slots"], "over_budget" in run) for run in runs] == [(256, False)] * 2
+    assert 0 < runs[0]["cumulative_regret"] != runs[1]["cumulative_regret"]

@@ -1,0 +1,145 @@
+//! Trains and scores agents on many settings, for `sweep`, `reproduce` and `benchmark`.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, ensure};
+use itertools::Itertools;
+
+use super::arguments::RegretArguments;
+use super::scoring::{self, MayGoOn};
+use super::{output, train};
+use crate::agent::dqn::{self, Device, DqnError, Recipe};
+use crate::agent::{Agent, BuiltIn};
+use crate::model::Model;
+use crate::oracle::{SolveError, Solver, Yardstick};
+use crate::overrides::borrowed;
+use crate::report::sweep::{Sweep, Task};
+use crate::score::Evaluation;
+use crate::train::curve::Point;
+use crate::train::{Plan, RunDirectory, Start, Training};
+
+/// An agent, with its learning curve and its cumulative regret if it has them.
+type Built = (Box<dyn Agent>, Vec<Point>, Option<f64>);
+
+/// What is done at each setting of a sweep.
+pub struct Work<'a> {
+    pub agents: Vec<String>,
+    pub seeds: u64,
+    pub steps: u64,
+    pub hyper: Vec<String>,
+    pub regret: RegretArguments,
+    pub solver: &'a Solver,
+    pub may_go_on: MayGoOn<'a>,
+}
+
+impl Work<'_> {
+    /// Performs the tasks that the sweep's results file lacks.
+    pub fn complete(&self, sweep: &Sweep) -> anyhow::Result<()> {
+        Evaluation::check_steps(self.steps)?;
+        let mut tasks = sweep.tasks(&self.agents, self.seeds, self.steps)?;
+        for &task in tasks.iter().filter(|task| task.seed == 0) {
+            self.check(sweep, task).with_context(|| format!("{} at {}", task.agent, task.setting.name))?;
+        }
+        tasks.retain(|task| !task.is_done);
+        for (&task, number) in tasks.iter().zip(1..) {
+            let Task { agent, setting, seed, .. } = task;
+            output::note(format_args!("[{number}/{}] {}: {agent}, seed {seed}", tasks.len(), setting.name));
+            let outcome = self.perform(sweep, task);
+            ensure!((self.may_go_on)(), "interrupted; the same command goes on from here");
+            match outcome {
+                // The other agents and settings are still worth having.
+                Err(error) if matches!(error.downcast_ref(), Some(SolveError::TooLarge(_))) => {
+                    output::warn(format_args!("{agent} is left out at {}: {error}", setting.name))
+                }
+                outcome => outcome?,
+            }
+        }
+        ensure!(!sweep.results()?.runs().is_empty(), "no agent could be scored on any setting");
+        Ok(())
+    }
+
+    /// Finds what would fail in a task, before any work is done.
+    fn check(&self, sweep: &Sweep, task: Task) -> anyhow::Result<()> {
+        let model = Arc::new(Model::new(task.setting.scenario.clone()));
+        match (self.training(sweep, task)?, task.agent.strip_prefix("dqn:")) {
+            (Some(plan), _) => {
+                ensure!(task.is_done || dqn::is_installed(), DqnError::NotInstalled);
+                train::check_memory(&plan, self.solver)?;
+                earlier_plan(sweep, task)
+                    .map_or(Ok(()), |(path, earlier)| earlier.check_same(&plan).context(path))
+            }
+            (None, Some(directory)) => Ok(RunDirectory::agent(directory.as_ref(), &model).map(drop)?),
+            (None, None) => Ok(BuiltIn::named(task.agent, &model, 0).map(drop)?),
+        }
+    }
+
+    /// Returns the plan of the training that a task needs, if it needs one.
+    fn training(&self, sweep: &Sweep, task: Task) -> anyhow::Result<Option<Plan>> {
+        let recipe = match (task.agent, task.agent.strip_prefix("dqn-"), task.agent.strip_prefix("dqn:")) {
+            ("dqn", ..) => Recipe::DEFAULT,
+            (_, Some(recipe), _) => recipe,
+            (.., Some(recipe @ ("tuned" | "paper"))) if !Path::new(recipe).exists() => recipe,
+            _ => return Ok(None),
+        };
+        let budget = task.setting.terms.budget.map(|slots| format!("slots={slots}"));
+        let hyper = budget.into_iter().chain(self.hyper.clone()).collect_vec();
+        let plan =
+            Plan::new(task.setting.scenario.clone(), Recipe::named(recipe, &borrowed(&hyper))?, task.seed);
+        Ok(Some(match earlier_plan(sweep, task) {
+            // A recipe's name may have meant something else to the version that began the run.
+            Some((_, earlier)) if earlier.version != plan.version => {
+                Plan::new(plan.scenario, earlier.recipe, plan.seed)
+            }
+            _ => plan,
+        }))
+    }
+
+    fn perform(&self, sweep: &Sweep, task: Task) -> anyhow::Result<()> {
+        let (solver, may_go_on) = (self.solver, self.may_go_on);
+        let model = Arc::new(Model::new(task.setting.scenario.clone()));
+        let yardstick = output::solving(|watch| {
+            let watch = |progress| watch(progress) && may_go_on();
+            // If the oracle is one of the agents, all are measured against it, whatever their order.
+            match self.agents.iter().any(|agent| agent == "oracle").then(|| solver.oracle(&model, &watch)) {
+                Some(Err(SolveError::Cancelled)) => Err(SolveError::Cancelled),
+                _ => self.regret.yardstick(&model, solver, &watch),
+            }
+        })?;
+        let (mut agent, curve, regret) = match self.training(sweep, task)? {
+            None => (scoring::agent(task.agent, &model, solver, task.seed, may_go_on)?, Vec::new(), None),
+            Some(plan) => self.train(plan, sweep.run_directory(task).as_deref(), &model, &yardstick)?,
+        };
+        let seed = task.setting.terms.scoring_seed.unwrap_or(task.seed);
+        let evaluation = Evaluation::new(model, yardstick, self.steps, seed)?;
+        let score = scoring::score(evaluation, task.agent, &mut *agent, may_go_on)?;
+        score.warning.iter().for_each(output::warn);
+        sweep.record(task, score, &curve, regret)
+    }
+
+    /// Trains in a run directory, or else in memory. Only the latter counts regret, which no checkpoint holds.
+    fn train(
+        &self,
+        plan: Plan,
+        directory: Option<&Path>,
+        model: &Arc<Model>,
+        yardstick: &Yardstick,
+    ) -> anyhow::Result<Built> {
+        let watch = train::progress(plan.recipe.slots, self.may_go_on);
+        if let Some(path) = directory {
+            let curve = RunDirectory::open(path, plan, Start::Resume, Device::Cpu)
+                .and_then(|run| run.train(yardstick, watch))
+                .with_context(|| path.display().to_string())?;
+            return Ok((RunDirectory::agent(path, model)?, curve, None));
+        }
+        let mut training = Training::start(plan.clone(), Device::Cpu)?;
+        let regret = training.finish_counting_regret(yardstick, watch)?;
+        Ok((plan.agent(&training.weights()?, model)?, training.curve().to_vec(), regret))
+    }
+}
+
+/// Returns the directory and the plan of a task's run, if one has been begun.
+fn earlier_plan(sweep: &Sweep, task: Task) -> Option<(String, Plan)> {
+    let path = sweep.run_directory(task)?;
+    Some((path.display().to_string(), RunDirectory::plan(&path).ok()?))
+}

@@ -1,0 +1,58 @@
+//! `benchmark`, and `report --reference`.
+
+use serde_json::Value;
+
+use crate::support::*;
+
+fn runs(sandbox: &Sandbox) -> Vec<Value> {
+    serde_json::from_slice::<Value>(&sandbox.read("results.json")).unwrap()["runs"]
+        .as_array()
+        .unwrap()
+        .clone()
+}
+
+#[test]
+fn every_seed_is_scored_on_the_suites_own_paths_and_done_runs_are_kept() {
+    let sandbox = Sandbox::new();
+    let command = "benchmark --suite generated:2:5 --agent tbp --agent planner --seeds 2 --steps 20000";
+    sandbox.succeeds(command);
+    let first = runs(&sandbox);
+    assert_eq!(
+        (first.len(), &first[7]["setting"], &first[7]["budget"]),
+        (8, &"generated/5/1".into(), &524_288.into())
+    );
+    assert_eq!(first[0]["score"], first[1]["score"]);
+    assert!(first[0]["score"]["gap"].as_f64() > Some(0.0) && first[2]["score"]["gap"] == 0.0);
+    assert!(!sandbox.succeeds(command).stderr.contains("seed"));
+    assert_eq!(runs(&sandbox), first);
+    assert!(sandbox.succeeds("report results.json --reference").stderr.contains("ladder only"));
+}
+
+#[test]
+fn a_bad_benchmark_is_refused_before_any_work() {
+    let sandbox = Sandbox::new();
+    sandbox.fails("benchmark --suite stairs", "quick, paper, ladder and generated");
+    sandbox.fails("benchmark --suite ladder --setting queue", "it has plain-16, queue-16");
+    sandbox.fails("benchmark --suite ladder --agent tbp --agent nobody", "nobody");
+    assert!(!sandbox.path().join("results.json").exists());
+    std::fs::write(sandbox.path().join("results.json"), "my notes").unwrap();
+    sandbox.fails("benchmark --agent tbp", "results.json");
+    assert_eq!(sandbox.read("results.json"), b"my notes");
+}
+
+#[cfg(feature = "dqn")]
+#[test]
+fn the_regret_of_a_training_that_only_explores_is_that_of_random_play() {
+    let exploring = "--hyper slots=262144 --hyper final_epsilon=1 --hyper hold=0 --hyper environments=64 \
+        --hyper learning_starts=300000 --hyper checkpoints=1";
+    for chosen in ["--suite generated:1", "--suite ladder --setting plain-16"] {
+        let sandbox = Sandbox::new();
+        sandbox
+            .succeeds(&format!("benchmark {chosen} --agent dqn --agent random --steps 200000 {exploring}"));
+        let [trained, random] = &runs(&sandbox)[..] else { panic!("expected two runs") };
+        let regret = random["score"]["regret"].as_f64().or(random["score"]["bound_regret"].as_f64()).unwrap();
+        let ratio = trained["cumulative_regret"].as_f64().unwrap() / 262_144.0 / regret;
+        assert!(trained["slots"] == 262_144 && (ratio - 1.0).abs() < 0.03, "{ratio}");
+        assert!(!sandbox.path().join("runs").exists());
+    }
+}
