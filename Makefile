@@ -68,6 +68,7 @@ lint-rust: toolchain
 	rustfmt --check --edition 2024 fuzz/decoders.rs
 	cargo clippy --locked --workspace --all-targets --features dqn,tch/doc-only -- -D warnings
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps --lib
 
 lint-python: .venv-lint/ready
 	.venv-lint/bin/ruff format --check $(PYTHON_SOURCES)

@@ -1,3 +1,5 @@
+//! Generates the gRPC code from `proto/`, and tells the trainer where libtorch is.
+
 use std::path::PathBuf;
 
 use prost::Message;

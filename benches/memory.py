@@ -25,12 +25,9 @@ def pool_megabytes(environments: int, receivers: int) -> float:
 
 def main() -> None:
     usual = pool_megabytes(100_000, 4)
-    heading("Pool", "MB over an idle server", "Ratio", "Target")
-    row("100,000 environments, 4 receivers", f"{usual:.0f}", "", "")
-    for environments, receivers, target in (
-        (1_000_000, 4, "≤ 12, and < 200 MB"),
-        (100_000, 40, "≤ 12"),
-    ):
+    heading("Pool", "MB over an idle server", "Against the first")
+    row("100,000 environments, 4 receivers", f"{usual:.0f}", "")
+    for environments, receivers in ((1_000_000, 4), (100_000, 40)):
         taken = pool_megabytes(environments, receivers)
         pool = f"{environments:,} environments, {receivers} receivers"
-        row(pool, f"{taken:.0f}", f"{taken / usual:.1f}", target)
+        row(pool, f"{taken:.0f}", f"{taken / usual:.1f}")

@@ -7,11 +7,12 @@ import gymnasium as gym
 import numpy as np
 from measuring import ENV_ID, Work, heading, interleaved, ratio, row
 from numpy_env import NumpyEnv
-from stepping import random_actions, steps
+from stepping import make, random_actions, steps
 
 import aoii_gym
 
-SIZES = (1, 8, 64, 1024, 16_384)
+SIZES = (8, 64, 4096)
+OPTION_SIZES = (1, 8, 64, 1024, 4096, 16_384, 65_536, 262_144)
 NUMPY_SIZES = (4096, 16_384, 32_768, 65_536, 131_072, 262_144)
 
 
@@ -59,11 +60,32 @@ def main() -> None:
     compare("`gym.make`, against Gymnasium's CartPole", single(ENV_ID), single("CartPole-v1"))
     for size in SIZES:
         compare(f"{size:,}, against EnvPool's CartPole", steps(size), cartpole(size))
+    for size in SIZES:
+        compare(f"{size:,}, against NumPy", steps(size), numpy_version(size))
     versions = [numpy_version(size) for size in NUMPY_SIZES]
     numpy = versions[np.median(interleaved(*versions, rounds=9), axis=1).argmax()]
     compare(f"{numpy.size:,}, against NumPy at its best size", steps(numpy.size), numpy)
-    for option in ({"observation": "features"}, {"regret": True}, {"render_mode": "rgb_array"}):
-        ((name, value),) = option.items()
-        for size in (8, 4096):
-            what = f"{size:,} with `{name}={value!r}`, against without"
-            compare(what, steps(size, **option), steps(size))
+
+
+def fill(size: int) -> Work:
+    """Fills a new array of as many bytes as the features have."""
+    shape = make(size, observation="features").observation_space.shape
+    return Work(functools.partial(np.full, shape, 0.5, np.float32), size)
+
+
+def options() -> None:
+    """Measures what each option of an environment leaves of the speed of plain stepping."""
+    heading(
+        "Environments",
+        "Plain, µs a step",
+        "`features`",
+        "`features`, against a fill",
+        "`regret=True`",
+        "Rendering",
+    )
+    for size in OPTION_SIZES:
+        chosen = ({}, {"observation": "features"}, {"regret": True}, {"render_mode": "rgb_array"})
+        works = [steps(size, **option) for option in chosen]
+        plain, features, regret, rendering, filling = interleaved(*works, fill(size))
+        ratios = [(features, plain), (features, filling), (regret, plain), (rendering, plain)]
+        row(f"{size:,}", f"{size * 1e6 / np.median(plain):,.1f}", *itertools.starmap(ratio, ratios))

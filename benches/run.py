@@ -25,6 +25,7 @@ SECTIONS: dict[str, Callable[[], object]] = {
     "kernel": kernel,
     "served": served.main,
     "peers": peers.main,
+    "options": peers.options,
     "memory": memory.main,
     "dqn": dqn.main,
     "dqn-gaps": training.gaps,

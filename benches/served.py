@@ -14,7 +14,7 @@ import numpy as np
 import stepping
 from measuring import Elsewhere, cargo_bench, heading, interleaved, ratio, row, server
 
-SIZES = (1, 8, 64, 1024, 16_384, 262_144)
+SIZES = (1, 8, 64, 4096, 65_536)
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
 # A state and a reward come back for each action. Features are computed by the client.
 REPLY_BYTES = 18 + 4
@@ -28,7 +28,8 @@ def main() -> None:
             baseline_address, _ = stack.enter_context(server(f"{folder}/aoii-gym"))
             command = [Path(folder, "python"), stepping.__file__]
             baseline = stack.enter_context(subprocess.Popen(command, text=True, **PIPES))
-        heading("Pool", "µs a step", "Speed against the echo", "Against the baseline")
+        peer_names = ["Speed against the echo"] + ["Against the baseline"] * bool(folder)
+        heading("Pool", "µs a step", *peer_names)
         for observation, size in itertools.product(("state", "features"), SIZES):
             peers = [Elsewhere(echo, f"{size} {size * REPLY_BYTES}", size)]
             if folder:

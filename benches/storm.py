@@ -72,6 +72,6 @@ def main() -> None:
         middle = time.perf_counter()
     theirs = solve_with_storm(scenario)
     our_time, their_time = middle - start, time.perf_counter() - middle
-    heading("Solver", "Cost", "Seconds", "Ratio", "Target")
-    row("Storm", f"{theirs:.6f}", f"{their_time:.1f}", "", "")
-    row("Solve RPC", f"{ours:.6f}", f"{our_time:.3f}", f"{their_time / our_time:,.0f}", "≥ 200")
+    heading("Solver", "Cost", "Seconds", "Speed against Storm")
+    row("Storm", f"{theirs:.6f}", f"{their_time:.1f}", "")
+    row("aoii-gym", f"{ours:.6f}", f"{our_time:.3f}", f"{their_time / our_time:,.0f}")

@@ -5,8 +5,8 @@ use std::sync::{Arc, LazyLock};
 
 use crate::agent::dqn::saving::SavedLearner;
 use crate::agent::dqn::weights;
+use crate::fit::{fit, fuzzed};
 use crate::report::{self, Results};
-use crate::scenario::fit::{fit, fuzzed};
 use crate::train::{Plan, Record};
 use crate::{Episodes, Model, Pool, Scenario, Solver, SolverOptions, Step};
 
@@ -26,7 +26,8 @@ static PLANNED: LazyLock<Arc<Model>> = LazyLock::new(|| {
     Model::new(Scenario::preset("paper-receivers", &keys).unwrap()).into()
 });
 
-/// The last byte chooses the decoder. Errors are fine; a panic or a huge allocation is not.
+/// Feeds the input to the decoder that its last byte chooses. An error is fine, but a panic or a huge
+/// allocation is not.
 pub fn decode(input: &[u8]) {
     let Some((choice, bytes)) = input.split_last() else { return };
     let saved = |name: &str, bytes: &[u8]| {

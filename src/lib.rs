@@ -1,8 +1,39 @@
-//! Scheduling status updates from a semi-Markov source by Age of Incorrect Information.
+//! Simulates the scheduling of status updates, and tells how far from optimal a scheduler is.
+//!
+//! A transmitter keeps several receivers informed about a source that changes at random. In each slot it
+//! idles, sends to one receiver, or broadcasts. It pays for transmissions, and for each receiver's Age of
+//! Incorrect Information (AoII), which counts the slots for which that receiver has been wrong.
 //!
 //! A [`Scenario`] describes the problem, and a [`Model`] holds its tables. A [`Pool`] steps many
 //! environments in this process, a [`Solver`] finds the optimum, and [`evaluate`] scores an [`Agent`]
 //! against it. A [`Client`] does all that behind one interface, in this process or over gRPC.
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use aoii_gym::{Agent, Baseline, Episodes, Model, Pool, Scenario, Seeds, Solver, SolverOptions, Step};
+//! use aoii_gym::{Yardstick, evaluate};
+//!
+//! let model = Arc::new(Model::new(Scenario::preset("paper-receivers", &["receivers=3"])?));
+//! let mut agent = Baseline::new("maup", model.clone(), 0)?;
+//!
+//! // Step 1,024 environments together.
+//! let mut pool = Pool::new(model.clone(), 1024, Episodes::default());
+//! let states = pool.reset(Seeds::From(0), None)?;
+//! let mut step = Step::default();
+//! pool.step(&agent.act(&states)?, &mut step)?;
+//! assert_eq!(step.rewards.len(), 1024);
+//!
+//! // Score the agent against the optimum, without caching that on disk.
+//! let mut options = SolverOptions::default();
+//! options.cache = None;
+//! let oracle = Solver::new(options).oracle(&model, &|_progress| true)?;
+//! let score = evaluate(&mut agent, model, Yardstick::Oracle(oracle), 100_000, 0)?;
+//! assert!(score.gap.is_some_and(|gap| (0.11..0.13).contains(&gap)));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+#![deny(missing_docs)]
 
 #[cfg(target_endian = "big")]
 compile_error!("arrays are sent and stored as they lie in memory, which has to be little-endian");
@@ -10,6 +41,7 @@ compile_error!("arrays are sent and stored as they lie in memory, which has to b
 mod agent;
 mod cli;
 mod client;
+mod fit;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod model;
@@ -43,12 +75,13 @@ pub use server::proto;
 pub use sim::{Autoreset, Episodes, Features, Pool, PoolError, Seeds, Step};
 pub use train::curve::Point as CurvePoint;
 
-/// For this package's own programs, Python module and benchmarks. Unlike the names above, these may change.
+/// These names are for this package's own programs, Python module and benchmarks. Unlike those above, they
+/// may change.
 #[doc(hidden)]
 pub mod internals {
     pub use crate::agent::dqn;
     pub use crate::cli::run_command_line;
-    pub use crate::model::{Chance, DRAW_BITS, Environment, Stream, split};
+    pub use crate::model::{Chance, DRAW_BITS, Environment, Generator, split};
     pub use crate::overrides::borrowed;
     pub use crate::report::{BenchmarkFile, Learning, NewRun, write_explanation};
     pub use crate::score::suite::{Setting, Terms, choose, suite};

@@ -1,4 +1,4 @@
-//! `key=value` assignments on TOML tables, for scenarios and hyperparameters.
+//! Applies `key=value` assignments to TOML tables, for scenarios and hyperparameters.
 
 use serde::de::DeserializeOwned;
 use toml::{Table, Value};
@@ -8,6 +8,7 @@ pub const MAX_TOML_BYTES: usize = 4 << 20;
 /// No key is nearly this deep, and dropping a far deeper table would overflow the stack.
 const MAX_DEPTH: usize = 8;
 
+/// Returns the strings as slices, which is how overrides are passed.
 pub fn borrowed(strings: &[String]) -> Vec<&str> {
     strings.iter().map(String::as_str).collect()
 }

@@ -1,4 +1,4 @@
-//! Means with 95% intervals.
+//! Computes means with 95% intervals.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 

@@ -60,7 +60,7 @@ pub struct Format {
     pub version: u32,
 }
 
-/// Completes a sentence such as "the snapshot ...".
+/// Says why a file cannot be read. Its text completes a sentence such as "the snapshot ...".
 #[derive(Debug, thiserror::Error)]
 pub enum FormatError {
     #[error("is not in this format at all")]
@@ -107,7 +107,7 @@ impl Format {
         bytes
     }
 
-    /// The bytes that [`Self::write`] would write.
+    /// Returns the bytes that [`Self::write`] would write.
     pub fn length(self, header: &impl Serialize, payload: &[&[u8]]) -> u64 {
         let header = serde_json::to_vec(header).map_or(0, |header| header.len());
         (20 + header + payload.iter().map(|part| part.len()).sum::<usize>()) as u64

@@ -6,7 +6,7 @@ use crate::model::Model;
 use crate::oracle::SolverOptions;
 use crate::scenario::{DEFAULT_PRESET, Scenario};
 
-/// The default scenario, with overrides.
+/// Returns the default scenario, with overrides.
 pub fn model(overrides: &[&str]) -> Arc<Model> {
     Model::new(Scenario::preset(DEFAULT_PRESET, overrides).unwrap()).into()
 }

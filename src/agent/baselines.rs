@@ -6,12 +6,13 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use super::{Agent, AgentError};
-use crate::model::{Action, Model, Receiver, Stream, split};
+use crate::model::{Action, Generator, Model, Receiver, split};
 
 /// Keeps `random` apart from an environment that has the same seed.
-const STREAM_OFFSET: u64 = 0xA6E2_7A6E_27A6_E27A;
+const SEED_OFFSET: u64 = 0xA6E2_7A6E_27A6_E27A;
 
-/// A fixed rule: `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `threshold:N` or `round-robin`.
+/// Follows a fixed rule: `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `threshold:N` or
+/// `round-robin`.
 pub struct Baseline {
     model: Arc<Model>,
     rule: Rule,
@@ -19,7 +20,7 @@ pub struct Baseline {
 
 enum Rule {
     Always(Action),
-    Random(Stream),
+    Random(Generator),
     /// Sends to the receiver with the largest AoII, even when all are 0.
     Maup,
     /// Broadcasts when at least this many receivers are at risk, and otherwise acts as `Maup`.
@@ -31,13 +32,13 @@ enum Rule {
 }
 
 impl Baseline {
-    /// Only `random` uses the seed.
+    /// Returns the baseline with this name. Only `random` uses the seed.
     pub fn new(name: &str, model: Arc<Model>, seed: u64) -> Result<Self, AgentError> {
         let receivers = model.receivers();
         let rule = match (name, name.split_once(':')) {
             ("idle", _) => Rule::Always(Action::Idle),
             ("broadcast", _) => Rule::Always(Action::Broadcast),
-            ("random", _) => Rule::Random(Stream::seeded(seed ^ STREAM_OFFSET)),
+            ("random", _) => Rule::Random(Generator::seeded(seed ^ SEED_OFFSET)),
             ("maup", _) => Rule::Maup,
             ("tbp", _) => Rule::Tbp(receivers.div_ceil(2) as u64),
             ("round-robin", _) => Rule::RoundRobin,
@@ -60,8 +61,8 @@ impl Baseline {
         let aoii = receivers.iter().map(|receiver| receiver.aoii);
         match &mut self.rule {
             Rule::Always(action) => *action,
-            Rule::Random(stream) => self.model.action(stream.below(self.model.actions()) as u16),
-            Rule::Tbp(threshold) if self.model.prices.tally(receivers).at_risk >= *threshold => {
+            Rule::Random(generator) => self.model.action(generator.below(self.model.actions()) as u16),
+            Rule::Tbp(threshold) if self.model.costs.tally(receivers).at_risk >= *threshold => {
                 Action::Broadcast
             }
             Rule::Threshold(threshold) if aoii.clone().all(|aoii| aoii < *threshold) => Action::Idle,
@@ -71,7 +72,7 @@ impl Baseline {
     }
 }
 
-/// Ties go to the lowest index.
+/// Addresses the receiver with the largest age. Ties go to the lowest index.
 fn to_largest(ages: impl Iterator<Item = u8>) -> Action {
     Action::Unicast(ages.map(Reverse).position_min().unwrap_or(0))
 }

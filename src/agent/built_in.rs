@@ -18,7 +18,7 @@ pub enum BuiltIn {
 }
 
 impl BuiltIn {
-    /// Only `random` uses the seed.
+    /// Checks an agent's name. Only `random` uses the seed.
     pub fn named(name: &str, model: &Arc<Model>, seed: u64) -> Result<Self, AgentError> {
         Ok(match (name, name.strip_prefix("oracle:")) {
             ("oracle", _) => Self::Oracle(model.clone()),

@@ -1,7 +1,8 @@
-//! Schedulers behind one trait.
+//! Puts every scheduler, from a fixed rule to a trained network, behind the trait `Agent`.
 
 mod baselines;
 mod built_in;
+#[doc(hidden)]
 pub mod dqn;
 
 use std::sync::Arc;
@@ -18,20 +19,35 @@ pub trait Agent: Send {
     fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError>;
 }
 
+/// Says why an agent could not be made, or could not act.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum AgentError {
+    /// No built-in agent has this name.
     #[error(
         "no agent is named {0:?}\n  the built-in ones are idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, oracle, oracle:PRICE, planner and planner:approximate"
     )]
     Unknown(String),
+    /// The M of `tbp:M` is not valid.
     #[error("the M of tbp:M must be from 0 to the number of receivers, {receivers}, but is {got:?}")]
-    Threshold { receivers: usize, got: String },
+    Threshold {
+        /// It may be at most this.
+        receivers: usize,
+        /// The name gave this text.
+        got: String,
+    },
+    /// The number in an agent's name is not valid.
     #[error("{expected}, but is {got:?}")]
-    Parameter { expected: &'static str, got: String },
+    Parameter {
+        /// Says what it must be.
+        expected: &'static str,
+        /// The name gave this text.
+        got: String,
+    },
+    /// The states do not belong to the agent's scenario.
     #[error(transparent)]
     State(#[from] StateError),
-    /// For failures of an agent's own.
+    /// The agent failed for a reason of its own.
     #[error("{0}")]
     Failed(String),
 }

@@ -25,7 +25,7 @@ impl ScenarioArguments {
         self.scenario.is_none() && self.set.is_empty()
     }
 
-    /// Also prints its warnings.
+    /// Loads the scenario, and prints its warnings.
     pub fn load(&self) -> anyhow::Result<Scenario> {
         let scenario = self.load_with(&[])?;
         scenario.warnings().iter().for_each(output::warn);

@@ -1,3 +1,5 @@
+//! `aoii-gym check`: prints a scenario with every key, and its warnings.
+
 use super::arguments::ScenarioArguments;
 use super::output;
 

@@ -1,3 +1,5 @@
+//! `aoii-gym eval`: scores agents on the same source paths.
+
 use itertools::Itertools;
 
 use super::arguments::{RegretArguments, ScenarioArguments, SolverArguments};

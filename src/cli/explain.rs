@@ -1,3 +1,5 @@
+//! `aoii-gym explain`: writes a page that maps what a policy does.
+
 use std::path::PathBuf;
 
 use super::arguments::{ScenarioArguments, SolverArguments};

@@ -1,12 +1,14 @@
+//! `aoii-gym fit`: prints a scenario that is fitted to a recorded trace.
+
 use std::path::PathBuf;
 
 use anyhow::ensure;
 
 use super::output;
+use crate::fit::{self, Reading, StateFit};
 use crate::oracle::{Solver, SolverOptions};
 use crate::overrides::borrowed;
 use crate::report;
-use crate::scenario::fit::{self, Reading, StateFit};
 use crate::store::write_file;
 
 #[derive(clap::Args)]

@@ -1,4 +1,4 @@
-//! One file a command. Each parses and prints, and computes nothing.
+//! The command line has one file for each command. Each parses and prints, and computes nothing.
 
 mod arguments;
 mod benchmark;
@@ -61,7 +61,7 @@ enum Command {
     Report(report::Report),
 }
 
-/// The whole of the `aoii-gym` binary.
+/// Runs the `aoii-gym` command with these arguments.
 pub fn run_command_line(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
     let Cli { command } = Cli::parse_from(arguments);
     start_logging(&command);

@@ -10,7 +10,7 @@ use itertools::Itertools;
 
 use crate::oracle::{SolveProgress, Watch};
 
-/// Unlike `println!`, it does not panic when the reader has gone.
+/// Prints a result. Unlike `println!`, it does not panic when the reader has gone.
 pub fn result(text: impl Display) -> anyhow::Result<()> {
     Ok(writeln!(io::stdout(), "{text}")?)
 }
@@ -49,7 +49,7 @@ pub fn table(rows: &[Vec<String>]) -> String {
     rows.iter().map(|row| row.iter().enumerate().map(pad).join("  ")).join("\n")
 }
 
-/// Shown only on a terminal, and cleared when dropped.
+/// Returns a progress bar, which shows only on a terminal and is cleared when dropped.
 pub fn bar(length: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{prefix} {bar:30} {percent:>3}%  {eta} left  {wide_msg}");
     ProgressBar::new(length)

@@ -1,3 +1,5 @@
+//! `aoii-gym reproduce`: redraws the paper's figures.
+
 use std::path::PathBuf;
 
 use super::arguments::{RegretArguments, SolverArguments};

@@ -13,7 +13,7 @@ use crate::train::RunDirectory;
 
 const BAR_LENGTH: u64 = 1000;
 
-/// Is asked often during long work, and stops it by returning false.
+/// Long work calls this often, and stops when it returns false.
 pub type MayGoOn<'a> = &'a (dyn Fn() -> bool + Sync);
 
 /// Returns an agent, after solving for it if need be.

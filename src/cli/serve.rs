@@ -1,3 +1,5 @@
+//! `aoii-gym serve`: runs the gRPC server.
+
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -102,7 +104,7 @@ fn private_folder() -> anyhow::Result<tempfile::TempDir> {
         .context("cannot make a folder for the socket")
 }
 
-/// The usual soft limit of 1,024 open files is soon reached by a lab's clients.
+/// Raises the limit on open files, since a lab's clients soon reach the usual 1,024.
 fn allow_many_connections() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
     let maximum = getrlimit(Resource::Nofile).maximum;

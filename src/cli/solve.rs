@@ -1,3 +1,5 @@
+//! `aoii-gym solve`: finds a scenario's optimal cost, or a bound on it.
+
 use std::time::Duration;
 
 use serde_json::Value;
@@ -59,7 +61,7 @@ impl Solve {
     }
 }
 
-/// Averages that are not known are null.
+/// Returns the solution as JSON, in which averages that are not known are null.
 fn with_every_key(solution: &Solution) -> serde_json::Result<Value> {
     let mut object = serde_json::to_value(solution)?;
     for (key, _) in Averages::default().named() {

@@ -1,3 +1,5 @@
+//! `aoii-gym status`: shows what a server is doing.
+
 use std::path::PathBuf;
 use std::time::Duration;
 

@@ -1,3 +1,5 @@
+//! `aoii-gym train`: trains a DQN in a run directory.
+
 use std::io::IsTerminal;
 use std::path::PathBuf;
 

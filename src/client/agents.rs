@@ -23,19 +23,20 @@ use crate::server::wire;
 use crate::train::RunFiles;
 use crate::train::curve::Point;
 
-/// How an agent is scored. The default is a million slots on the paths of seed 0.
+/// Says how an agent is scored. The default is a million slots on the paths of seed 0.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct ScoreOptions {
-    /// The slots that are scored, over all environments together.
+    /// This many slots are scored, over all environments together.
     pub steps: Option<u64>,
     /// Equal seeds give equal source paths.
     pub seed: u64,
     /// True waits for the oracle, and false does without. `None` uses it where it is cached or quick.
     pub regret: Option<bool>,
-    /// In place of `regret`, waits for the planner, which is the oracle where that is cached or quick.
+    /// If this is true, it waits for the planner in place of `regret`. That is the oracle where it is cached
+    /// or quick.
     pub bound_regret: bool,
-    /// Whether to record what the policy does in each case, for the page of `explain`.
+    /// If this is true, the score records what the policy does in each case, for the page of `explain`.
     #[doc(hidden)]
     pub map: bool,
 }
@@ -78,7 +79,8 @@ impl Client {
         self.request_solution(scenario, None, options, watch)
     }
 
-    /// As [`Self::solve`], among the policies that transmit in at most a share `max_rate` of the slots.
+    /// Solves as [`Self::solve`] does, among the policies that transmit in at most a share `max_rate` of the
+    /// slots.
     pub fn solve_budgeted(
         &self,
         scenario: &Scenario,

@@ -18,32 +18,40 @@ use crate::server::transport::{FRAME_BYTES, WINDOW_BYTES};
 use crate::server::{Address, Service};
 use crate::system::variable;
 
-/// HTTP/2's largest, so that replies which nobody reads yet hold up no other stream.
+/// This is HTTP/2's largest window, so that replies which nobody reads yet hold up no other stream.
 const CONNECTION_WINDOW_BYTES: u32 = i32::MAX as u32;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// What a client shows to a server, and expects of it. The default is no token and no TLS.
+/// Holds what a client shows to a server, and expects of it. The default is no token and no TLS.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Credentials {
+    /// This bearer token is sent with every request.
     pub token: Option<String>,
-    /// A PEM file with the certificate that signed the server's. It turns TLS on.
+    /// Names a PEM file with the certificate that signed the server's. It turns TLS on.
     pub tls_ca: Option<PathBuf>,
 }
 
+/// Says why a client could not be made, or could not connect.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum ConnectError {
+    /// The address is neither `HOST:PORT` nor `unix:PATH`.
     #[error("{0}")]
     Address(String),
+    /// The token holds characters that a header cannot carry.
     #[error("the token must be one line of printable ASCII without spaces, and not empty")]
     Token,
+    /// The file of a token or a certificate cannot be read.
     #[error("cannot read {}", .0.display())]
     File(PathBuf, #[source] std::io::Error),
+    /// The file holds no certificate.
     #[error("{} holds no PEM certificate", .0.display())]
     Certificate(PathBuf),
+    /// The operating system refused what a client needs, such as a thread.
     #[error("cannot start a client")]
     System(#[source] std::io::Error),
+    /// The server at this address could not be reached.
     #[error("cannot connect to {0}")]
     Transport(String, #[source] tonic::transport::Error),
 }
@@ -54,7 +62,7 @@ impl Credentials {
         Ok(Self { token: Self::find_token(None)?, tls_ca: variable("AOII_GYM_TLS_CA").map(PathBuf::from) })
     }
 
-    /// The token in `file`, or else the one that the environment gives.
+    /// Returns the token in `file`, or else the one that the environment gives.
     pub(crate) fn find_token(file: Option<&Path>) -> Result<Option<String>, ConnectError> {
         let read = |path: &Path| {
             std::fs::read_to_string(path).map_err(|cause| ConnectError::File(path.into(), cause))
@@ -80,7 +88,7 @@ impl Credentials {
     }
 }
 
-/// One connection to a server. The pools that it uses live while it, or a client made from it, does.
+/// Holds one connection to a server. The pools that it uses live while it, or a client made from it, does.
 ///
 /// It gives the generated async clients. `Client` is easier to use.
 #[derive(Clone)]
@@ -168,14 +176,17 @@ impl Connection {
         Self(InterceptedService::new(Wire::new(wire), Bearer(None)))
     }
 
+    /// Returns the generated client of `EnvironmentService`.
     pub fn environments(&self) -> EnvironmentServiceClient<Transport> {
         EnvironmentServiceClient::new(self.0.clone()).max_decoding_message_size(usize::MAX)
     }
 
+    /// Returns the generated client of `AgentService`.
     pub fn agents(&self) -> AgentServiceClient<Transport> {
         AgentServiceClient::new(self.0.clone()).max_decoding_message_size(usize::MAX)
     }
 
+    /// Returns the generated client of `StatusService`.
     pub fn status(&self) -> StatusServiceClient<Transport> {
         StatusServiceClient::new(self.0.clone())
     }

@@ -26,28 +26,28 @@ use crate::sim::{Episodes, PoolError, Seeds};
 /// A larger reply comes in parts, so that one is read while the server computes the next.
 const PART_BYTES: usize = 256 << 10;
 
-/// How the environments of a pool behave. The default has endless episodes, and no extras.
+/// Says how the environments of a pool behave. The default has endless episodes, and no extras.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
 pub struct PoolOptions {
-    /// When episodes end, and what follows.
+    /// Says when episodes end, and what follows.
     pub episodes: Episodes,
-    /// Whether steps give their regret. Making the pool then waits for the oracle.
+    /// If this is true, steps give their regret. Making the pool then waits for the oracle.
     pub regret: bool,
-    /// Whether steps give the planner's regret, which exists at any size. Its long-run mean is the cost
-    /// less a lower bound. It takes the place of `regret`.
+    /// If this is true, steps give the planner's regret, which exists at any size. Its long-run mean is the
+    /// cost less a lower bound. It takes the place of `regret`.
     pub bound_regret: bool,
-    /// Whether steps give the terms of their cost.
+    /// If this is true, steps give the terms of their cost.
     pub cost_parts: bool,
 }
 
-/// Environments of one scenario that step together, in this process or on a server.
+/// Steps the environments of one scenario together, in this process or on a server.
 ///
 /// They give states. `Features` turns those into floats for a network.
 pub struct Environments {
     client: Client,
     host: Host,
-    /// Empty in this process.
+    /// A pool in this process has no id, so this is then empty.
     pool_id: String,
     sizes: Sizes,
     /// The numbered requests that have taken effect.
@@ -164,7 +164,7 @@ impl Environments {
         Ok(self.unreceived.take())
     }
 
-    /// Whether a step has been started, and neither received nor refused.
+    /// Returns whether a step has been started, and neither received nor refused.
     pub fn is_in_flight(&self) -> bool {
         self.unreceived.is_some() || matches!(self.pending, Some(Pending { call: Call::Step(_), .. }))
     }

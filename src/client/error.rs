@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use tonic::{Code, Status};
 
-/// Any error of the caller's own. It comes back as [`ClientError::Callback`].
+/// Holds any error of the caller's own. It comes back as [`ClientError::Callback`].
 pub type CallbackError = Box<dyn Error + Send + Sync>;
 
-/// Why a call of a `Client` or its `Environments` failed.
+/// Says why a call of a `Client` or its `Environments` failed.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum ClientError {
@@ -28,7 +28,14 @@ pub enum ClientError {
          check that `aoii-gym serve` runs there and that both ends or neither use TLS, or give a longer timeout",
         timeout.as_secs_f64()
     )]
-    Unreachable { address: String, timeout: Duration, cause: String },
+    Unreachable {
+        /// The server was sought at this address.
+        address: String,
+        /// The client kept trying for this long.
+        timeout: Duration,
+        /// Says why the last attempt failed.
+        cause: String,
+    },
     /// The connection broke during a call that cannot be repeated.
     #[error("the connection broke during the call: {0}")]
     Broken(String),
@@ -50,7 +57,7 @@ impl From<Status> for ClientError {
 }
 
 impl ClientError {
-    /// Whether the request is sure to have changed nothing, so that its number is free again.
+    /// Returns whether the request is sure to have changed nothing, so that its number is free again.
     ///
     /// gRPC's specification lists the codes that only an application gives. A library or a proxy may
     /// give any other, even after the server has acted. Our own limits are known by their names.
@@ -75,7 +82,7 @@ impl ClientError {
     }
 }
 
-/// Whether the way to the server broke, so that another attempt may get through.
+/// Returns whether the way to the server broke, so that another attempt may get through.
 ///
 /// A stream that is reset comes as UNAVAILABLE, CANCELLED or INTERNAL, by its HTTP/2 error code, and
 /// a proxy's own failure as UNKNOWN or DEADLINE_EXCEEDED too. A status with a source was made on this
@@ -86,17 +93,17 @@ pub fn is_broken(status: &Status) -> bool {
         || matches!(status.code(), Unavailable | Cancelled | Internal | Unknown | DeadlineExceeded)
 }
 
-/// The status of a stream that ends before its reply.
+/// Returns the status of a stream that ends before its reply.
 pub fn ended_early() -> Status {
     Status::unavailable("the server ended the call without a reply")
 }
 
-/// The status of a reply that is not the one asked for.
+/// Returns the status of a reply that is not the one asked for.
 pub fn malformed() -> Status {
     Status::unimplemented("the server's reply does not fit the request; is it an aoii-gym server?")
 }
 
-/// The message, and the deepest cause, which the message often leaves out.
+/// Returns the message, and the deepest cause, which the message often leaves out.
 pub fn describe(status: &Status) -> String {
     match std::iter::successors(status.source(), |&cause| cause.source()).last() {
         Some(cause) if !status.message().contains(&cause.to_string()) => {
@@ -106,7 +113,7 @@ pub fn describe(status: &Status) -> String {
     }
 }
 
-/// The code as the specification spells it: `NOT_FOUND`.
+/// Returns the code as the specification spells it: `NOT_FOUND`.
 fn name(code: Code) -> String {
     let mut name = String::new();
     for letter in format!("{code:?}").chars() {

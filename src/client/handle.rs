@@ -1,4 +1,4 @@
-//! Making a [`Client`], and waiting for its calls.
+//! Makes a [`Client`], and waits for its calls.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -34,13 +34,13 @@ pub struct Client {
     interruption: fn() -> Result<(), CallbackError>,
 }
 
-/// What a client in this process may spend.
+/// Says what a client in this process may spend.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct InProcessOptions {
-    /// The oracle's budgets and cache.
+    /// These set the oracle's budgets and cache.
     pub solver: SolverOptions,
-    /// Bytes for all pools with their oracles, and for the trained agents.
+    /// All pools with their oracles, and the trained agents, may take this many bytes.
     pub max_pool_memory: u64,
 }
 
@@ -83,7 +83,7 @@ impl Client {
         Self { interruption: check, ..self }
     }
 
-    /// Whether the work is done in this process.
+    /// Returns whether the work is done in this process.
     pub fn is_in_process(&self) -> bool {
         matches!(self.link.target, Target::InProcess(_))
     }

@@ -1,4 +1,4 @@
-//! The way to the services, and patience while a server is away.
+//! Carries calls to the services, and retries them while a server is away.
 //!
 //! The caller's own thread drives the connection while it waits. That halves the time of a small step,
 //! against handing it to another thread. Between calls nothing has to run: the server's keepalive is
@@ -35,7 +35,7 @@ pub struct Link {
     line: Mutex<Arc<Line>>,
     /// Set while the server is known not to answer.
     is_silent: AtomicBool,
-    /// Present until the link is dropped.
+    /// It is `None` only while the link is being dropped.
     runtime: Option<Runtime>,
 }
 

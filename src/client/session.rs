@@ -11,7 +11,7 @@ use super::error::{ended_early, malformed};
 use crate::server::proto::session_response::Reply;
 use crate::server::proto::{SessionRequest, SessionResponse};
 
-/// Proxies limit the streams of a connection, nginx to 128.
+/// At most this many idle streams are kept, since proxies limit those of a connection, nginx to 128.
 const MOST_IDLE: usize = 16;
 
 /// The streams that have no reply outstanding. One that is in doubt is never put back, so no call can

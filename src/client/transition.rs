@@ -5,21 +5,21 @@ use tonic::Status;
 use super::error::malformed;
 use crate::server::proto::StepResponse;
 
-/// What a step of `Environments` returns, with one entry an environment.
+/// Holds what a step of `Environments` returns, with one entry for each environment.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Transition {
-    /// The new states, row after row.
+    /// The new states stand row after row.
     pub states: Vec<u8>,
-    /// Minus the slot's cost.
+    /// Each reward is minus the slot's cost.
     pub rewards: Vec<f32>,
-    /// Whether this step ended the episode.
+    /// Says whether this step ended each episode.
     pub truncated: Vec<bool>,
-    /// The last states of the truncated environments alone, where the same step has reset them.
+    /// Holds the last states of the truncated environments, where the same step has reset them.
     pub final_states: Vec<u8>,
-    /// The regret of each action. It is empty unless it was asked for.
+    /// Holds the regret of each action. It is empty unless it was asked for.
     pub regrets: Vec<f32>,
-    /// The AoII, risk and transmission terms of each cost. It is empty unless it was asked for.
+    /// Holds the AoII, risk and transmission terms of each cost. It is empty unless it was asked for.
     pub cost_parts: Vec<[f32; 3]>,
 }
 

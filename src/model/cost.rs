@@ -1,4 +1,4 @@
-//! What a slot costs.
+//! States what a slot costs.
 
 use itertools::Itertools;
 
@@ -13,12 +13,12 @@ pub struct Tally {
 }
 
 #[derive(Clone, Debug)]
-pub struct Prices {
-    /// By receiver. They sum to 1 in a whole scenario.
+pub struct CostFunction {
+    /// There is one weight for each receiver. They sum to 1 in a whole scenario.
     pub weights: Vec<f64>,
-    /// g, by AoII.
+    /// Holds the penalty g of each AoII.
     pub penalties: Vec<f64>,
-    /// The penalty plus the risk's weight where that applies, by AoII.
+    /// Holds for each AoII its penalty, plus the risk's weight where that applies.
     pub unweighted: Vec<f64>,
     pub risk_weight: f64,
     pub risk_threshold: u8,
@@ -27,7 +27,7 @@ pub struct Prices {
     pub plain: Option<[f64; 2]>,
 }
 
-impl Prices {
+impl CostFunction {
     pub fn new(Description { receivers, cost, caps, .. }: &Description) -> Self {
         let linear = (0..=caps.aoii).map(f64::from).collect_vec();
         let penalties =
@@ -48,7 +48,7 @@ impl Prices {
         }
     }
 
-    /// Returns the prices of some receivers, scaled up as if they were all.
+    /// Returns the costs of some receivers, scaled up as if they were all.
     pub fn of_subgroup(&self, members: &[usize]) -> Self {
         let scale = self.weights.len() as f64 / members.len() as f64;
         Self {

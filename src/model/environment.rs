@@ -2,22 +2,24 @@
 
 use std::sync::Arc;
 
-use super::{Model, StateError, Stream};
+use super::{Generator, Model, StateError};
 
-/// A single environment that never ends. It runs exactly as a pool's does with the same seed.
+/// Runs a single environment that never ends, exactly as a pool does with the same seed.
 pub struct Environment {
     model: Arc<Model>,
     state: Vec<u8>,
-    stream: Stream,
+    generator: Generator,
 }
 
 impl Environment {
+    /// Returns a freshly reset environment.
     pub fn new(model: Arc<Model>, seed: u64) -> Self {
-        let (mut state, mut stream) = (vec![0; model.state_length()], Stream::seeded(seed));
-        model.reset(&mut state, &mut stream);
-        Self { model, state, stream }
+        let (mut state, mut generator) = (vec![0; model.state_length()], Generator::seeded(seed));
+        model.reset(&mut state, &mut generator);
+        Self { model, state, generator }
     }
 
+    /// Returns the present state.
     pub fn state(&self) -> &[u8] {
         &self.state
     }
@@ -25,6 +27,6 @@ impl Environment {
     /// Plays one slot and returns its reward.
     pub fn step(&mut self, action: u16) -> Result<f32, StateError> {
         self.model.check_actions(&[action], 1)?;
-        Ok(self.model.step(&mut self.state, self.model.action(action), &mut self.stream))
+        Ok(self.model.step(&mut self.state, self.model.action(action), &mut self.generator))
     }
 }

@@ -10,9 +10,9 @@ const TIE: f64 = 1e-9;
 
 #[derive(Debug)]
 pub struct Estimator {
-    /// By [`Self::index`].
+    /// Holds the estimate for each knowledge, in the order of [`Self::index`].
     pub table: Vec<u8>,
-    /// False where the estimate is always the decoded state.
+    /// This is false where the estimate is always the decoded state.
     pub predicts: bool,
     source_ages: usize,
     update_ages: usize,
@@ -64,7 +64,7 @@ impl Estimator {
     }
 }
 
-/// Among tied states the decoded one wins, and otherwise the lowest.
+/// Returns the most probable state. Among tied states the decoded one wins, and otherwise the lowest.
 fn most_probable(chances: ArrayView1<f64>, decoded: u8) -> u8 {
     let least_tied = chances.fold(0.0, |largest: f64, &chance| largest.max(chance)) - TIE;
     if chances[usize::from(decoded)] >= least_tied {

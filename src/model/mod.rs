@@ -1,19 +1,21 @@
-//! The mathematics, plain and scalar. Each rule is stated here once.
+//! States each rule of the environment once, in plain scalar code.
 
+mod checks;
 mod cost;
-mod draw;
 mod environment;
 mod estimator;
+mod random;
 mod source;
 mod state;
 
-pub(crate) use cost::{Prices, Tally};
-pub use draw::{Chance, DRAW_BITS, Stream};
+pub use checks::StateError;
+pub(crate) use cost::{CostFunction, Tally};
 pub use environment::Environment;
 pub(crate) use estimator::Estimator;
+pub use random::{Chance, DRAW_BITS, Generator};
 pub(crate) use source::SourceChain;
+pub use state::split;
 pub(crate) use state::{Action, Knowledge, Receiver, SourceState, split_mut};
-pub use state::{StateError, split};
 
 use itertools::izip;
 
@@ -38,7 +40,7 @@ impl<P: Copy + Default> Links<P> {
     }
 }
 
-/// A scenario with its tables worked out. Pools, agents and oracles share one.
+/// Holds a scenario with its tables worked out. Pools, agents and oracles share one.
 #[derive(Debug)]
 pub struct Model {
     scenario: Scenario,
@@ -46,13 +48,14 @@ pub struct Model {
     pub(crate) estimator: Estimator,
     pub(crate) links: Vec<Links>,
     pub(crate) link_chances: Vec<Links<Chance>>,
-    pub(crate) prices: Prices,
+    pub(crate) costs: CostFunction,
     pub(crate) rule: AoiiRule,
     pub(crate) update_age_cap: u8,
     pub(crate) aoii_cap: u8,
 }
 
 impl Model {
+    /// Works out a scenario's tables.
     pub fn new(scenario: Scenario) -> Self {
         let description = scenario.description();
         let source = SourceChain::new(description);
@@ -69,7 +72,7 @@ impl Model {
         Self {
             estimator: Estimator::new(&source, update_age_cap),
             link_chances: links.iter().map(rounded).collect(),
-            prices: Prices::new(description),
+            costs: CostFunction::new(description),
             rule: description.aoii_rule,
             aoii_cap: description.caps.aoii as u8,
             source,
@@ -86,21 +89,22 @@ impl Model {
         let laws: usize = source.dwell.iter().map(|law| 8 * table(law)).sum();
         let labels: usize = source.labels.iter().map(String::len).sum();
         let per_state = 200 + 20 * scenario.states() + 12 * (caps.source_age as usize + 1);
-        let prices = 24 * (caps.aoii as usize + 1);
-        let lists = laws + labels + prices + per_state * scenario.states() + 76 * scenario.receivers();
+        let costs = 24 * (caps.aoii as usize + 1);
+        let lists = laws + labels + costs + per_state * scenario.states() + 76 * scenario.receivers();
         Estimator::entries(scenario) + 2 * (size_of::<Self>() + lists) as u64
     }
 
     /// Returns the model of some of the receivers alone. `members` must not be empty.
     pub(crate) fn subgroup(&self, members: &[usize]) -> Self {
-        Self { prices: self.prices.of_subgroup(members), ..Self::new(self.scenario.subgroup(members)) }
+        Self { costs: self.costs.of_subgroup(members), ..Self::new(self.scenario.subgroup(members)) }
     }
 
     /// Returns whether swapping two receivers, and the actions that address them, changes nothing.
     pub(crate) fn are_interchangeable(&self, a: usize, b: usize) -> bool {
-        self.links[a] == self.links[b] && self.prices.weights[a] == self.prices.weights[b]
+        self.links[a] == self.links[b] && self.costs.weights[a] == self.costs.weights[b]
     }
 
+    /// Returns the scenario that the model was made from.
     pub fn scenario(&self) -> &Scenario {
         &self.scenario
     }
@@ -122,8 +126,8 @@ impl Model {
     }
 
     /// Draws a first state.
-    pub(crate) fn reset(&self, state: &mut [u8], stream: &mut Stream) {
-        self.start_in(stream.below(self.source.states()) as u8, state);
+    pub(crate) fn reset(&self, state: &mut [u8], generator: &mut Generator) {
+        self.start_in(generator.below(self.source.states()) as u8, state);
     }
 
     /// Returns the first state after a reset to this state of the source.
@@ -142,19 +146,19 @@ impl Model {
     /// Plays one slot and returns its reward.
     ///
     /// It takes K + 2 draws whatever the action, so the source's path does not depend on the actions.
-    pub(crate) fn step(&self, state: &mut [u8], action: Action, stream: &mut Stream) -> f32 {
+    pub(crate) fn step(&self, state: &mut [u8], action: Action, generator: &mut Generator) -> f32 {
         let (source, receivers) = split_mut(state);
-        let [aoii, risk, transmission] = self.prices.parts(receivers, action);
-        let next = self.source.sample(*source, stream);
+        let [aoii, risk, transmission] = self.costs.parts(receivers, action);
+        let next = self.source.sample(*source, generator);
         for (index, (receiver, links)) in receivers.iter_mut().zip(&self.link_chances).enumerate() {
-            let decoded = stream.happens(links.under(action, index));
+            let decoded = generator.happens(links.under(action, index));
             *receiver = self.advance(*receiver, decoded, *source, next);
         }
         *source = next;
         0.0 - (aoii + risk + transmission)
     }
 
-    /// A receiver after a slot in which the source went from `now` to `next`.
+    /// Returns a receiver after a slot in which the source went from `now` to `next`.
     #[inline]
     pub(crate) fn advance(
         &self,

@@ -3,15 +3,15 @@
 use itertools::Itertools;
 use ndarray::{Array2, Axis};
 
-use super::{Chance, SourceState, Stream};
+use super::{Chance, Generator, SourceState};
 use crate::scenario::{Description, Dwell};
 
 #[derive(Debug)]
 pub struct SourceChain {
     pub age_cap: u8,
-    /// By [`Self::index`].
+    /// Holds the hazard of each state and age, in the order of [`Self::index`].
     hazards: Vec<f64>,
-    /// `hazards`, rounded for drawing.
+    /// These are the hazards, rounded for drawing.
     pub leave_chances: Vec<Chance>,
     pub transitions: Vec<Vec<f64>>,
     /// Running sums of each row of `transitions`, rounded for drawing. Each ends in certainty.
@@ -48,7 +48,7 @@ impl SourceChain {
         usize::from(self.age_cap) + 1
     }
 
-    /// Every state and age, in the order of [`Self::index`].
+    /// Returns every state and age, in the order of [`Self::index`].
     pub fn all(&self) -> impl Iterator<Item = SourceState> + Clone + use<> {
         (0..self.states() as u8)
             .cartesian_product(0..=self.age_cap)
@@ -59,7 +59,7 @@ impl SourceChain {
         usize::from(source.state) * self.ages() + usize::from(source.age)
     }
 
-    /// Chance that the source leaves now.
+    /// Returns the chance that the source leaves now.
     pub fn hazard(&self, source: SourceState) -> f64 {
         self.hazards[self.index(source)]
     }
@@ -68,7 +68,7 @@ impl SourceChain {
         SourceState { age: source.age.saturating_add(1).min(self.age_cap), ..source }
     }
 
-    /// Each possible next state with its probability.
+    /// Returns each possible next state with its probability.
     pub fn successors(&self, source: SourceState) -> impl Iterator<Item = (SourceState, f64)> {
         let hazard = self.hazard(source);
         let row = self.transitions[usize::from(source.state)].iter().zip(0..);
@@ -78,9 +78,9 @@ impl SourceChain {
 
     /// Takes two draws, whether or not the source leaves.
     #[inline]
-    pub fn sample(&self, source: SourceState, stream: &mut Stream) -> SourceState {
-        let leaves = stream.happens(self.leave_chances[self.index(source)]);
-        let draw = stream.draw();
+    pub fn sample(&self, source: SourceState, generator: &mut Generator) -> SourceState {
+        let leaves = generator.happens(self.leave_chances[self.index(source)]);
+        let draw = generator.draw();
         if !leaves {
             return self.stayed(source);
         }
@@ -135,7 +135,7 @@ impl SourceChain {
         slots
     }
 
-    /// The greatest common divisor of the lengths of the chain's cycles: 1 unless it is periodic.
+    /// Returns the greatest common divisor of the lengths of the chain's cycles: 1 unless it is periodic.
     pub fn period(&self) -> usize {
         let mut depths = vec![None; self.hazards.len()];
         depths[0] = Some(0);

@@ -1,3 +1,5 @@
+//! Tests the scalar model against the laws that it should follow.
+
 use std::collections::HashMap;
 
 use proptest::prelude::*;
@@ -46,9 +48,9 @@ fn sampled_dwell_times_and_moves_follow_their_laws() {
     ]);
     let laws =
         [[0.25, 0.1875, 0.140625], [0.0, 1.0, 0.0], [0.1, 0.5, 0.4], [6.0 / 11.0, 3.0 / 11.0, 2.0 / 11.0]];
-    let (mut stream, mut source, mut runs) = (Stream::seeded(1), SourceState::default(), Vec::new());
+    let (mut generator, mut source, mut runs) = (Generator::seeded(1), SourceState::default(), Vec::new());
     while runs.len() < 200_000 {
-        let next = model.source.sample(source, &mut stream);
+        let next = model.source.sample(source, &mut generator);
         if next.state != source.state {
             runs.push((source, next.state));
         }
@@ -74,11 +76,11 @@ fn receptions_are_independent_with_their_own_chances() {
         "channel.broadcast=[1, 0.4]",
     ]);
     for (action, chances) in [(0, [0.0, 0.0]), (1, [0.9, 0.2]), (2, [0.1, 0.7]), (3, [1.0, 0.4])] {
-        let (mut stream, mut state, mut counts) = (Stream::seeded(2), [0; 10], [0; 3]);
+        let (mut generator, mut state, mut counts) = (Generator::seeded(2), [0; 10], [0; 3]);
         for _ in 0..50_000 {
             state[4] = 5;
             state[8] = 5;
-            model.step(&mut state, model.action(action), &mut stream);
+            model.step(&mut state, model.action(action), &mut generator);
             let (first, second) = (state[4] == 1, state[8] == 1);
             for (count, decoded) in counts.iter_mut().zip([first, second, first && second]) {
                 *count += usize::from(decoded);
@@ -94,7 +96,7 @@ fn receptions_are_independent_with_their_own_chances() {
 fn the_cost_comes_from_the_state_before_the_slot() {
     let model = model(&["receivers=2", "cost.transmit_cost=2.5"]);
     let mut state = [0, 3, 1, 0, 4, 3, 1, 0, 4, 2];
-    assert_eq!(model.step(&mut state, Action::Broadcast, &mut Stream::seeded(0)), -(2.5 + 1.0 + 0.25));
+    assert_eq!(model.step(&mut state, Action::Broadcast, &mut Generator::seeded(0)), -(2.5 + 1.0 + 0.25));
 }
 
 #[test]
@@ -140,7 +142,7 @@ fn a_slot_costs_the_weighted_penalties_and_risks() {
     ] {
         let model =
             model(&["receivers=2", "cost.receiver_weights=[3, 1]", &format!("cost.aoii_penalty={penalty}")]);
-        let [aoii, risk, transmission] = model.prices.parts(split(&state).1, Action::Broadcast);
+        let [aoii, risk, transmission] = model.costs.parts(split(&state).1, Action::Broadcast);
         assert!((aoii - (0.75 * three + 0.25 * two)).abs() < 1e-6 && (risk, transmission) == (1.5, 0.1));
     }
 }

@@ -14,22 +14,33 @@ use crate::scenario::Scenario;
 use crate::score::suite::Terms;
 use crate::store::{FormatError, write_file};
 
+/// Adds runs to the results file at one path.
 pub struct BenchmarkFile(PathBuf);
 
 /// A run that has just been scored.
 #[derive(Serialize)]
 pub struct NewRun<'a> {
+    /// The agent has this name.
     pub agent: &'a str,
+    /// The setting has this name.
     pub setting: &'a str,
+    /// The run was scored on this scenario.
     #[serde(serialize_with = "as_printed")]
     pub scenario: &'a Scenario,
+    /// The agent was built with this seed.
     pub seed: u64,
+    /// This version of aoii-gym scored it.
     pub version: &'a str,
+    /// Training or building the agent took this long.
     pub seconds: f64,
+    /// Holds the score as JSON.
     pub score: Value,
+    /// Holds the learning curve as JSON.
     pub curve: Value,
+    /// The suite set these terms.
     #[serde(flatten)]
     pub terms: &'a Terms,
+    /// Says what the training used.
     #[serde(flatten)]
     pub learning: Learning,
 }
@@ -114,7 +125,7 @@ fn parse(bytes: &[u8]) -> anyhow::Result<(Vec<Value>, Vec<Run>)> {
     Ok((runs, checked))
 }
 
-/// The error completes a sentence such as "the run ...".
+/// Checks a run's keys. The error completes a sentence such as "the run ...".
 fn typed(run: &Value) -> Result<Run, String> {
     serde_path_to_error::deserialize(run).map_err(|error| {
         let (path, cause) = (error.path().iter().next(), error.inner().to_string());

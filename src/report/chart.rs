@@ -1,4 +1,4 @@
-//! SVG figures: panels in a grid, over one legend that covers nothing.
+//! Draws SVG figures, with panels in a grid over one legend that covers nothing.
 
 use std::ops::Range;
 
@@ -103,7 +103,7 @@ impl Look {
         COLOURS[self.style() % COLOURS.len()]
     }
 
-    /// At a place in pixels.
+    /// Draws the marker at a place in pixels.
     fn draw_marker(self, root: &Area, (x, y): (i32, i32)) -> anyhow::Result<()> {
         let outline = |scale: i32| {
             MARKERS[self.style() % MARKERS.len()]

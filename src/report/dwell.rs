@@ -1,7 +1,7 @@
 //! The figure of `fit --plot`.
 
 use super::chart::{Look, Mark, Panel, Series, figure};
-use crate::scenario::fit::StateFit;
+use crate::fit::StateFit;
 
 pub fn dwell_laws(states: &[StateFit]) -> anyhow::Result<String> {
     let series = |name: &str, look, pmf: &[f64]| {

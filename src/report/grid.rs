@@ -27,7 +27,8 @@ pub struct Axis {
 }
 
 impl Axis {
-    /// Values in each bin. 0 always has a bin of its own, since that case is unlike its neighbours.
+    /// Returns the number of values in each bin. 0 always has a bin of its own, since that case is unlike
+    /// its neighbours.
     fn step(&self) -> u32 {
         if self.names.is_empty() { self.last.div_ceil(MOST_BINS - 1).max(1) } else { 1 }
     }

@@ -1,18 +1,19 @@
-//! One HTML page with no script and nothing to fetch. maud and plotters escape every name.
+//! Writes the report as one HTML page, with no script and nothing to fetch. maud and plotters escape every
+//! name.
 
 use indicatif::HumanCount;
 use itertools::Itertools;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::chart::{self, Mark, Panel, Row, Series};
+use super::gaps::{gap_text, percent, range_text};
 use super::grid::KINDS;
 use super::profiles::{self, look};
 use super::ranking::{Rank, Ranking, ranking};
 use super::results::{Results, Run};
-use super::{gap_text, percent, range_text};
 use crate::train::curve::Point;
 
-/// In percent. Smaller gaps are drawn here, since a logarithmic axis has no 0.
+/// Gaps below this many percent are drawn here, since a logarithmic axis has no 0.
 const GAP_FLOOR: f64 = 0.01;
 
 /// `figures` are SVG, and come first.

@@ -11,9 +11,10 @@ use super::Results;
 const RESAMPLES: usize = 2000;
 
 pub struct Ranking<'a> {
-    /// Those in which every ranked agent has a gap. Any other choice would favour whoever skipped the hard ones.
+    /// These are the settings in which every ranked agent has a gap. Any other choice would favour whoever
+    /// skipped the hard ones.
     pub settings: Vec<&'a str>,
-    /// The best first.
+    /// The best agent comes first.
     pub ranks: Vec<Rank<'a>>,
 }
 
@@ -23,7 +24,8 @@ pub struct Rank<'a> {
     pub gaps: Vec<Vec<[f64; 2]>>,
     /// The interquartile mean of each end, over settings and seeds.
     pub gap: [f64; 2],
-    /// 95%, for the lower end, by resampling seeds within each setting. `None` if no setting has two seeds.
+    /// This is the 95% interval of the lower end, from resampling seeds within each setting. It needs a
+    /// setting with two seeds.
     pub interval: Option<(f64, f64)>,
 }
 

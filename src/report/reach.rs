@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::percent;
+use crate::fit::Fit;
 use crate::model::Model;
 use crate::oracle::{Solver, Watch, Yardstick};
-use crate::scenario::fit::Fit;
 use crate::scenario::{Caps, Scenario};
 
 /// `overrides` are the user's own. Returns nothing if the oracle is within reach.

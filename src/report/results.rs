@@ -1,4 +1,4 @@
-//! The results format.
+//! Reads results files, and merges their runs.
 
 use std::path::Path;
 
@@ -29,9 +29,9 @@ pub struct Run {
     pub setting: String,
     pub scenario: Scenario,
     pub seed: u64,
-    /// Of the aoii-gym that scored it.
+    /// This version of aoii-gym scored it.
     pub version: String,
-    /// Spent on training or building the agent.
+    /// Training or building the agent took this long.
     pub seconds: f64,
     pub score: Score,
     #[serde(default)]
@@ -45,6 +45,7 @@ pub struct Run {
 /// What an agent's training used, where that was counted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Learning {
+    /// Counts the steps of all training environments.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub slots: Option<u64>,
     /// The sum of the regrets of those slots.
@@ -79,7 +80,7 @@ impl Results {
         Ok(merged)
     }
 
-    /// A run that is here already, exactly, counts once.
+    /// Adds a run. One that is here already, with every value equal, counts once.
     pub fn add(&mut self, run: Run) -> anyhow::Result<()> {
         let Run { agent, setting, seed, score, curve, learning, .. } = &run;
         let numbers = [Some(score.cost), score.gap, score.regret, score.optimum]
@@ -119,12 +120,12 @@ impl Results {
         self.runs.iter().find(|run| run.seed == seed && run.agent == agent && run.setting == setting)
     }
 
-    /// One run for each seed.
+    /// Returns an agent's runs on a setting, one for each seed.
     pub fn of(&self, agent: &str, setting: &str) -> Vec<&Run> {
         self.runs.iter().filter(|run| run.agent == agent && run.setting == setting).collect()
     }
 
-    /// In order of first appearance, as are [`Self::settings`].
+    /// Returns the agents in order of first appearance, as [`Self::settings`] does the settings.
     pub fn agents(&self) -> Vec<&str> {
         self.runs.iter().map(|run| &*run.agent).unique().collect()
     }

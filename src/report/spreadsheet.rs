@@ -1,4 +1,4 @@
-//! Every run as a row of CSV.
+//! Writes every run as a row of CSV.
 
 use serde_json::Value;
 
@@ -26,7 +26,8 @@ const OF_SCORE: [&str; 18] = [
 ];
 const OF_LEARNING: [&str; 3] = ["slots", "cumulative_regret", "over_budget"];
 
-/// With the `key` of a sweep, two more columns hold the rate of transmission and that key's value.
+/// Returns the CSV. With the `key` of a sweep, two more columns hold the rate of transmission and that key's
+/// value.
 pub fn csv(results: &Results, key: Option<&str>) -> anyhow::Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
     let headings =

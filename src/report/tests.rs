@@ -1,3 +1,8 @@
+//! Tests rankings, pages and results files.
+
+use itertools::Itertools;
+
+use super::gaps::range_text;
 use super::ranking::{interquartile_mean, ranking};
 use super::results::Run;
 use super::*;

@@ -56,7 +56,7 @@ pub struct Cost {
     /// This key and the next are left out when absent, so that such a scenario keeps its hash.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub aoii_penalty: Option<Penalty>,
-    /// As the user wrote them, before they are scaled to sum to 1.
+    /// These stand as the user wrote them, before they are scaled to sum to 1.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub receiver_weights: Option<Vec<f64>>,
 }

@@ -2,12 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::MAX_CAP;
-
-/// Bounds the work that one law can ask for.
-pub const MAX_SUPPORT: u32 = 10_000;
-/// Keeps a geometric hazard well above the simulator's resolution of 2^-30.
-pub const MAX_MEAN: f64 = 1e6;
+use super::limits::{MAX_CAP, MAX_MEAN, MAX_SUPPORT, distribution};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "law", rename_all = "kebab-case", deny_unknown_fields)]
@@ -61,9 +56,7 @@ impl Dwell {
             Self::Table { ref pmf } if pmf.len() > MAX_SUPPORT as usize => {
                 Err(format!("needs a pmf of at most {MAX_SUPPORT} entries, but has {}", pmf.len()))
             }
-            Self::Table { ref pmf } => {
-                super::validate::distribution(pmf).map_err(|cause| format!("has a pmf that {cause}"))
-            }
+            Self::Table { ref pmf } => distribution(pmf).map_err(|cause| format!("has a pmf that {cause}")),
             _ => Ok(()),
         }
     }
@@ -117,7 +110,7 @@ fn hazards_of(weights: &[f64]) -> Vec<f64> {
     hazards
 }
 
-/// Weights d^−α whose mean is `mean`, by bisection: the mean falls as α grows.
+/// Returns the weights d^−α whose mean is `mean`. It finds α by bisection, since the mean falls as α grows.
 fn power_law(mean: f64, max: u32) -> Vec<f64> {
     let weights = |exponent: f64| -> Vec<f64> {
         let heaviest = if exponent < 0.0 { f64::from(max) } else { 1.0 };

@@ -4,7 +4,7 @@ use std::fmt;
 
 use toml::de::{DeTable, DeValue};
 
-/// Why a scenario was refused.
+/// Says why a scenario was refused, and where in its file.
 #[derive(Clone, Debug, Default, thiserror::Error)]
 pub struct ScenarioError {
     file: String,
@@ -20,7 +20,7 @@ impl ScenarioError {
         Self { cause: cause.into(), ..Self::default() }
     }
 
-    /// `cause` continues a sentence that starts with `key`.
+    /// Returns an error whose `cause` continues a sentence that starts with `key`.
     pub(super) fn at(key: impl Into<String>, cause: impl Into<String>) -> Self {
         Self { key: key.into(), ..Self::new(cause) }
     }
@@ -29,7 +29,7 @@ impl ScenarioError {
         Self { mend: Some(mend.into()), ..self }
     }
 
-    pub(super) fn within(self, file: &str) -> Self {
+    pub(crate) fn within(self, file: &str) -> Self {
         Self { file: file.into(), ..self }
     }
 
@@ -37,8 +37,8 @@ impl ScenarioError {
         self.at_line(1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u64)
     }
 
-    /// The first line given stays, since it is the most exact.
-    pub(super) fn at_line(self, line: u64) -> Self {
+    /// Adds a line number, unless there is one already. The first that is given is the most exact.
+    pub(crate) fn at_line(self, line: u64) -> Self {
         Self { line: self.line.or(Some(line)), ..self }
     }
 
@@ -55,7 +55,7 @@ impl ScenarioError {
     }
 }
 
-/// Where the deepest part of `key` that the file spells out begins.
+/// Returns where the deepest part of `key` that the file spells out begins.
 fn offset_of(key: &str, text: &str) -> Option<usize> {
     let root = DeValue::Table(DeTable::parse(text).ok()?.into_inner());
     let (mut value, mut offset) = (&root, None);

@@ -3,7 +3,7 @@
 mod description;
 mod dwell;
 mod error;
-pub(crate) mod fit;
+mod limits;
 mod parse;
 mod penalty;
 mod print;
@@ -19,11 +19,11 @@ use crate::store;
 pub(crate) use description::{AoiiRule, Caps, Channel, Cost, Description, Source};
 pub(crate) use dwell::Dwell;
 pub use error::ScenarioError;
+pub(crate) use limits::{MAX_CAP, MAX_MEAN, MAX_STATES, MAX_SUPPORT};
+pub(crate) use parse::sniff_encoding;
 pub(crate) use penalty::Penalty;
+pub(crate) use validate::unreachable_pair;
 
-pub(crate) const MAX_RECEIVERS: u32 = 1024;
-pub(crate) const MAX_STATES: u32 = 64;
-pub(crate) const MAX_CAP: u32 = 255;
 pub(crate) const DEFAULT_PRESET: &str = PRESETS[0].0;
 
 /// Pairs each name with the text of its file in scenarios/.
@@ -46,7 +46,7 @@ const PRESETS: &[(&str, &str)] = presets![
     "deadline-256"
 ];
 
-/// A valid scenario. Each constructor takes overrides, written `key=value`.
+/// Describes one problem, and is always valid. Each constructor takes overrides, written `key=value`.
 ///
 /// ```
 /// let scenario = aoii_gym::Scenario::preset("paper-receivers", &["receivers=6"])?;
@@ -72,7 +72,7 @@ impl Scenario {
     /// Returns a built-in scenario, such as `paper-receivers` or `queue-64`. docs/scenarios.md lists them.
     pub fn preset(name: &str, overrides: &[&str]) -> Result<Self, ScenarioError> {
         match PRESETS.iter().find(|(preset, _)| *preset == name) {
-            Some((_, text)) => parse::parse(text, overrides).map_err(|error| error.within(name)),
+            Some((_, text)) => Self::parse(text, overrides).map_err(|error| error.within(name)),
             None => Err(ScenarioError::new(format!("no preset is named {name:?}")).mend(presets_hint())),
         }
     }
@@ -81,12 +81,12 @@ impl Scenario {
     pub fn from_toml(name: &str, content: &[u8], overrides: &[&str]) -> Result<Self, ScenarioError> {
         let text = parse::decode(content).map_err(|error| error.within(name))?;
         let scenario =
-            parse::parse(&text, overrides).map_err(|error| error.locate(&text, overrides).within(name))?;
+            Self::parse(&text, overrides).map_err(|error| error.locate(&text, overrides).within(name))?;
         let is_empty = text.lines().map(str::trim).all(|line| line.is_empty() || line.starts_with('#'));
         Ok(Self { empty_file: is_empty.then(|| name.to_owned()), ..scenario })
     }
 
-    /// A preset if one has that name, and otherwise a file.
+    /// Loads the preset with this name if there is one, and otherwise the file.
     pub fn load(preset_or_path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self, ScenarioError> {
         let path = preset_or_path.as_ref();
         let name = path.to_string_lossy();
@@ -105,35 +105,40 @@ impl Scenario {
         validate::resolve(description).map(Self::valid)
     }
 
+    fn parse(text: &str, overrides: &[&str]) -> Result<Self, ScenarioError> {
+        Self::new(parse::parse(text, overrides)?)
+    }
+
     fn valid(description: Description) -> Self {
         Self { description, empty_file: None }
     }
 
-    /// The same scenario with some keys changed.
+    /// Returns the same scenario with some keys changed.
     pub(crate) fn with(&self, overrides: &[&str]) -> Result<Self, ScenarioError> {
-        parse::parse(&self.to_string(), overrides)
+        Self::parse(&self.to_string(), overrides)
     }
 
+    /// Returns the number of receivers, K.
     pub fn receivers(&self) -> usize {
         self.description.receivers as usize
     }
 
-    /// The number of source states.
+    /// Returns the number of source states.
     pub fn states(&self) -> usize {
         self.description.source.states as usize
     }
 
-    /// The number of actions: idle, one for each receiver, and broadcast.
+    /// Returns the number of actions: idle, one for each receiver, and broadcast.
     pub fn actions(&self) -> usize {
         self.receivers() + 2
     }
 
-    /// The numbers in one state: 2 + 4K.
+    /// Returns how many numbers one state has, which is 2 + 4K.
     pub fn state_length(&self) -> usize {
         2 + 4 * self.receivers()
     }
 
-    /// How many values each number of a state can take.
+    /// Returns how many values each number of a state can take.
     pub fn state_sizes(&self) -> Vec<u32> {
         let Description { source, caps, .. } = &self.description;
         let receiver = [source.states, caps.source_age + 1, caps.update_age + 1, caps.aoii + 1];
@@ -157,14 +162,14 @@ impl Scenario {
         (0..self.receivers()).map(traits).map(kind).collect()
     }
 
-    /// What is allowed but probably not meant.
+    /// Returns a warning for each thing that is allowed, but probably not meant.
     pub fn warnings(&self) -> Vec<String> {
         let empty =
             self.empty_file.iter().map(|name| format!("{name} has no keys, so it means the defaults"));
         empty.chain(validate::warnings(&self.description)).collect()
     }
 
-    /// Every key, with each list at its full length.
+    /// Returns every key, with each list at its full length.
     pub(crate) fn description(&self) -> &Description {
         &self.description
     }
@@ -191,7 +196,7 @@ impl Scenario {
         Self::valid(description)
     }
 
-    /// Equal but for the labels.
+    /// Returns whether two scenarios are equal but for their labels.
     pub(crate) fn behaves_like(&self, other: &Self) -> bool {
         fn behaviour(Scenario { description, .. }: &Scenario) -> impl PartialEq {
             let Description { receivers, aoii_rule, source, channel, cost, caps } = description;
@@ -219,7 +224,9 @@ impl Scenario {
 
 impl<'de> Deserialize<'de> for Scenario {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        parse::from_table(Deserialize::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+        parse::from_table(Deserialize::deserialize(deserializer)?)
+            .and_then(Self::new)
+            .map_err(serde::de::Error::custom)
     }
 }
 

@@ -1,18 +1,18 @@
-//! From the bytes of a file, and overrides, to a scenario.
+//! Parses the bytes of a file, and overrides, into the keys of a scenario.
 
 use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use toml::{Table, Value};
 
-use super::{Description, Scenario, ScenarioError};
+use super::{Description, ScenarioError};
 use crate::overrides::{self, MAX_TOML_BYTES};
 
 /// Keys that hold a list, but may be written as one value for all.
 const ONE_FOR_ALL: [(&str, &str); 4] =
     [("source", "dwell"), ("channel", "unicast"), ("channel", "overhear"), ("channel", "broadcast")];
 
-/// The encoding that a file's first bytes show, and the length of its byte-order mark.
+/// Returns the encoding that a file's first bytes show, and the length of its byte-order mark.
 pub fn sniff_encoding(start: &[u8]) -> (&'static Encoding, usize) {
     // The first character is nearly always Latin, so a zero beside it gives away UTF-16 without a mark.
     Encoding::for_bom(start).unwrap_or(match start {
@@ -38,7 +38,7 @@ pub fn decode(content: &[u8]) -> Result<Cow<'_, str>, ScenarioError> {
     }
 }
 
-pub fn parse(text: &str, assignments: &[&str]) -> Result<Scenario, ScenarioError> {
+pub fn parse(text: &str, assignments: &[&str]) -> Result<Description, ScenarioError> {
     let mut table: Table = text.parse().map_err(|error: toml::de::Error| {
         let offset = error.span().map_or(0, |span| span.start);
         ScenarioError::new(format!("this is not TOML: {}", error.message())).at_offset(text, offset)
@@ -47,7 +47,7 @@ pub fn parse(text: &str, assignments: &[&str]) -> Result<Scenario, ScenarioError
     from_table(table)
 }
 
-pub fn from_table(mut table: Table) -> Result<Scenario, ScenarioError> {
+pub fn from_table(mut table: Table) -> Result<Description, ScenarioError> {
     let mut wrapped = Vec::new();
     for (section, key) in ONE_FOR_ALL {
         let value = table.get_mut(section).and_then(|section| section.get_mut(key));
@@ -57,13 +57,12 @@ pub fn from_table(mut table: Table) -> Result<Scenario, ScenarioError> {
         }
     }
     tidy_names(&mut table);
-    let description: Description = overrides::deserialize(table).map_err(|(mut key, cause)| {
+    overrides::deserialize(table).map_err(|(mut key, cause)| {
         if wrapped.iter().any(|list| key.starts_with(list)) {
             key = key.replacen("[0]", "", 1);
         }
         ScenarioError::at(key, format!("is not accepted: {cause}"))
-    })?;
-    Scenario::new(description)
+    })
 }
 
 /// Lets a rule's or a law's name be in any letter case, and names the laws that need no name in a file.

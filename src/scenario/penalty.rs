@@ -31,7 +31,7 @@ impl Penalty {
         }
     }
 
-    /// An error continues the key's name.
+    /// Checks the penalty. An error continues a sentence that starts with the key's name.
     pub fn validate(&self, cap: u32) -> Result<(), String> {
         match *self {
             Self::Power { exponent: growth } | Self::Exponential { rate: growth } if !growth.is_finite() => {

@@ -1,4 +1,4 @@
-//! A scenario as the TOML that reads back equal.
+//! Prints a scenario as the TOML that reads back equal.
 
 use std::fmt;
 

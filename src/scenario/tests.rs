@@ -1,3 +1,5 @@
+//! Tests parsing, validating and printing scenarios.
+
 use proptest::prelude::*;
 
 use super::arbitrary::{Largest, scenarios, seeded};

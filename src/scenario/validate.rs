@@ -1,15 +1,14 @@
-//! What a scenario must satisfy, and what it had better.
+//! Checks what a scenario must satisfy, and warns of what is probably a mistake.
 
 use std::ops::RangeInclusive;
 
 use itertools::{Itertools, izip};
 
-use super::{Caps, Description, Dwell, MAX_CAP, MAX_RECEIVERS, MAX_STATES, ScenarioError, Source};
+use super::limits::{MAX_CAP, MAX_RECEIVERS, MAX_STATES, distribution};
+use super::{Caps, Description, Dwell, ScenarioError, Source};
 
 /// Keeps every reward finite in single precision.
 const MAX_WEIGHT: f64 = 1e9;
-/// How far from 1 probabilities may sum, having been typed with a few decimals.
-const SUM_TOLERANCE: f64 = 1e-5;
 /// How far a cap may move a mean dwell without a warning.
 const MEAN_TOLERANCE: f64 = 0.01;
 
@@ -40,16 +39,6 @@ pub fn resolve(mut description: Description) -> Result<Description, ScenarioErro
     transitions(source)?;
     labels(source)?;
     Ok(description)
-}
-
-pub fn distribution(chances: &[f64]) -> Result<(), String> {
-    if let Some(chance) = chances.iter().find(|chance| !(0.0..=1.0).contains(*chance)) {
-        return Err(format!("holds {chance}, which is not a probability from 0 to 1"));
-    }
-    match chances.iter().sum::<f64>() {
-        sum if (sum - 1.0).abs() > SUM_TOLERANCE => Err(format!("sums to {sum:.6}, not to 1")),
-        _ => Ok(()),
-    }
 }
 
 fn within<T: PartialOrd + std::fmt::Display>(

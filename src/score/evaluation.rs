@@ -31,17 +31,23 @@ const MOST_REMEMBERED: usize = 256;
 /// Keeps the integer sums of an [`Account`] from overflowing.
 const MAX_STEPS: u64 = 1 << 44;
 
+/// Says why an agent could not be scored.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum EvaluationError {
+    /// This number of steps is out of range.
     #[error("steps must be from 2 to {MAX_STEPS}, but is {0}")]
     Steps(u64),
+    /// The yardstick belongs to another scenario.
     #[error("the oracle is of another scenario")]
     OtherScenario,
+    /// The agent's actions do not fit the scenario.
     #[error(transparent)]
     State(#[from] StateError),
+    /// The agent failed.
     #[error(transparent)]
     Agent(#[from] AgentError),
+    /// The caller cancelled the evaluation.
     #[error("the evaluation was cancelled")]
     Cancelled,
 }
@@ -152,7 +158,7 @@ impl Evaluation {
         ENVIRONMENTS.min(steps)
     }
 
-    /// The states that await actions, or `None` at the end.
+    /// Returns the states that await actions, or `None` at the end.
     pub fn states(&self) -> Option<&[u8]> {
         (self.slot < self.slots).then_some(&self.states)
     }
@@ -189,14 +195,15 @@ impl Evaluation {
         {
             let (source, receivers) = split(state);
             self.changes += u64::from(source.age == 0);
-            self.accounts[index].record(&model.prices, receivers, model.action(actions[index]));
+            self.accounts[index].record(&model.costs, receivers, model.action(actions[index]));
         }
         self.batch.step(actions, &mut self.states, &mut self.rewards);
         self.slot += 1;
         Ok(())
     }
 
-    /// Against a plan this first plays the planner on the same paths, unless that has been done before.
+    /// Returns the score. Against a plan it first plays the planner on the same paths, unless that has been
+    /// done before.
     pub fn score(&self, may_go_on: &mut dyn FnMut() -> bool) -> Result<Score, EvaluationError> {
         let model = &self.batch.model;
         let score = Score {

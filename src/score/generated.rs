@@ -5,18 +5,18 @@
 
 use itertools::Itertools;
 
-use crate::model::Stream;
+use crate::model::Generator;
 use crate::scenario::{DEFAULT_PRESET, Scenario, ScenarioError};
 
 /// Returns an endless series of small scenarios, each of which the oracle solves in seconds.
 pub fn scenarios(seed: u64) -> impl Iterator<Item = Result<Scenario, ScenarioError>> {
-    let mut dice = Dice(Stream::seeded(seed));
+    let mut dice = Dice(Generator::seeded(seed));
     std::iter::repeat_with(move || {
         Scenario::preset(DEFAULT_PRESET, &crate::overrides::borrowed(&dice.overrides()))
     })
 }
 
-struct Dice(Stream);
+struct Dice(Generator);
 
 impl Dice {
     fn overrides(&mut self) -> Vec<String> {

@@ -10,17 +10,17 @@ pub type Cases = BTreeMap<(u32, u32), Case>;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct PolicyMap {
-    /// By the number of wrong receivers, and the largest AoII.
+    /// These cases are keyed by the number of wrong receivers, and the largest AoII.
     pub by_receivers: Cases,
-    /// By the source's age, and its state.
+    /// These cases are keyed by the source's age, and its state.
     pub by_source: Cases,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Case {
-    /// By kind of action.
+    /// Counts the slots with each kind of action.
     pub slots: [u64; 3],
-    /// Summed over those slots: the Q-value of the action, less the best one.
+    /// Sums over those slots how far the action's Q-value is above the best one.
     pub regret: f64,
 }
 

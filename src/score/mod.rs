@@ -1,4 +1,4 @@
-//! How good an agent is.
+//! Scores agents, alone or over a suite of scenarios.
 
 mod evaluation;
 mod generated;

@@ -18,12 +18,15 @@ pub enum Figure {
 /// A named scenario of a suite or a sweep.
 #[derive(Clone)]
 pub struct Setting {
+    /// Runs are saved under this name.
     pub name: String,
+    /// Agents train and are scored on this scenario.
     pub scenario: Scenario,
-    /// Its place along its figure's horizontal axis.
+    /// This is its place along its figure's horizontal axis.
     pub x: f64,
     /// Its panel in that figure, if there are several.
     pub law: &'static str,
+    /// The suite sets these terms.
     pub terms: Terms,
 }
 
@@ -42,7 +45,7 @@ pub struct Terms {
 }
 
 // Published scores rest on the next three constants, and on those presets. A change needs a new suite.
-/// A power of two, so that the usual batches and rollouts end exactly on it.
+/// This is a power of two, so that the usual batches and rollouts end exactly on it.
 const BUDGET: u64 = 1 << 19;
 const SCORING_SEED: u64 = 20_261_221;
 /// Each preset of the ladder with its difficulty, from easy to unsolved.
@@ -62,7 +65,7 @@ const MOST_GENERATED: u64 = 10_000;
 
 pub const DWELL_LAWS: [&str; 3] = ["geometric", "deterministic", "power-law"];
 
-/// Each dwell law, unequal links and both rules, with oracles that take seconds.
+/// These cover each dwell law, unequal links and both rules, and their oracles take seconds.
 const QUICK: [(&str, &[&str]); 6] = [
     ("geometric", &[]),
     ("four-states", &["source.states=4", "receivers=3", "source.dwell.mean=3", "cost.transmit_weight=0.5"]),

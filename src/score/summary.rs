@@ -1,53 +1,63 @@
-//! From each environment's sums to a score.
+//! Turns each environment's sums into a score.
 
 use serde::{Deserialize, Serialize};
 
 use super::map::PolicyMap;
-use crate::model::{Action, Model, Prices, Receiver, Tally};
+use crate::model::{Action, CostFunction, Model, Receiver, Tally};
 use crate::oracle::{Averages, TOLERANCE, Yardstick};
 use crate::statistics::{Interval, ratio_interval};
 
-/// An agent's long-run averages a slot. Each `_ci95` is the half-width of a 95% interval.
+/// Holds an agent's long-run averages a slot. Each `_ci95` is the half-width of a 95% interval.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Score {
-    /// Left for the caller to fill in.
+    /// The agent's name is left for the caller to fill in.
     pub agent: String,
+    /// This is the mean cost of a slot.
     pub cost: f64,
+    /// This is the half-width for `cost`.
     pub cost_ci95: f64,
+    /// Holds the mean AoII, the risk, and the share of each kind of action.
     #[serde(flatten)]
     pub averages: Averages,
+    /// This is the half-width for the mean AoII.
     pub aoii_ci95: f64,
+    /// This is the half-width for the risk.
     pub risk_ci95: f64,
+    /// Counts the slots that were scored.
     pub steps: u64,
     /// Estimates `cost` − `optimum`, with far less noise. It and the next four need an oracle.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub regret: Option<f64>,
+    /// This is the half-width for `regret`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub regret_ci95: Option<f64>,
+    /// This is the optimal cost.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub optimum: Option<f64>,
-    /// `regret` / `optimum`, unless the optimum is 0.
+    /// The gap is `regret` / `optimum`, unless the optimum is 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gap: Option<f64>,
-    /// `regret` split by the kind of action taken, then by the optimal one: idle, unicast, broadcast.
+    /// Splits `regret` by the kind of action taken, and then by the optimal kind: idle, unicast, broadcast.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub regret_by_action: Option<[[f64; 3]; 3]>,
-    /// On the optimum, where there is no oracle.
+    /// No policy costs less than this. It is given where there is no oracle.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lower_bound: Option<f64>,
-    /// `cost` / `lower_bound` − 1.
+    /// The gap is at most this, which is `cost` / `lower_bound` − 1.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gap_at_most: Option<f64>,
-    /// `cost` over the planner's cost on the same source paths, − 1, or 0 if that is negative.
+    /// The gap is at least this. It is the gap to the planner's cost on the same source paths, or 0 if that
+    /// is negative.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gap_at_least: Option<f64>,
     /// Estimates `cost` − `lower_bound`, with far less noise.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bound_regret: Option<f64>,
+    /// This is the half-width for `bound_regret`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bound_regret_ci95: Option<f64>,
-    /// Why the intervals cannot be trusted, if they cannot.
+    /// Says why the intervals cannot be trusted, if they cannot.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warning: Option<String>,
     #[serde(skip)]
@@ -67,21 +77,21 @@ pub struct Account {
 }
 
 impl Account {
-    pub fn record(&mut self, prices: &Prices, receivers: &[Receiver], action: Action) {
-        let tally = prices.tally(receivers);
-        if prices.plain.is_none() {
-            self.staleness += prices.staleness(receivers);
+    pub fn record(&mut self, costs: &CostFunction, receivers: &[Receiver], action: Action) {
+        let tally = costs.tally(receivers);
+        if costs.plain.is_none() {
+            self.staleness += costs.staleness(receivers);
         }
         self.tally.aoii += tally.aoii;
         self.tally.at_risk += tally.at_risk;
         self.slots[action.kind()] += 1;
     }
 
-    fn cost(&self, prices: &Prices) -> f64 {
+    fn cost(&self, costs: &CostFunction) -> f64 {
         let from_tally =
             |[aoii, risk]: [f64; 2]| aoii * self.tally.aoii as f64 + risk * self.tally.at_risk as f64;
         let transmissions = self.steps() - self.slots[Action::Idle.kind()];
-        prices.plain.map_or(self.staleness, from_tally) + prices.transmission * transmissions as f64
+        costs.plain.map_or(self.staleness, from_tally) + costs.transmission * transmissions as f64
     }
 
     fn steps(&self) -> u64 {
@@ -125,7 +135,7 @@ impl Score {
             )
         };
         let receivers = model.receivers() as f64;
-        let cost = per_slot(&|account| account.cost(&model.prices));
+        let cost = per_slot(&|account| account.cost(&model.costs));
         let aoii = per_slot(&|account| account.tally.aoii as f64 / receivers);
         let risk = per_slot(&|account| account.tally.at_risk as f64 / receivers);
         let [idle, unicast, broadcast] =

@@ -1,3 +1,5 @@
+//! Tests scores, their intervals, and the suites.
+
 use std::sync::Arc;
 
 use itertools::Itertools;

@@ -8,7 +8,7 @@ use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status};
 
-use super::state::{Service, State};
+use super::state::{Service, State, shutting_down};
 use crate::system::priority;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
@@ -80,8 +80,4 @@ impl Service {
         let reply = self.stream(work)?.into_inner().next().await;
         reply.unwrap_or_else(|| Err(shutting_down())).map(Response::new)
     }
-}
-
-pub fn shutting_down() -> Status {
-    Status::unavailable("the server is shutting down")
 }

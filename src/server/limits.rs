@@ -54,7 +54,8 @@ impl Default for Limits {
 }
 
 impl Limits {
-    /// Limits for a single user, who needs no protection from others, only from running out of memory.
+    /// Returns the limits for a single user, who needs no protection from others, only from running out of
+    /// memory.
     pub fn memory_alone(max_pool_memory: u64) -> Self {
         Self {
             max_pools: u64::MAX,
@@ -71,7 +72,8 @@ impl Limits {
         check("max-message", "bytes in a reply", bytes, self.max_message.0)
     }
 
-    /// tonic refuses an oversized request as OUT_OF_RANGE, a code that nothing else here uses.
+    /// Names the limit in the status of an oversized request. tonic refuses one as OUT_OF_RANGE, which
+    /// nothing else here uses.
     pub(super) fn name_oversize(&self, status: Status) -> Status {
         match status.code() {
             Code::OutOfRange => {

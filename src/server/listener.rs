@@ -25,7 +25,7 @@ const KEEPALIVE_RETRIES: u32 = 6;
 const PAUSE_AFTER_ERROR: Duration = Duration::from_millis(100);
 
 pub struct Listener {
-    /// With the port that the system chose.
+    /// The address holds the port that the system chose.
     pub address: Address,
     sockets: Pin<Box<dyn Stream<Item = Socket> + Send>>,
 }

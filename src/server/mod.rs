@@ -1,15 +1,18 @@
-//! gRPC. It translates and guards, and computes nothing.
+//! Serves the library over gRPC. This layer translates and guards, and computes nothing.
 
 mod address;
 mod agents;
+mod entry;
 mod environments;
 mod guard;
 mod jobs;
 mod limits;
 mod listener;
 pub mod proto;
+mod sequenced;
 mod state;
 mod status;
+mod token;
 pub(crate) mod transport;
 pub(crate) mod wire;
 
@@ -22,8 +25,7 @@ use tonic::transport::{Identity, ServerTlsConfig};
 use tonic_health::ServingStatus;
 
 pub(crate) use address::Address;
-pub(crate) use environments::pools::Entry as PoolEntry;
-pub(crate) use guard::Token;
+pub(crate) use entry::PoolEntry;
 pub(crate) use limits::Limits;
 use listener::Listener;
 use proto::agent_service_server::{self, AgentServiceServer};
@@ -31,6 +33,7 @@ use proto::environment_service_server::{self, EnvironmentServiceServer};
 use proto::status_service_server::{self, StatusServiceServer};
 pub(crate) use state::Service;
 use state::State;
+pub(crate) use token::Token;
 
 use crate::oracle::SolverOptions;
 use crate::sim::Instructions;

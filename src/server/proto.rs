@@ -1,8 +1,8 @@
-//! The messages and clients generated from `proto/aoii/v1`.
+//! These messages and clients are generated from `proto/aoii/v1`.
 //!
 //! Later versions add fields, so end each message's literal with `..Default::default()`.
 
-#[allow(clippy::all)]
+#[allow(clippy::all, missing_docs)]
 mod generated {
     tonic::include_proto!("aoii.v1");
 }

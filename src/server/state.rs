@@ -11,13 +11,14 @@ use rand::RngExt;
 use tokio_util::sync::CancellationToken;
 use tonic::{Status, Streaming};
 
-use super::agents::trained::StoredAgent;
-use super::environments::pools::Entry;
-use super::jobs::shutting_down;
+use super::entry::PoolEntry;
+use super::limits::Limits;
 use super::limits::{Lease, Quota};
-use super::{Limits, Token};
+use super::proto::TrainedAgent;
+use super::token::Token;
 use crate::oracle::{Planner, Solver, SolverOptions};
 use crate::system;
+use crate::train::Plan;
 
 /// Implements every gRPC service.
 #[derive(Clone)]
@@ -27,9 +28,9 @@ pub struct State {
     pub limits: Limits,
     pub quotas: Quotas,
     pub solver: Solver,
-    pub pools: Registry<Entry>,
+    pub pools: Registry<PoolEntry>,
     pub agents: Registry<StoredAgent>,
-    /// Cancelled when calls have to end.
+    /// This is cancelled when calls have to end.
     pub closing: CancellationToken,
     /// How long a pool outlives the last connection that used it.
     pub grace: Duration,
@@ -37,8 +38,15 @@ pub struct State {
     pub steps: Counter,
     pub step_seconds: Histogram,
     token: Option<Token>,
-    /// By [`Planner::identity`]. Whoever holds a lease holds its planner too.
+    /// These are keyed by [`Planner::identity`]. Whoever holds a lease holds its planner too.
     planner_leases: Mutex<Vec<(usize, Weak<Lease>)>>,
+}
+
+/// An agent that was trained here, or uploaded.
+pub struct StoredAgent {
+    pub files: TrainedAgent,
+    pub plan: Plan,
+    pub _leases: [Lease; 2],
 }
 
 pub struct Quotas {
@@ -88,7 +96,7 @@ impl State {
         Ok(lease)
     }
 
-    /// A stream's next request, unless the server is closing.
+    /// Returns a stream's next request, unless the server is closing.
     pub async fn receive<T>(&self, requests: &mut Streaming<T>) -> Result<Option<T>, Status> {
         let next = self.closing.run_until_cancelled(requests.message()).await.ok_or_else(shutting_down)?;
         next.map_err(|status| self.limits.name_oversize(status))
@@ -99,7 +107,11 @@ impl State {
     }
 }
 
-/// Things by id. Knowing an id is the right to use the thing, so ids are 128 secure random bits.
+pub fn shutting_down() -> Status {
+    Status::unavailable("the server is shutting down")
+}
+
+/// Keeps things by id. Knowing an id is the right to use the thing, so ids are 128 secure random bits.
 pub struct Registry<T>(RwLock<HashMap<String, Arc<T>>>);
 
 impl<T> Registry<T> {

@@ -14,7 +14,8 @@ pub fn server() -> Server {
         .initial_connection_window_size(WINDOW_BYTES)
 }
 
-/// Unlike TCP's, a Unix socket's buffer does not grow by itself, and a large reply would wait for it.
+/// Enlarges a Unix socket's buffer. Unlike TCP's it does not grow by itself, and a large reply would wait
+/// for it.
 pub fn widen(socket: UnixStream) -> UnixStream {
     // A smaller buffer is only slower.
     let _ = socket2::SockRef::from(&socket).set_send_buffer_size(WINDOW_BYTES as usize);

@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 
 use serde::{Deserialize, Serialize};
 
-/// What follows the step that truncates an episode. These are Gymnasium's three modes.
+/// Says what follows the step that truncates an episode. These are Gymnasium's three modes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Autoreset {
@@ -20,7 +20,9 @@ pub enum Autoreset {
 /// The task never terminates, so an episode is only a time limit. The default has none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Episodes {
+    /// An episode is truncated after this many steps, or never.
     pub steps: Option<NonZeroU32>,
+    /// Says what follows a truncation.
     pub autoreset: Autoreset,
 }
 

@@ -1,21 +1,21 @@
-//! Many environments at once.
+//! Steps many environments at once, with seeds, episodes and snapshots.
 
 mod episodes;
 mod features;
 mod kernel;
+mod measures;
 mod piecewise;
 mod pool;
 mod snapshot;
-mod tasks;
 
 pub use episodes::{Autoreset, Episodes};
 pub use features::Features;
 pub use kernel::{Batch, Instructions};
+pub(crate) use kernel::{JobSize, Numbering};
 pub(crate) use piecewise::Piecewise;
 pub use pool::{Pool, PoolError, Seeds, Step};
 pub use snapshot::episode_time;
 pub(crate) use snapshot::{split_clocks, with_clocks};
-pub(crate) use tasks::is_light;
 
 #[cfg(test)]
 mod tests;

@@ -6,10 +6,11 @@ use super::kernel::LANES;
 use super::{Pool, PoolError, Step};
 use crate::model::Model;
 
-/// A pool with its latest step. Nobody sees the pool halfway: reaching it finishes that step.
+/// Holds a pool with its latest step. Nobody sees the pool halfway, since asking for it finishes that step.
 pub struct Piecewise {
     pool: Pool,
-    /// Shared, so that it can be sent without a copy. Its memory is reused once the readers let go.
+    /// The step is shared, so that it can be sent without a copy. Its memory is reused once the readers let
+    /// go.
     step: Arc<Step>,
     actions: Vec<u16>,
     due: Vec<usize>,
@@ -40,7 +41,7 @@ impl Piecewise {
         &mut self.pool
     }
 
-    /// Once this succeeds, the step is as good as taken.
+    /// Begins a step. Once this succeeds, the step is as good as taken.
     pub fn begin(&mut self, actions: Vec<u16>) -> Result<(), PoolError> {
         self.played_to(self.environments());
         self.due = self.pool.begin_step(&actions, Arc::make_mut(&mut self.step))?;
@@ -48,7 +49,7 @@ impl Piecewise {
         Ok(())
     }
 
-    /// The step that began last, with at least its first `rows` played.
+    /// Returns the step that began last, with at least its first `rows` played.
     pub fn played_to(&mut self, rows: usize) -> &Arc<Step> {
         let end = rows.next_multiple_of(LANES).min(self.environments());
         if self.played < end {

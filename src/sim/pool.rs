@@ -3,20 +3,17 @@
 use std::num::NonZeroU32;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use itertools::izip;
 use rand::RngExt;
 
 use super::episodes::Clock;
 use super::kernel::LANES;
-use super::tasks::rows_per_task;
 use super::{Autoreset, Batch, Episodes, Instructions};
-use crate::model::{Estimator, Model, StateError, Stream, split};
+use crate::model::{Estimator, Generator, Model, StateError};
 use crate::scenario::Scenario;
-use crate::system::{self, threads};
+use crate::system;
 
-/// Environments of one scenario that step together. A refused call changes nothing.
+/// Steps the environments of one scenario together, in this process. A refused call changes nothing.
 ///
 /// ```
 /// use aoii_gym::{Episodes, Model, Pool, Scenario, Seeds, Step};
@@ -38,65 +35,80 @@ pub struct Pool {
     pub(super) started: bool,
 }
 
-/// An environment without a seed goes on with its stream, which starts from fresh entropy.
+/// An environment without a seed goes on with its generator, which starts from fresh entropy.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Seeds<'a> {
+    /// No environment gets a seed.
     None,
     /// Environment i gets this seed plus i.
     From(u64),
+    /// Each environment gets its own seed, or none.
     Each(&'a [Option<u64>]),
 }
 
-/// What a step returns. Passing the same one again reuses its memory.
+/// Holds what a step returns. Passing the same one again reuses its memory.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Step {
-    /// One row an environment.
+    /// The new states have one row for each environment.
     pub states: Vec<u8>,
+    /// Each reward is minus the slot's cost.
     pub rewards: Vec<f32>,
-    /// The environments whose episodes this step ended, in order.
+    /// Lists in order the environments whose episodes this step ended.
     pub truncated: Vec<usize>,
-    /// With [`Autoreset::SameStep`], the last state of each of `truncated`.
+    /// With [`Autoreset::SameStep`], this holds the last state of each of `truncated`.
     pub final_states: Vec<u8>,
 }
 
 impl Step {
-    /// The places in `truncated` of the environments among `rows`.
+    /// Returns the places in `truncated` of the environments among `rows`.
     pub(crate) fn truncations_within(&self, rows: &Range<usize>) -> Range<usize> {
         places_within(&self.truncated, rows)
     }
 }
 
+/// Says why a pool refused a call.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum PoolError {
+    /// The pool must be reset first.
     #[error("the pool has not been reset yet; reset all of its environments first")]
     NotReset,
+    /// This environment's episode is over, and autoreset is disabled.
     #[error(
         "the episode of environment {0} is over and autoreset is disabled; reset it before the next step"
     )]
     EpisodeOver(usize),
+    /// A list does not have one entry for each environment.
     #[error("expected {expected} {what}, one for each environment, but got {got}")]
-    Count { what: &'static str, expected: usize, got: usize },
+    Count {
+        /// Says what the entries are.
+        what: &'static str,
+        /// There are this many environments.
+        expected: usize,
+        /// There were this many entries.
+        got: usize,
+    },
+    /// The oracle belongs to another scenario.
     #[error("the oracle is of another scenario than this pool")]
     OtherScenario,
+    /// The snapshot is damaged, or does not fit this pool.
     #[error("the snapshot {0}")]
     Snapshot(String),
+    /// The actions do not fit the scenario.
     #[error(transparent)]
     State(#[from] StateError),
 }
 
 impl Pool {
-    /// Measuring a state takes about this many times as long as stepping it.
-    pub(crate) const APPRAISAL_WEIGHT: usize = 3;
-
+    /// Returns a pool of this many environments. It has to be reset before its first step.
     pub fn new(model: Arc<Model>, environments: usize, episodes: Episodes) -> Self {
         let batch = Batch::new(model, environments);
         Self { batch, episodes, clock: Clock::new(environments), ended: Vec::new(), started: false }
     }
 
-    /// The bytes that a pool and its model keep between steps, at most.
+    /// Returns the bytes that a pool and its model keep between steps, at most.
     pub(crate) fn footprint(scenario: &Scenario, environments: usize) -> u64 {
         let kernel_tables = 4 * Estimator::entries(scenario) + 24 * scenario.receivers() as u64 + (5 << 10);
         // Its words in the kernel, its deadline, its action, and its place in two lists of ended episodes.
@@ -112,15 +124,17 @@ impl Pool {
         self.batch.instructions = instructions;
     }
 
+    /// Returns the model that all environments follow.
     pub fn model(&self) -> &Arc<Model> {
         &self.batch.model
     }
 
+    /// Returns the number of environments.
     pub fn environments(&self) -> usize {
         self.batch.len()
     }
 
-    /// The present states, one row an environment.
+    /// Returns the present states, one row an environment.
     pub fn observe(&self) -> Result<Vec<u8>, PoolError> {
         if self.started { Ok(self.batch.states()) } else { Err(PoolError::NotReset) }
     }
@@ -144,12 +158,12 @@ impl Pool {
                 Seeds::From(first) => Some(first.wrapping_add(environment as u64)),
                 Seeds::Each(seeds) => seeds[environment],
             };
-            let stream = match seed {
-                Some(seed) => Stream::seeded(seed),
-                None if self.started => self.batch.stream(environment),
-                None => Stream::from_bytes(entropy.get_or_insert_with(system::entropy).random()),
+            let generator = match seed {
+                Some(seed) => Generator::seeded(seed),
+                None if self.started => self.batch.generator(environment),
+                None => Generator::from_bytes(entropy.get_or_insert_with(system::entropy).random()),
             };
-            self.restart(environment, stream, &mut states);
+            self.restart(environment, generator, &mut states);
         }
         self.ended.retain(|&environment| !chosen(environment));
         self.started = true;
@@ -174,67 +188,31 @@ impl Pool {
 
     /// Moves the environments of a step that has begun. They must be played in order.
     pub(super) fn play(&mut self, rows: Range<usize>, actions: &[u16], due: &[usize], step: &mut Step) {
-        // The kernel steps every lane, so those due for a reset get their streams back afterwards.
+        // The kernel steps every lane, so those due for a reset get their generators back afterwards.
         let due = &due[places_within(due, &rows)];
-        let streams: Vec<Stream> = due.iter().map(|&environment| self.batch.stream(environment)).collect();
+        let generators: Vec<Generator> =
+            due.iter().map(|&environment| self.batch.generator(environment)).collect();
         self.batch.step_rows(rows.clone(), actions, &mut step.states, &mut step.rewards);
-        for (&environment, stream) in due.iter().zip(streams) {
-            self.restart(environment, stream, &mut step.states);
+        for (&environment, generator) in due.iter().zip(generators) {
+            self.restart(environment, generator, &mut step.states);
             step.rewards[environment] = 0.0;
         }
         if self.episodes.autoreset == Autoreset::SameStep {
             let length = self.model().state_length();
             for &environment in &step.truncated[step.truncations_within(&rows)] {
                 step.final_states.extend_from_slice(&step.states[environment * length..][..length]);
-                self.restart(environment, self.batch.stream(environment), &mut step.states);
+                self.restart(environment, self.batch.generator(environment), &mut step.states);
             }
         }
     }
 
-    /// The AoII, risk and transmission terms of the cost that a step with `actions` would have.
-    pub fn cost_parts(&self, actions: &[u16]) -> Result<Vec<[f32; 3]>, PoolError> {
-        let model = self.model();
-        self.appraise(actions, |_, state, action| {
-            Some(model.prices.parts(split(state).1, model.action(action)))
-        })
-    }
-
-    /// Maps each environment's number, state and action before a step, with zero where the step only resets.
-    /// `measure` gives `None` for a state that it does not know.
-    pub(crate) fn appraise<T: Clone + Default + Send>(
-        &self,
-        actions: &[u16],
-        measure: impl Fn(usize, &[u8], u16) -> Option<T> + Sync,
-    ) -> Result<Vec<T>, PoolError> {
-        self.check_step(actions)?;
+    fn restart(&mut self, environment: usize, generator: Generator, states: &mut [u8]) {
         let length = self.model().state_length();
-        let mut measures = vec![T::default(); actions.len()];
-        let size = rows_per_task(actions.len(), Self::APPRAISAL_WEIGHT * length);
-        let first_unknown = AtomicUsize::new(usize::MAX);
-        threads::share(measures.chunks_mut(size).enumerate(), |(task, measures)| {
-            let rows = task * size..task * size + measures.len();
-            let states = self.batch.states_of(rows.clone());
-            for (row, state, slot) in izip!(rows, states.chunks_exact(length), measures) {
-                match measure(row, state, actions[row]) {
-                    Some(measured) => *slot = measured,
-                    None => drop(first_unknown.fetch_min(row, Ordering::Relaxed)),
-                }
-            }
-        });
-        if let row @ ..usize::MAX = first_unknown.into_inner() {
-            return Err(StateError::Unreachable { row }.into());
-        }
-        self.ended.iter().for_each(|&environment| measures[environment] = T::default());
-        Ok(measures)
-    }
-
-    fn restart(&mut self, environment: usize, stream: Stream, states: &mut [u8]) {
-        let length = self.model().state_length();
-        self.batch.reset(environment, stream, &mut states[environment * length..][..length]);
+        self.batch.reset(environment, generator, &mut states[environment * length..][..length]);
         self.clock.start(environment, self.episodes.steps.map(NonZeroU32::get));
     }
 
-    fn check_step(&self, actions: &[u16]) -> Result<(), PoolError> {
+    pub(super) fn check_step(&self, actions: &[u16]) -> Result<(), PoolError> {
         if !self.started {
             return Err(PoolError::NotReset);
         }
@@ -253,7 +231,7 @@ impl Pool {
     }
 }
 
-/// The places in a sorted list of the environments that are among `rows`.
+/// Returns the places in a sorted list of the environments that are among `rows`.
 fn places_within(environments: &[usize], rows: &Range<usize>) -> Range<usize> {
     let place = |row: usize| environments.partition_point(|&environment| environment < row);
     place(rows.start)..place(rows.end)

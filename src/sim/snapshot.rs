@@ -1,4 +1,4 @@
-//! A pool as bytes.
+//! Saves a pool as bytes, and restores it.
 //!
 //! The payload is three arrays with one entry an environment: its xoshiro128++ state (16 bytes), its
 //! state row, and the steps left in its episode (u32). It is empty before the first reset.
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::episodes::Clock;
 use super::{Autoreset, Episodes, Pool, PoolError};
-use crate::model::Stream;
+use crate::model::Generator;
 use crate::scenario::Scenario;
 use crate::store::{Format, FormatError};
 
@@ -21,14 +21,14 @@ struct Header {
 }
 
 impl Pool {
-    /// Everything that decides the pool's future, in a versioned format.
+    /// Returns everything that decides the pool's future, in a versioned format.
     pub fn snapshot(&self) -> Vec<u8> {
         let scenario = self.model().scenario().unlabelled();
         let header = Header { scenario, environments: self.environments(), episodes: self.episodes };
-        let streams: Vec<[u8; 16]> =
-            (0..self.environments()).map(|index| self.batch.stream(index).to_bytes()).collect();
+        let generators: Vec<[u8; 16]> =
+            (0..self.environments()).map(|index| self.batch.generator(index).to_bytes()).collect();
         let remaining: Vec<u32> = self.clock.remaining().collect();
-        let payload = [streams.as_flattened(), &self.batch.states(), bytemuck::cast_slice(&remaining)];
+        let payload = [generators.as_flattened(), &self.batch.states(), bytemuck::cast_slice(&remaining)];
         FORMAT.to_bytes(&header, if self.started { &payload } else { &[] })
     }
 
@@ -47,7 +47,7 @@ impl Pool {
         if started && payload.len() != self.snapshot_payload_bytes() {
             return Err(unreadable(FormatError::damaged("its arrays have the wrong length")));
         }
-        let (streams, rest) = payload.split_at(16 * saved);
+        let (generators, rest) = payload.split_at(16 * saved);
         let (states, remaining) = rest.split_at(length * saved);
         let remaining: Vec<u32> = remaining.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
         self.model().check_states(states).map_err(|cause| unreadable(FormatError::damaged(cause)))?;
@@ -65,8 +65,10 @@ impl Pool {
         self.started = started;
         self.clock = Clock::new(environments);
         self.ended.clear();
-        for (index, (stream, state)) in streams.as_chunks().0.iter().zip(states.chunks(length)).enumerate() {
-            self.batch.set(index, &Stream::from_bytes(*stream), state);
+        for (index, (generator, state)) in
+            generators.as_chunks().0.iter().zip(states.chunks(length)).enumerate()
+        {
+            self.batch.set(index, &Generator::from_bytes(*generator), state);
             let left = self.episodes.steps.map(|_| remaining[index]);
             self.clock.start(index, left);
             self.ended.extend((left == Some(0)).then_some(index));

@@ -1,10 +1,13 @@
+//! Tests the kernel against the model, and pools against their rules.
+
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use proptest::prelude::*;
 
 use super::*;
-use crate::model::{Environment, Model, StateError, Stream};
+use crate::model::{Environment, Generator, Model, StateError};
+use crate::model::{Receiver, SourceState, split};
 use crate::scenario::arbitrary::{Largest, scenarios, seeded};
 use crate::testing::model;
 
@@ -16,8 +19,8 @@ fn episodes(steps: u32, autoreset: Autoreset) -> Episodes {
 
 /// Depends on the environment and the time alone. Long idle spells let ages reach their caps.
 fn action(model: &Model, environment: usize, time: usize) -> u16 {
-    let mut stream = Stream::seeded((environment * 100_003 + time) as u64);
-    if environment % 5 == 4 && time % 300 < 280 { 0 } else { stream.below(model.actions()) as u16 }
+    let mut generator = Generator::seeded((environment * 100_003 + time) as u64);
+    if environment % 5 == 4 && time % 300 < 280 { 0 } else { generator.below(model.actions()) as u16 }
 }
 
 fn step(pool: &mut Pool, first: usize, time: usize) -> Step {
@@ -74,7 +77,7 @@ fn a_run_depends_on_neither_pool_size_nor_thread_count() {
         })
     };
     let size = 50_005;
-    assert!(tasks::rows_per_task(size, 18) < size / 3);
+    assert!(kernel::rows_per_task(size, 18) < size / 3);
     let large = run(0, size, 3);
     assert!(large == run(0, size, 1));
     for index in [0, 17, size / 2, size - 1] {
@@ -156,6 +159,30 @@ proptest! {
     #[test]
     fn every_kernel_equals_the_model_bit_for_bit(scenario in scenarios(SMALL), environments in 1..40_usize) {
         assert_kernels_equal_the_model(&Model::new(scenario).into(), environments, 100);
+    }
+
+    #[test]
+    fn features_follow_their_definition_whatever_the_buffer_held(scenario in scenarios(Largest { states: 6, ..SMALL })) {
+        let model = Arc::new(Model::new(scenario));
+        let (features, mut pool) = (Features::new(model.clone()), Pool::new(model.clone(), 1, Episodes::default()));
+        pool.reset(Seeds::From(0), None)?;
+        let over = |age: u8, cap: u8| f32::from(age) / f32::from(cap);
+        let block = |source: SourceState| {
+            let one_hot = (0..model.source.states() as u8).map(move |state| f32::from(state == source.state));
+            std::iter::once(over(source.age, model.source.age_cap)).chain(one_hot)
+        };
+        for time in 0..30 {
+            let state = step(&mut pool, 0, time).states;
+            let (source, receivers) = split(&state);
+            let of_receiver = |&Receiver { knowledge, aoii }: &Receiver| {
+                let flags = [model.costs.at_risk(aoii), model.estimator.estimate(knowledge) == source.state].map(f32::from);
+                let scalars = [over(aoii, model.aoii_cap), flags[0], flags[1], over(knowledge.update_age, model.update_age_cap)];
+                scalars.into_iter().chain(block(knowledge.decoded))
+            };
+            let mut encoded = vec![f32::NAN; features.length()];
+            features.encode_into(&state, &mut encoded);
+            prop_assert_eq!(encoded, block(source).chain(receivers.iter().flat_map(of_receiver)).collect::<Vec<_>>());
+        }
     }
 
     #[test]

@@ -39,7 +39,7 @@ fn kibibytes(file: &str, key: &str) -> Option<u64> {
     number.parse::<u64>().ok()?.checked_mul(1024)
 }
 
-/// Every group above a process limits it too. Both versions of cgroups are read.
+/// Returns the cgroup's limit. Every group above a process limits it too. Both versions of cgroups are read.
 fn cgroup_limit(root: &Path, membership: &str) -> Option<u64> {
     let limit_of = |line: &str| {
         let (controllers, group) = line.split_once(':')?.1.split_once(":/")?;

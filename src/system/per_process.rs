@@ -15,6 +15,7 @@ struct Generation<T> {
 }
 
 impl<T> PerProcess<T> {
+    /// Returns a value that has not been made yet.
     #[allow(clippy::new_without_default, reason = "it is made only as a static")]
     pub const fn new() -> Self {
         Self(OnceBox::new())

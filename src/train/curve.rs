@@ -1,23 +1,24 @@
-//! The learning curve.
+//! Holds a training's learning curve, and writes it as CSV.
 
 use serde::{Deserialize, Serialize};
 
-/// The greedy policy, scored part of the way through training.
+/// Holds the greedy policy's score, part of the way through training.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Point {
-    /// The environment slots used so far.
+    /// Counts the environment slots used so far.
     pub slots: u64,
-    /// Spent on training so far, scoring aside.
+    /// Training has taken this long so far, without the scoring.
     #[serde(default)]
     pub seconds: f64,
-    /// The policy's long-run cost a slot.
+    /// This is the policy's long-run cost a slot.
     pub cost: f64,
-    /// Mean regret over the optimal cost, where there is an oracle.
+    /// The gap is the mean regret over the optimal cost, where there is an oracle.
     pub gap: Option<f64>,
-    /// Where there is a plan instead, the gap lies between this and the next.
+    /// Where there is a plan instead, the gap is at least this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gap_at_least: Option<f64>,
+    /// Where there is a plan, the gap is at most this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gap_at_most: Option<f64>,
 }

@@ -39,7 +39,7 @@ impl<'a> RunDirectory<'a> {
         Plan::from_json(&read(path, PLAN)?)
     }
 
-    /// The agent of the last checkpoint.
+    /// Returns the agent of the last checkpoint.
     pub fn agent(path: &Path, model: &Arc<Model>) -> Result<Box<dyn Agent>, TrainError> {
         Self::plan(path)?.agent(&read(path, WEIGHTS)?, model)
     }
@@ -112,7 +112,7 @@ impl<'a> RunDirectory<'a> {
 pub struct RunFiles {
     pub plan: Vec<u8>,
     pub weights: Vec<u8>,
-    /// May be empty.
+    /// The curve may be empty.
     pub curve: Vec<u8>,
 }
 

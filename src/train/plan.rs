@@ -1,4 +1,4 @@
-//! run.json: all that decides a training's result.
+//! Describes all that decides a training's result, as the file run.json holds it.
 
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ const FORMAT: JsonFormat = JsonFormat { name: "aoii-gym-run", version: 1 };
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Plan {
-    /// Of the aoii-gym that started the run.
+    /// This version of aoii-gym started the run.
     pub version: String,
     pub seed: u64,
     pub recipe: Recipe,

@@ -1,3 +1,5 @@
+//! Tests trainings and their checkpoints, with the real trainer.
+
 use std::fs;
 use std::path::Path;
 

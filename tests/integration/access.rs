@@ -1,3 +1,5 @@
+//! Tests a server's token, TLS and listening addresses.
+
 use std::io::{Read, Write};
 
 use aoii_gym::proto::*;

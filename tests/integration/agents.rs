@@ -1,3 +1,5 @@
+//! Tests `AgentService` on a real server.
+
 use aoii_gym::proto::evaluate_policy_request::{Call, Start};
 use aoii_gym::proto::evaluate_policy_response::Reply;
 use aoii_gym::proto::*;

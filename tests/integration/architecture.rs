@@ -1,13 +1,15 @@
 //! The rules of docs/architecture.md, checked against the source.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-const LAYERS: [&str; 15] = [
+const LAYERS: [&str; 16] = [
     "system",
     "statistics",
     "store",
     "overrides",
     "scenario",
+    "fit",
     "model",
     "sim",
     "oracle",
@@ -20,7 +22,7 @@ const LAYERS: [&str; 15] = [
     "cli",
 ];
 
-/// Of one layer, without its tests.
+/// Returns the files of a module, without its tests.
 fn sources(path: PathBuf) -> Vec<(PathBuf, String)> {
     if path.file_stem().is_some_and(|name| name == "tests") {
         return Vec::new();
@@ -47,4 +49,95 @@ fn imports_run_one_way() {
             assert!(!text.contains("use tch"), "{} would load libtorch", path.display());
         }
     }
+}
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|letter: char| !letter.is_alphanumeric() && letter != '_').filter(|word| !word.is_empty())
+}
+
+/// Returns the names that follow `prefix` in paths, with each name of a list in braces.
+fn names_after<'a>(text: &'a str, prefix: &'a str) -> impl Iterator<Item = &'a str> {
+    text.split(prefix).skip(1).flat_map(|rest| match rest.strip_prefix('{') {
+        Some(list) => {
+            list.split('}').next().unwrap().split(',').filter_map(|path| words(path).next()).collect()
+        }
+        None => Vec::from_iter(words(rest).next()),
+    })
+}
+
+/// Returns which members of a folder each member imports. The folder's own module counts as the member `mod`.
+fn imports_within(folder: &Path) -> BTreeMap<String, BTreeSet<String>> {
+    let stem = |path: &Path| path.file_stem().unwrap().to_str().unwrap().to_owned();
+    let paths: Vec<PathBuf> = folder.read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    let is_member = |path: &&PathBuf| path.is_dir() || path.extension().is_some_and(|kind| kind == "rs");
+    let members: Vec<&PathBuf> = paths.iter().filter(is_member).collect();
+    let root =
+        ["mod.rs", "main.rs", "lib.rs"].map(|name| folder.join(name)).into_iter().find(|path| path.exists());
+    let Some(root) = root else { return BTreeMap::new() };
+    let root_text = &sources(root.clone())[0].1;
+    let owner = |name: &str| {
+        let has = |member: &String| {
+            member == name || names_after(root_text, &format!("use {member}::")).any(|it| it == name)
+        };
+        members.iter().map(|path| stem(path)).find(has).unwrap_or("mod".into())
+    };
+    let full_path = match root.ends_with("mod.rs") {
+        true => {
+            format!("crate::{}::", folder.strip_prefix("src").unwrap().to_str().unwrap().replace('/', "::"))
+        }
+        false => "crate::".into(),
+    };
+    let mut imports = BTreeMap::<String, BTreeSet<String>>::new();
+    for &member in members.iter().filter(|&&member| *member != root) {
+        for (path, text) in sources(member.clone()) {
+            let is_child = path == *member || path == member.join("mod.rs");
+            let names =
+                names_after(&text, &full_path).chain(names_after(&text, "super::").filter(|_| is_child));
+            imports
+                .entry(stem(member))
+                .or_default()
+                .extend(names.map(owner).filter(|other| *other != stem(member)));
+        }
+    }
+    // Declaring a member, or only passing its names on, is not using it.
+    let is_code =
+        |line: &&str| !line.trim_start().starts_with("//") && !words(line).any(|word| word == "mod");
+    let code = root_text.lines().filter(is_code).collect::<Vec<_>>().join("\n");
+    let statements = code.split(';').filter(|statement| !words(statement).take(3).any(|word| word == "use"));
+    let is_used = |member: &String| {
+        let statements = || statements.clone();
+        statements().any(|statement| statement.contains(&format!("{member}::")))
+            || statements()
+                .flat_map(words)
+                .any(|word| word.starts_with(char::is_uppercase) && owner(word) == *member)
+    };
+    imports.insert(
+        "mod".into(),
+        members
+            .iter()
+            .map(|path| stem(path))
+            .filter(|member| *member != stem(&root))
+            .filter(is_used)
+            .collect(),
+    );
+    imports
+}
+
+#[test]
+fn no_imports_within_a_folder_run_in_a_circle() {
+    let mut folders = vec![PathBuf::from("src"), "clients/python/native/src".into()];
+    let mut circles = BTreeMap::new();
+    while let Some(folder) = folders.pop() {
+        let inner = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+        folders.extend(inner.filter(|path| path.is_dir() && !path.ends_with("tests")));
+        // Members that import nothing which is left are peeled off. Only circles and their users stay.
+        let mut imports = imports_within(&folder);
+        while let Some(leaf) =
+            imports.keys().find(|&name| imports[name].iter().all(|it| !imports.contains_key(it)))
+        {
+            imports.remove(&leaf.clone());
+        }
+        circles.extend((!imports.is_empty()).then_some((folder, imports)));
+    }
+    assert!(circles.is_empty(), "{circles:?}");
 }

@@ -1,3 +1,5 @@
+//! Tests the commands, by running the binary.
+
 use itertools::Itertools;
 use serde_json::Value;
 

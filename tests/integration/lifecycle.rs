@@ -1,3 +1,5 @@
+//! Tests how a server starts, reclaims pools and stops.
+
 use aoii_gym::proto::*;
 use rustix::process::Signal;
 use tonic::Code;

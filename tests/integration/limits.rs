@@ -1,3 +1,5 @@
+//! Tests that each of a server's limits refuses by name.
+
 use aoii_gym::proto::session_request::Call;
 use aoii_gym::proto::*;
 use tonic::Code::ResourceExhausted;

@@ -1,3 +1,5 @@
+//! Tests `EnvironmentService` on a real server.
+
 use std::num::NonZeroU32;
 use std::sync::Arc;
 

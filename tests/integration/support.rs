@@ -1,3 +1,5 @@
+//! Runs the binary and its servers for the tests.
+
 use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};

@@ -1,3 +1,5 @@
+//! Tests training, by command and on a server.
+
 use std::process::Stdio;
 
 use aoii_gym::proto::train_response::Event;

@@ -6,10 +6,10 @@ import gymnasium
 
 from aoii_gym import _native, _time_limit
 from aoii_gym._arrays import Array, observation_space, whole_number
-from aoii_gym._hosted import DEFAULT_EPISODE_STEPS, Hosted, Options
+from aoii_gym._pooled import DEFAULT_EPISODE_STEPS, Options, PooledEnv
 
 
-class AoIIEnv(Hosted, gymnasium.Env[Array, Any]):
+class AoIIEnv(PooledEnv, gymnasium.Env[Array, Any]):
     """Action 0 idles, k + 1 sends to receiver k, and K + 1 broadcasts."""
 
     metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012

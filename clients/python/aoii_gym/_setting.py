@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 from aoii_gym import _native
 from aoii_gym._arrays import Array, Regret, whole_number
 from aoii_gym._endpoint import Endpoint
-from aoii_gym._hosted import Options
+from aoii_gym._pooled import Options
 from aoii_gym._vector import AoIIVectorEnv, Seeds, as_seeds
 
 if TYPE_CHECKING:

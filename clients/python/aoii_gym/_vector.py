@@ -1,5 +1,6 @@
 """Many environments that step in one call, as a Gymnasium `VectorEnv`."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, Unpack
 
@@ -11,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from aoii_gym._arrays import Array, observation_space, whole_number
 from aoii_gym._env import AoIIEnv
-from aoii_gym._hosted import Hosted, Options
 from aoii_gym._pool import Step
+from aoii_gym._pooled import Options, PooledEnv
 
 Transition = tuple[Array, Array, Array, Array, dict[str, Any]]
 Seeds = int | Sequence[int | None] | Array | None
 
 
-class AoIIVectorEnv(Hosted, VectorEnv[Array, ArrayLike, Array]):
+class AoIIVectorEnv(PooledEnv, VectorEnv[Array, ArrayLike, Array]):
     """Behaves as `SyncVectorEnv` over `AoIIEnv`, with float32 rewards."""
 
     def __init__(
@@ -107,10 +108,18 @@ def _info(values: dict[str, Any], present: ArrayLike) -> dict[str, Any]:
     return values | {f"_{name}": np.array(present) for name in values}
 
 
+@functools.lru_cache(maxsize=8)
+def _all_true(size: int) -> Array:
+    """Returns a mask to copy, which is several times quicker than making one."""
+    return np.ones(size, bool)
+
+
 def _transition(step: Step) -> Transition:
     observations, rewards, terminated, ended, extras, final_observations = step
     if final_observations is None:
-        info = _info(extras, np.ones(len(ended), bool)) if extras else {}
+        info = extras.copy()
+        for name in extras:
+            info["_" + name] = _all_true(len(ended)).copy()
         return observations, rewards, terminated, ended, info
     # What belongs to the ended episodes moves out of the step, whose rest is about the reset.
     final_obs = np.full(len(ended), None, object)

@@ -15,8 +15,8 @@ from ray.tune.registry import register_env
 
 from aoii_gym._arrays import Array
 from aoii_gym._endpoint import Secret
-from aoii_gym._hosted import Options
 from aoii_gym._policy import BatchPolicy
+from aoii_gym._pooled import Options
 from aoii_gym._vector import AoIIVectorEnv, Seeds
 
 __all__ = ["configure", "greedy_policy"]

@@ -10,9 +10,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from aoii_gym._arrays import Array, whole_number
 from aoii_gym._client import Client
-from aoii_gym._hosted import Options
 from aoii_gym._policy import as_function
 from aoii_gym._pool import Step
+from aoii_gym._pooled import Options
 from aoii_gym._records import CurvePoint
 from aoii_gym._scenario import resolve
 from aoii_gym._vector import AoIIVectorEnv

@@ -45,12 +45,12 @@ impl Learner {
         Ok(Self { process, progress })
     }
 
-    /// The environment slots that it has used.
+    /// Returns the environment slots that it has used.
     pub fn slots(&self) -> u64 {
         self.progress.slots
     }
 
-    /// Whether it has used `goal` slots, and made all the updates for them.
+    /// Returns whether it has used `goal` slots, and made all the updates for them.
     pub fn has_reached(&self, goal: u64) -> bool {
         self.progress.has_reached(goal)
     }
@@ -60,12 +60,12 @@ impl Learner {
         self.ask(&Request::Advance { goal, logs }, &[])
     }
 
-    /// The network as safetensors.
+    /// Returns the network as safetensors.
     pub fn weights(&mut self) -> Result<Vec<u8>, DqnError> {
         self.ask(&Request::Weights, &[])
     }
 
-    /// All that is needed to go on exactly as if it had never stopped.
+    /// Returns all that is needed to go on exactly as if it had never stopped.
     pub fn save(&mut self) -> Result<Vec<u8>, DqnError> {
         self.ask(&Request::Save, &[])
     }
@@ -96,7 +96,7 @@ pub fn load(model: Arc<Model>, recipe: &Recipe, weights: &[u8]) -> Result<Box<dy
 
 struct Greedy {
     model: Arc<Model>,
-    /// Present until the agent is dropped.
+    /// It is `None` only while the agent is being dropped.
     process: Option<Process>,
 }
 

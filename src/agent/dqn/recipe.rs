@@ -138,7 +138,7 @@ const TUNED: Recipe = Recipe {
 impl Recipe {
     pub const DEFAULT: &str = "tuned";
 
-    /// `tuned` or `paper`, with `key=value` overrides.
+    /// Returns the recipe `tuned` or `paper`, with `key=value` overrides.
     pub fn named(name: &str, assignments: &[&str]) -> Result<Self, DqnError> {
         match name {
             "tuned" => TUNED.with(assignments),
@@ -206,22 +206,22 @@ impl Recipe {
         warmth * (self.final_learning_rate + (self.learning_rate - self.final_learning_rate) * left)
     }
 
-    /// The steps of all environments that the replay has room for, with the one that is to come.
+    /// Returns the steps of all environments that the replay has room for, with the one that is to come.
     pub fn replay_rows(&self) -> usize {
         (self.replay / self.environments) as usize + 1
     }
 
-    /// The updates that are made in all, once the environments have taken this many steps.
+    /// Returns the updates that are made in all, once the environments have taken this many steps.
     pub fn updates_due(&self, steps: u64) -> u64 {
         (steps * u64::from(self.environments)).saturating_sub(self.learning_starts) / self.train_every
     }
 
-    /// The size of the weights' file, at most.
+    /// Returns the size of the weights' file, at most.
     pub fn weight_bytes(&self, scenario: &Scenario) -> u64 {
         4 * self.parameter_count(scenario) as u64 + 4096
     }
 
-    /// The memory that a training needs, at most: the replay and the network with its target and
+    /// Returns the memory that a training needs, at most: the replay and the network with its target and
     /// optimiser, each with three copies on their way to a checkpoint, and the activations.
     pub fn footprint(&self, scenario: &Scenario) -> u64 {
         let rows = u64::from(self.batch.max(self.environments).max(256));

@@ -1,4 +1,4 @@
-//! A learner as bytes, which a checkpoint holds.
+//! Writes a learner as the bytes that a checkpoint holds, and reads them back.
 
 use bytemuck::pod_collect_to_vec;
 use serde::{Deserialize, Serialize};
@@ -25,11 +25,11 @@ pub struct SavedLearner<'a> {
 pub struct Header {
     /// The steps that the environments have taken.
     pub time: u64,
-    pub tracked: Tracked,
+    pub tracked: Counters,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Tracked {
+pub struct Counters {
     pub updates: u64,
     /// The network learns from reward × scale − offset.
     pub reward_scale: f64,

@@ -1,4 +1,4 @@
-//! Flat parameters to and from safetensors.
+//! Converts flat parameters to and from safetensors.
 
 use std::collections::HashMap;
 
@@ -11,7 +11,7 @@ use super::error::DqnError;
 /// A parameter's name and dimensions, as in PyTorch.
 pub type Shape = (String, Vec<usize>);
 
-/// In the file's metadata. It is optional, so that weights saved by PyTorch load too.
+/// This key stands in the file's metadata. It is optional, so that weights saved by PyTorch load too.
 const CHECKSUM: &str = "crc32";
 
 pub fn encode(shapes: &[Shape], parameters: &[f32]) -> Result<Vec<u8>, DqnError> {
@@ -31,7 +31,7 @@ pub fn decode(shapes: &[Shape], file: &[u8]) -> Result<Vec<f32>, DqnError> {
     parameters(shapes, file).map_err(DqnError::Weights)
 }
 
-/// An error continues "the weights ...".
+/// Reads the parameters. An error continues the sentence "the weights ...".
 fn parameters(shapes: &[Shape], file: &[u8]) -> Result<Vec<f32>, String> {
     let damaged = |cause: SafeTensorError| format!("are damaged: {cause}");
     let (tensors, (_, header)) = (

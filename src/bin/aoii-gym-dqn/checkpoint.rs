@@ -1,6 +1,6 @@
 //! Copies a training out to its stored forms, and back in.
 
-use aoii_gym::internals::Stream;
+use aoii_gym::internals::Generator;
 use aoii_gym::internals::dqn::saving::{Header, SavedLearner};
 use aoii_gym::internals::dqn::{DqnError, weights};
 use bytemuck::{cast_slice, pod_collect_to_vec};
@@ -21,8 +21,9 @@ impl Dqn {
         if !tensors.iter().all(|number| number.is_finite()) {
             return Err(DqnError::Diverged { slots: self.slots() });
         }
-        let generators = (0..environments.len()).map(|index| environments.stream(index).to_bytes());
-        let generators: Vec<[u8; 16]> = std::iter::once(self.stream.to_bytes()).chain(generators).collect();
+        let generators = (0..environments.len()).map(|index| environments.generator(index).to_bytes());
+        let generators: Vec<[u8; 16]> =
+            std::iter::once(self.generator.to_bytes()).chain(generators).collect();
         let saved = SavedLearner {
             header: Header { time: replay.time, tracked: self.tracked },
             tensors: cast_slice(&tensors),
@@ -46,10 +47,10 @@ impl Dqn {
         (self.replay.time, self.tracked) = (header.time, header.tracked);
         self.replay.recount(model.scenario());
         let generators = generators.as_chunks().0;
-        self.stream = Stream::from_bytes(generators[0]);
+        self.generator = Generator::from_bytes(generators[0]);
         let states = self.replay.latest_states().chunks(model.scenario().state_length());
         for (index, (generator, state)) in generators[1..].iter().zip(states).enumerate() {
-            self.environments.set(index, &Stream::from_bytes(*generator), state);
+            self.environments.set(index, &Generator::from_bytes(*generator), state);
         }
         Ok(())
     }

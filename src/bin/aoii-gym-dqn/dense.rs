@@ -34,7 +34,8 @@ impl Dense {
         layers.linear(2, &layers.linear(1, &hidden).relu_())
     }
 
-    /// For each receiver: its features, whether it decoded the present state, and the source's features.
+    /// Returns for each receiver its features, whether it decoded the present state, and the source's
+    /// features.
     fn receiver_inputs(&self, states: &[u8]) -> Vec<f32> {
         let (source_length, receiver_length) = Features::block_lengths(self.model.scenario().states());
         let mut features =

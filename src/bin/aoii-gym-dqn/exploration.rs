@@ -1,17 +1,17 @@
 //! Replaces some greedy actions by random ones.
 
 use aoii_gym::Scenario;
-use aoii_gym::internals::{Chance, Stream};
+use aoii_gym::internals::{Chance, Generator};
 use itertools::Itertools;
 
 /// Environments take their lengths of spell in turn, in groups of this many.
 const GROUP: usize = 16;
 
 /// Gives each environment a random action with this chance.
-pub fn by_slot(actions: &mut [u16], chance: Chance, scenario: &Scenario, stream: &mut Stream) {
+pub fn by_slot(actions: &mut [u16], chance: Chance, scenario: &Scenario, generator: &mut Generator) {
     for action in actions {
-        if stream.happens(chance) {
-            *action = stream.below(scenario.actions()) as u16;
+        if generator.happens(chance) {
+            *action = generator.below(scenario.actions()) as u16;
         }
     }
 }
@@ -30,30 +30,32 @@ pub struct Spells<'a> {
 }
 
 impl Spells<'_> {
-    pub fn explore(&self, actions: &mut [u16], states: &[u8], stream: &mut Stream) {
+    pub fn explore(&self, actions: &mut [u16], states: &[u8], generator: &mut Generator) {
         for (environment, (action, state)) in
             actions.iter_mut().zip(states.chunks(2 + 4 * self.kinds.len())).enumerate()
         {
             let length = (self.longest >> (GROUP - 1 - environment % GROUP)).max(1);
             let spell = (self.time + (environment / GROUP) as u64) / u64::from(length);
-            let mut draws = Stream::seeded(self.seed.rotate_right(16) ^ (spell << 16 | environment as u64));
+            let mut draws =
+                Generator::seeded(self.seed.rotate_right(16) ^ (spell << 16 | environment as u64));
             if draws.happens(self.chance) {
                 *action = match draws.below(4) {
                     0 => 0,
                     1 => self.kinds.len() as u16 + 1,
-                    _ => self.addressee(state, stream) + 1,
+                    _ => self.addressee(state, generator) + 1,
                 };
             }
         }
     }
 
-    /// Receivers that are alike count as one, so that a lone wrong one is tried among many right ones.
-    fn addressee(&self, state: &[u8], stream: &mut Stream) -> u16 {
+    /// Picks a receiver at random. Those that are alike count as one, so a lone wrong one is tried among
+    /// many right ones.
+    fn addressee(&self, state: &[u8], generator: &mut Generator) -> u16 {
         let receivers = state[2..].as_chunks::<4>().0.iter().zip(self.kinds).zip(0..);
         let mut distinct =
             receivers.map(|((bytes, &kind), index)| (u32::from_le_bytes(*bytes), kind, index)).collect_vec();
         distinct.sort_unstable();
         distinct.dedup_by_key(|&mut (bytes, kind, _)| (bytes, kind));
-        distinct[stream.below(distinct.len())].2
+        distinct[generator.below(distinct.len())].2
     }
 }

@@ -1,9 +1,9 @@
 //! The DQN algorithm.
 
 use aoii_gym::internals::dqn::messages::Progress;
-use aoii_gym::internals::dqn::saving::Tracked;
+use aoii_gym::internals::dqn::saving::Counters;
 use aoii_gym::internals::dqn::{DqnError, Recipe};
-use aoii_gym::internals::{Batch, Chance, Stream};
+use aoii_gym::internals::{Batch, Chance, Generator};
 use itertools::izip;
 use rayon::prelude::*;
 use tch::{Kind, Reduction, Tensor};
@@ -14,7 +14,7 @@ use crate::layers::{Layers, failed};
 use crate::network::{Network, best};
 use crate::replay::{Replay, Sample};
 
-/// Rewards from which their spread is taken, at the first update.
+/// The spread of the rewards is taken from this many, at the first update.
 const SPREAD_SAMPLE: usize = 4096;
 
 pub struct Dqn {
@@ -25,8 +25,8 @@ pub struct Dqn {
     pub adam: Adam,
     pub environments: Batch,
     pub replay: Replay,
-    pub stream: Stream,
-    pub tracked: Tracked,
+    pub generator: Generator,
+    pub tracked: Counters,
     seed: u64,
     kinds: Vec<u16>,
     /// A batch is split into equal parts, one for each of these, so the result does not depend on the cores.
@@ -40,8 +40,8 @@ struct Worker {
     target: Layers,
 }
 
-/// What one part of a batch teaches.
-struct Lesson {
+/// Holds what one thread has computed from its part of a batch.
+struct PartResult {
     gradient: Tensor,
     loss: f64,
     mean_target: f64,
@@ -50,10 +50,10 @@ struct Lesson {
 impl Dqn {
     /// Starts from `trained` parameters if there are any.
     pub fn new(network: Network, recipe: Recipe, seed: u64, trained: Option<Tensor>) -> Self {
-        let mut stream = Stream::seeded(seed);
-        let online = trained.unwrap_or_else(|| network.initial_parameters(&mut stream));
+        let mut generator = Generator::seeded(seed);
+        let online = trained.unwrap_or_else(|| network.initial_parameters(&mut generator));
         let seeds: Vec<u64> = (0..recipe.environments)
-            .map(|_| u64::from(stream.draw()) << 32 | u64::from(stream.draw()))
+            .map(|_| u64::from(generator.draw()) << 32 | u64::from(generator.draw()))
             .collect();
         let (environments, target) = (Batch::seeded(network.model.clone(), &seeds), online.copy());
         let worker = |_| Worker {
@@ -63,14 +63,14 @@ impl Dqn {
         };
         Self {
             replay: Replay::new(network.model.scenario(), recipe.replay_rows(), &environments.states()),
-            tracked: Tracked { updates: 0, reward_scale: 1.0, reward_offset: 0.0 },
+            tracked: Counters { updates: 0, reward_scale: 1.0, reward_offset: 0.0 },
             adam: Adam::new(&online),
             workers: (0..recipe.threads).map(worker).collect(),
             kinds: network.model.scenario().kinds(),
             online,
             target,
             environments,
-            stream,
+            generator,
             recipe,
             network,
             seed,
@@ -121,10 +121,10 @@ impl Dqn {
         let greedy = parts.map(|(worker, states)| network.greedy(&worker.online, states));
         let mut actions = greedy.collect::<Result<Vec<_>, _>>()?.concat();
         match self.recipe.hold {
-            0 => by_slot(&mut actions, chance, network.model.scenario(), &mut self.stream),
+            0 => by_slot(&mut actions, chance, network.model.scenario(), &mut self.generator),
             longest => {
                 Spells { chance, longest, seed: self.seed, time: self.replay.time, kinds: &self.kinds }
-                    .explore(&mut actions, states, &mut self.stream)
+                    .explore(&mut actions, states, &mut self.generator)
             }
         }
         Ok(actions)
@@ -133,26 +133,26 @@ impl Dqn {
     fn update(&mut self) -> Result<(), DqnError> {
         let (spread, centring_rate) = self.network.centring();
         if self.recipe.centred && self.tracked.updates == 0 {
-            let rewards = Tensor::from_slice(&self.replay.sample(SPREAD_SAMPLE, &mut self.stream).rewards);
+            let rewards = Tensor::from_slice(&self.replay.sample(SPREAD_SAMPLE, &mut self.generator).rewards);
             self.tracked.reward_scale = spread / f64::try_from(rewards.std(false)).map_err(failed)?.max(1e-3);
         }
         let rows = self.recipe.batch.div_ceil(self.recipe.threads) as usize;
         let samples: Vec<Sample> =
-            self.workers.iter().map(|_| self.replay.sample(rows, &mut self.stream)).collect();
+            self.workers.iter().map(|_| self.replay.sample(rows, &mut self.generator)).collect();
         let (network, recipe, tracked) = (&self.network, &self.recipe, self.tracked);
         let parts = self.workers.par_iter_mut().zip(&samples);
-        let lessons = parts.map(|(worker, sample)| worker.learn(sample, network, recipe, tracked));
-        let mut lessons = lessons.collect::<Result<Vec<_>, _>>()?;
-        if !lessons.iter().all(|lesson| lesson.loss.is_finite()) {
+        let results = parts.map(|(worker, sample)| worker.learn(sample, network, recipe, tracked));
+        let mut results = results.collect::<Result<Vec<_>, _>>()?;
+        if !results.iter().all(|result| result.loss.is_finite()) {
             return Err(DqnError::Diverged { slots: self.slots() });
         }
         if recipe.centred {
-            let sum: f64 = lessons.iter().map(|lesson| lesson.mean_target).sum();
-            self.tracked.reward_offset += centring_rate * sum / lessons.len() as f64;
+            let sum: f64 = results.iter().map(|result| result.mean_target).sum();
+            self.tracked.reward_offset += centring_rate * sum / results.len() as f64;
         }
         // Adam's step does not depend on the gradient's scale, so a sum serves as well as a mean.
         let gradient =
-            lessons.drain(..).map(|lesson| lesson.gradient).reduce(|a, b| a + b).unwrap_or_default();
+            results.drain(..).map(|result| result.gradient).reduce(|a, b| a + b).unwrap_or_default();
         self.tracked.updates += 1;
         let rate = self.recipe.learning_rate_at(self.slots());
         self.adam.update(&mut self.online, &gradient, rate, self.tracked.updates);
@@ -166,8 +166,8 @@ impl Worker {
         sample: &Sample,
         network: &Network,
         recipe: &Recipe,
-        tracked: Tracked,
-    ) -> Result<Lesson, DqnError> {
+        tracked: Counters,
+    ) -> Result<PartResult, DqnError> {
         let td_targets = Tensor::from_slice(&self.td_targets(sample, network, recipe, tracked)?)
             .view([-1, 1])
             .to(network.device);
@@ -177,7 +177,7 @@ impl Worker {
         loss.f_backward().map_err(failed)?;
         let [loss, mean_target] =
             [loss, td_targets.mean(Kind::Float)].map(|number| f64::try_from(number).map_err(failed));
-        Ok(Lesson { gradient: parameters.grad(), loss: loss?, mean_target: mean_target? })
+        Ok(PartResult { gradient: parameters.grad(), loss: loss?, mean_target: mean_target? })
     }
 
     fn td_targets(
@@ -185,7 +185,7 @@ impl Worker {
         sample: &Sample,
         network: &Network,
         recipe: &Recipe,
-        tracked: Tracked,
+        tracked: Counters,
     ) -> Result<Vec<f32>, DqnError> {
         let actions = network.model.scenario().actions();
         let [scale, offset, discount, widening] =

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use aoii_gym::Model;
 use aoii_gym::internals::dqn::weights::Shape;
 use aoii_gym::internals::dqn::{Architecture, DqnError, Recipe};
-use aoii_gym::internals::{DRAW_BITS, Stream};
+use aoii_gym::internals::{DRAW_BITS, Generator};
 use tch::{Device, Tensor};
 
 use crate::dense::Dense;
@@ -13,7 +13,7 @@ use crate::layers::{Layers, failed, to_vec};
 use crate::pooled::Pooled;
 use crate::replay::Sample;
 
-/// Receivers in one forward pass when acting, which bounds its memory.
+/// One forward pass takes at most this many receivers when acting, which bounds its memory.
 const RECEIVERS_AT_ONCE: usize = 1 << 14;
 
 pub struct Network {
@@ -40,11 +40,11 @@ impl Network {
     /// Weights are uniform within ±1/√inputs, as in PyTorch, or twice that for `pooled`. The rest is 0.
     ///
     /// libtorch's own generator is global, so trainings side by side would disturb each other's draws.
-    pub fn initial_parameters(&self, stream: &mut Stream) -> Tensor {
+    pub fn initial_parameters(&self, generator: &mut Generator) -> Tensor {
         let (gain, mut values) = (if let Body::Pooled(_) = self.body { 2.0 } else { 1.0 }, Vec::new());
         for (name, dimensions) in &self.shapes {
             let bound = if name.ends_with(".weight") { gain / (dimensions[1] as f32).sqrt() } else { 0.0 };
-            let uniform = |_| bound * (stream.draw() as f32 / (1 << (DRAW_BITS - 1)) as f32 - 1.0);
+            let uniform = |_| bound * (generator.draw() as f32 / (1 << (DRAW_BITS - 1)) as f32 - 1.0);
             values.extend((0..dimensions.iter().product::<usize>()).map(uniform));
         }
         Tensor::from_slice(&values).to(self.device)

@@ -1,7 +1,7 @@
 //! The latest transitions of environments that step together and are never reset.
 
 use aoii_gym::Scenario;
-use aoii_gym::internals::Stream;
+use aoii_gym::internals::Generator;
 
 use crate::surprise::MoveCounts;
 
@@ -14,7 +14,7 @@ pub struct Replay {
     pub time: u64,
     rows: usize,
     environments: usize,
-    /// Of the transitions that are kept.
+    /// These count the source's moves in the transitions that are kept.
     moves: MoveCounts,
 }
 
@@ -24,7 +24,7 @@ pub struct Sample {
     pub actions: Vec<u16>,
     pub rewards: Vec<f32>,
     pub next_states: Vec<u8>,
-    /// For each transition and state of the source.
+    /// There is one surprise for each transition and each state of the source.
     pub surprises: Vec<f32>,
 }
 
@@ -65,12 +65,14 @@ impl Replay {
         self.time += 1;
     }
 
-    /// Needs one recorded step.
-    pub fn sample(&self, count: usize, stream: &mut Stream) -> Sample {
+    /// Draws transitions at random. At least one step must have been recorded.
+    pub fn sample(&self, count: usize, generator: &mut Generator) -> Sample {
         let (length, mut sample) = (self.states.len() / self.actions.len(), Sample::default());
         for _ in 0..count {
-            let (time, environment) =
-                (self.time - 1 - stream.below(self.kept() as usize) as u64, stream.below(self.environments));
+            let (time, environment) = (
+                self.time - 1 - generator.below(self.kept() as usize) as u64,
+                generator.below(self.environments),
+            );
             let [cell, next_cell] =
                 [time, time + 1].map(|time| self.row(time) * self.environments + environment);
             let [state, next] = [cell, next_cell].map(|cell| &self.states[cell * length..][..length]);

@@ -21,7 +21,8 @@ const RIDGE: f64 = 1e-12;
 const STEADY: f64 = 1e-3;
 /// A finite number of leaps cannot keep the half steps from converging.
 const MOST_LEAPS: u32 = 200;
-/// In sweeps. Longer leaps could make values so large that rounding would spoil the bounds.
+/// A leap stands for at most this many sweeps. Longer ones could make values so large that rounding would
+/// spoil the bounds.
 const LONGEST_LEAP: f64 = 65_536.0;
 
 /// The bytes that [`Acceleration`] keeps for each number of the point.
@@ -45,7 +46,7 @@ pub struct Acceleration {
 }
 
 impl Acceleration {
-    /// Is for sweeps that choose actions. Under a fixed policy a drift would never end.
+    /// Returns an acceleration for sweeps that choose actions. Under a fixed policy a drift would never end.
     pub fn with_leaps() -> Self {
         Self { leaps_left: MOST_LEAPS, ..Self::default() }
     }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::acceleration::Acceleration;
 use super::graph::{CHUNK_STATES, Graph};
 use super::overflow::Overflow;
-use crate::oracle::effort::Effort;
+use crate::oracle::shared::effort::Effort;
 use crate::oracle::{Averages, SolveError, SolveProgress, TOLERANCE};
 
 /// Mass is pushed into this many arrays at once. A fixed number keeps the rounding the same everywhere.
@@ -26,12 +26,12 @@ pub fn averages(
     let model = &graph.reduction.model;
     let Some(masses) = Flow::new(graph, policy).settle(effort, progress)? else { return Ok(None) };
     let (mut aoii, mut risk, mut shares) = (0.0, 0.0, [0.0; 3]);
-    let risk_at_cap = f64::from(model.prices.risk_threshold == model.aoii_cap - 1);
+    let risk_at_cap = f64::from(model.costs.risk_threshold == model.aoii_cap - 1);
     for (stratum, masses) in masses.into_iter().enumerate() {
         let (states, share) =
             (graph.strata[stratum].receivers.chunks(model.receivers()), graph.share(stratum));
         for (receivers, mass, &action) in izip!(states, masses, &policy[stratum]) {
-            let tally = model.prices.tally(receivers);
+            let tally = model.costs.tally(receivers);
             let overflows = Overflow::among(graph.reduction, graph.layer(stratum), receivers);
             let at_cap: f64 = overflows.map(|overflow| overflow.chance(model, model.action(action))).sum();
             aoii += share * mass * (tally.aoii as f64 + at_cap) / receivers.len() as f64;
@@ -47,7 +47,7 @@ pub fn averages(
 struct Flow<'a> {
     graph: &'a Graph<'a>,
     policy: &'a [Vec<u16>],
-    /// By stratum and state, as is the next. Each stratum's masses sum to 1, once any have got there.
+    /// Holds a mass for each stratum and state. Each stratum's masses sum to 1, once any have got there.
     masses: Vec<Vec<f64>>,
     arrivals: Vec<Vec<f64>>,
     /// The masses of the afterstates of the stratum at hand. They are 0 in between.

@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use super::graph::{Graph, Node};
 use super::overflow::Overflow;
 use super::receptions::{BROADCAST, OVERHEARD};
-use crate::oracle::layers::Layer;
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::layers::Layer;
+use crate::oracle::shared::reduction::Reduction;
 
 const CHUNK_AFTERSTATES: usize = 2048;
 
@@ -36,11 +36,11 @@ pub struct Backup<'a> {
 }
 
 impl<'a> Backup<'a> {
-    /// A transmission costs `price` more than in the scenario.
+    /// Prepares a backup in which a transmission costs `price` more than in the scenario.
     pub fn new(graph: &'a Graph, stratum: usize, aftervalues: &'a [f64], price: f64) -> Self {
         let (reduction, layer) = (graph.reduction, graph.layer(stratum));
         let actions = reduction.model.actions() + usize::from(reduction.has_outsiders);
-        let mut action_costs = vec![reduction.model.prices.transmission + price; actions];
+        let mut action_costs = vec![reduction.model.costs.transmission + price; actions];
         action_costs[0] = 0.0;
         let surcharges = reduction.surcharges(layer.source);
         action_costs.iter_mut().zip(surcharges).for_each(|(cost, surcharge)| *cost += surcharge);
@@ -81,7 +81,7 @@ impl<'a> Backup<'a> {
         (*broadcast, *outsider) = (futures[usize::from(BROADCAST)], futures[usize::from(OVERHEARD)]);
         unicasts.iter_mut().zip(rows).for_each(|(q, &row)| *q = futures[usize::from(row)]);
 
-        let (mut always, mut by_overhearing) = (model.prices.staleness(receivers), 0.0);
+        let (mut always, mut by_overhearing) = (model.costs.staleness(receivers), 0.0);
         for overflow in Overflow::among(self.reduction, self.layer, receivers) {
             let ([if_missed, if_decoded], links) = (overflow.costs(model), model.links[overflow.receiver]);
             always += if_missed;

@@ -6,8 +6,8 @@ use super::graph::Graph;
 use super::receptions::{Catalogue, Cohort, FIRST_COHORT, Numbered, OVERHEARD};
 use crate::model::Receiver;
 use crate::oracle::SolveError;
-use crate::oracle::layers::Layer;
-use crate::oracle::reduction::{Class, Fingerprint, Relabelling, Sum, mix, term};
+use crate::oracle::shared::layers::Layer;
+use crate::oracle::shared::reduction::{Class, Fingerprint, Relabelling, Sum, mix, term};
 
 /// A receiver in an afterstate: as it was in the state, and whether it has decoded.
 pub type Member = (Receiver, bool);
@@ -31,7 +31,7 @@ pub struct Decodings<'a> {
     outcomes: Vec<usize>,
     sums: Vec<Sum>,
     least_sums: Vec<Sum>,
-    /// For each outcome of the state's law.
+    /// There is one fingerprint for each outcome of the state's law.
     pub fingerprints: Vec<Fingerprint>,
 }
 
@@ -87,8 +87,8 @@ impl<'a> Decodings<'a> {
         }
     }
 
-    /// All that matters of a member is its next knowledge, the moves of the source that make it wrong, and
-    /// the AoII that it then has.
+    /// Finds each receiver's terms of a fingerprint. All that matters of a member is its next knowledge, the
+    /// moves of the source that make it wrong, and the AoII that it then has.
     fn find_terms(&mut self, receivers: &[Receiver]) {
         let (reduction, Layer { source, edges, .. }) = (self.graph.reduction, self.layer);
         self.terms.clear();

@@ -9,8 +9,8 @@ use super::graph::{CHUNK_STATES, Graph};
 use super::numbering::{Lookups, Numbers, append};
 use super::receptions::Catalogue;
 use crate::model::{Receiver, split};
-use crate::oracle::effort::Effort;
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::effort::Effort;
+use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::{SolveError, SolveProgress};
 
 /// States are expanded in batches of this many, and what they find is numbered after each batch.
@@ -19,7 +19,7 @@ const BATCH_STATES: usize = 32 * CHUNK_STATES;
 struct Explorer<'a> {
     graph: Graph<'a>,
     laws: Catalogue,
-    /// By stratum, as is the next.
+    /// These two number each stratum's states and afterstates.
     states: Vec<Numbers>,
     afterstates: Vec<Numbers>,
 }
@@ -79,7 +79,8 @@ impl Explorer<'_> {
         let (graph, width) = (&self.graph, self.graph.reduction.model.receivers());
         let waiting = &graph.strata[stratum].receivers[graph.strata[stratum].len() * width..];
         let expand = |states: &[Receiver]| {
-            let (mut decodings, mut tab) = (Decodings::new(graph, stratum, &self.laws), graph.budget.tab());
+            let (mut decodings, mut pending) =
+                (Decodings::new(graph, stratum, &self.laws), graph.budget.pending_charges());
             let afterstates = Lookups::new(charges::PER_AFTERSTATE + charges::per_new_afterstate(width));
             let mut expansion = Expansion { laws: Vec::new(), rows: Vec::new(), afterstates };
             for receivers in states.chunks(width) {
@@ -88,11 +89,11 @@ impl Explorer<'_> {
                 expansion.afterstates.find(
                     &self.afterstates[stratum],
                     &decodings.fingerprints,
-                    &mut tab,
+                    &mut pending,
                     add,
                 )?;
             }
-            tab.pay().map(|()| expansion)
+            pending.flush().map(|()| expansion)
         };
         let chunks = waiting.par_chunks(CHUNK_STATES * width).take(BATCH_STATES / CHUNK_STATES);
         let expansions = chunks.map(expand).collect::<Result<Vec<_>, _>>()?;
@@ -126,9 +127,9 @@ impl Explorer<'_> {
                     )
                 };
                 let mut lookups = Lookups::new(charges::per_state(&self.graph, target));
-                let mut tab = self.graph.budget.tab();
-                lookups.find(&self.states[target], &fingerprints, &mut tab, add)?;
-                tab.pay().map(|()| lookups)
+                let mut pending = self.graph.budget.pending_charges();
+                lookups.find(&self.states[target], &fingerprints, &mut pending, add)?;
+                pending.flush().map(|()| lookups)
             };
             let chunks = afterstates.par_chunks(CHUNK_STATES * width).map(follow);
             for lookups in chunks.collect::<Result<Vec<_>, _>>()? {

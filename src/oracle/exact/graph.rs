@@ -9,9 +9,9 @@ use itertools::Itertools;
 
 use super::receptions::{BROADCAST, Receptions};
 use crate::model::{Receiver, split};
-use crate::oracle::effort::Budget;
-use crate::oracle::layers::{Edge, Layer, Layers};
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::effort::Budget;
+use crate::oracle::shared::layers::{Edge, Layer, Layers};
+use crate::oracle::shared::reduction::Reduction;
 
 /// One thread works on this many consecutive states at a time.
 pub const CHUNK_STATES: usize = 256;
@@ -19,7 +19,7 @@ pub const CHUNK_STATES: usize = 256;
 pub struct Graph<'a> {
     pub reduction: &'a Reduction,
     pub layers: Layers,
-    /// One for each region and layer, region after region.
+    /// There is one stratum for each region and layer, region after region.
     pub strata: Vec<Stratum>,
     /// For each source state, the region in which a reset to it lies.
     start_regions: Vec<usize>,

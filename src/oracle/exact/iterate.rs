@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::acceleration::Acceleration;
 use super::backup::{Backup, expect};
 use super::graph::{CHUNK_STATES, Graph, Stratum};
-use crate::oracle::effort::Effort;
+use crate::oracle::shared::effort::Effort;
 use crate::oracle::{SolveError, SolveProgress};
 
 /// A sweep repeats a stratum that leads back to itself, at most this often.
@@ -18,7 +18,7 @@ const MOST_REPEATS: usize = 256;
 pub struct Iteration<'a> {
     graph: &'a Graph<'a>,
     pub goal: Goal,
-    /// By stratum and state, as is the policy.
+    /// Values, and the policy's actions, are listed by stratum and then by state.
     values: Vec<Vec<f64>>,
     pub policy: Vec<Vec<u16>>,
     aftervalues: Vec<f64>,
@@ -65,7 +65,7 @@ impl<'a> Iteration<'a> {
         }
     }
 
-    /// As [`Self::converge`], but returns the bounds that there are when the sweeps run out.
+    /// Works as [`Self::converge`] does, but returns the bounds that there are when the sweeps run out.
     pub fn narrow(&mut self, effort: &Effort) -> Result<Bounds, SolveError> {
         let (first, ends, states) = (self.sweeps, self.graph.ends(), self.graph.len() as u64);
         let most_sweeps = effort.iterations.min(effort.work / self.graph.arrows());

@@ -1,76 +1,77 @@
-//! Regrets by direct index, for scenarios that are small enough to have a cell for every state.
+//! Remembers regrets in a table, for scenarios that are small enough to have a cell for every state.
 //!
-//! Finding a reduced state takes longer than a whole served step, so each answer is kept.
+//! Finding a reduced state takes many times as long as stepping an environment, so each answer is kept.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use crate::model::split;
-use crate::oracle::reduction::Reduction;
+use itertools::{Itertools, izip};
+
+use crate::oracle::shared::reduction::Reduction;
+use crate::sim::{Numbering, Pool, PoolError};
 
 const MOST_CELLS: usize = 1 << 22;
-/// A NaN, which no regret is.
+/// These are the bits of a NaN, which no regret is.
 const UNKNOWN: u32 = u32::MAX;
+/// A look-up takes about as long as stepping this many bytes of state.
+const LOOKUP_WEIGHT: usize = 6;
 
-/// A cell's index has a digit for the source, one for each receiver's outlook and AoII, and one for
-/// the action.
 pub struct Memo {
+    numbering: Numbering,
+    /// There is one cell for each number of a state and each action.
     cells: Vec<AtomicU32>,
-    /// By `SourceChain::index`.
-    source_digits: Vec<usize>,
-    aoii_values: usize,
-    receiver_digits: usize,
 }
 
 impl Memo {
+    /// Returns `None` if the table would be too large.
     pub fn new(reduction: &Reduction) -> Option<Self> {
-        let (memo, cells) = Self::without_cells(reduction)?;
-        Some(Self { cells: (0..cells).map(|_| AtomicU32::new(UNKNOWN)).collect(), ..memo })
+        let (model, cells) = (&reduction.model, cell_count(reduction)?);
+        let starts_digit = model.source.all().map(|source| u32::from(reduction.settled(source) == source));
+        let source_digits = starts_digit.scan(0, |digits, starts| {
+            *digits += starts;
+            Some(*digits - 1)
+        });
+        Some(Self {
+            numbering: Numbering::new(model, &source_digits.collect_vec(), reduction.outlook_table()),
+            cells: (0..cells).map(|_| AtomicU32::new(UNKNOWN)).collect(),
+        })
     }
 
-    /// Returns the bytes that [`Self::new`] allocates.
+    /// Returns the bytes that [`Self::new`] allocates, at most.
     pub fn footprint(reduction: &Reduction) -> u64 {
-        Self::without_cells(reduction).map_or(0, |(memo, cells)| 4 * cells + 16 * memo.source_digits.len())
-            as u64
+        cell_count(reduction).map_or(0, |cells| 4 * (cells + 2 * reduction.outlook_table().len())) as u64
     }
 
-    /// Also returns the number of cells, unless they would be too many.
-    fn without_cells(reduction: &Reduction) -> Option<(Self, usize)> {
-        let model = &reduction.model;
-        let aoii_values = usize::from(model.aoii_cap) + 1;
-        let receiver_digits = reduction.outlook_count() * aoii_values;
-        let mut sources = 0;
-        let digit = |source| {
-            sources += usize::from(reduction.settled(source) == source);
-            sources - 1
-        };
-        let source_digits = model.source.all().map(digit).collect();
-        let cells =
-            receiver_digits.checked_pow(model.receivers() as u32)?.checked_mul(sources * model.actions())?;
-        (cells <= MOST_CELLS)
-            .then_some((Self { cells: Vec::new(), source_digits, aoii_values, receiver_digits }, cells))
-    }
-
-    #[inline]
-    pub fn regret(
+    /// Returns each environment's regret. `find` is asked for those that the table does not hold yet.
+    pub fn regrets(
         &self,
-        reduction: &Reduction,
-        state: &[u8],
-        action: u16,
-        find: impl FnOnce() -> Option<f32>,
-    ) -> Option<f32> {
-        let (source, receivers) = split(state);
-        let index = receivers.iter().fold(
-            self.source_digits[reduction.model.source.index(source)],
-            |index, receiver| {
-                index * self.receiver_digits
-                    + reduction.outlook(receiver.knowledge) as usize * self.aoii_values
-                    + usize::from(receiver.aoii)
-            },
-        );
-        let cell = &self.cells[index * (receivers.len() + 2) + usize::from(action)];
-        match cell.load(Ordering::Relaxed) {
-            UNKNOWN => find().inspect(|regret| cell.store(regret.to_bits(), Ordering::Relaxed)),
-            bits => Some(f32::from_bits(bits)),
-        }
+        pool: &Pool,
+        actions: &[u16],
+        find: impl Fn(&[u8], u16) -> Option<f32> + Sync,
+    ) -> Result<Vec<f32>, PoolError> {
+        pool.measure_rows(actions, LOOKUP_WEIGHT, |batch, rows, regrets| {
+            let (cells, action_count) = (&self.cells[..], batch.model.actions());
+            let numbers = batch.numbers(rows.clone(), &self.numbering);
+            for (row, number, &action, regret) in izip!(rows.clone(), numbers, &actions[rows], regrets) {
+                let cell = &cells[number as usize * action_count + usize::from(action)];
+                let mut bits = cell.load(Ordering::Relaxed);
+                if bits == UNKNOWN {
+                    std::hint::cold_path();
+                    bits = find(&batch.state(row), action).ok_or(row)?.to_bits();
+                    cell.store(bits, Ordering::Relaxed);
+                }
+                *regret = f32::from_bits(bits);
+            }
+            Ok(())
+        })
     }
+}
+
+/// Returns the size of the table, unless it is too large.
+fn cell_count(reduction: &Reduction) -> Option<usize> {
+    let model = &reduction.model;
+    let sources = model.source.all().filter(|&source| reduction.settled(source) == source).count();
+    let receiver_values = reduction.outlook_count() * (usize::from(model.aoii_cap) + 1);
+    let cells =
+        receiver_values.checked_pow(model.receivers() as u32)?.checked_mul(sources * model.actions())?;
+    (cells <= MOST_CELLS).then_some(cells)
 }

@@ -1,4 +1,4 @@
-//! The exact optimum: the reduced states are enumerated, and relative value iteration solves them.
+//! Finds the exact optimum. The reduced states are enumerated, and relative value iteration solves them.
 
 mod acceleration;
 mod averages;

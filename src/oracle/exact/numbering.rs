@@ -8,8 +8,8 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 
 use crate::oracle::SolveError;
-use crate::oracle::effort::{Budget, Tab};
-use crate::oracle::reduction::Fingerprint;
+use crate::oracle::shared::effort::{Budget, PendingCharges};
+use crate::oracle::shared::reduction::Fingerprint;
 
 /// Marks a number that counts among one thread's new fingerprints.
 const NEW: u32 = 1 << 31;
@@ -38,10 +38,10 @@ impl<T: Copy> Lookups<T> {
         &mut self,
         known: &Numbers,
         fingerprints: &[Fingerprint],
-        tab: &mut Tab,
+        pending: &mut PendingCharges,
         mut add_example: impl FnMut(usize, &mut Vec<T>),
     ) -> Result<(), SolveError> {
-        tab.add(4 * fingerprints.len() as u64)?;
+        pending.add(4 * fingerprints.len() as u64)?;
         // A tight loop lets the processor wait for many cache misses at once.
         let first = self.found.len();
         self.found.extend(fingerprints.iter().map(|print| known.get(print).copied().unwrap_or(NEW)));
@@ -50,7 +50,7 @@ impl<T: Copy> Lookups<T> {
             *number += match self.new_numbers.entry(fingerprints[place]) {
                 Entry::Occupied(met) => *met.get(),
                 Entry::Vacant(entry) => {
-                    tab.add(self.bytes_each)?;
+                    pending.add(self.bytes_each)?;
                     add_example(place, &mut self.new_examples);
                     self.new_fingerprints.push(fingerprints[place]);
                     *entry.insert(self.new_fingerprints.len() as u32 - 1)

@@ -1,4 +1,4 @@
-//! A solved scenario, and looking states up in it.
+//! Looks states up in a solved scenario.
 
 use std::sync::{Arc, OnceLock};
 
@@ -9,17 +9,19 @@ use super::memo::Memo;
 use super::table::Table;
 use crate::model::{Action, Model, Receiver, StateError, split};
 use crate::oracle::Solution;
-use crate::oracle::reduction::{Fingerprint, Reduction};
+use crate::oracle::shared::reduction::{Fingerprint, Reduction};
 use crate::sim::{Pool, PoolError};
 
-/// The optimal policy and its Q-values, for every state that a scenario can reach.
+/// Holds the optimal policy and its Q-values, for every state that a scenario can reach.
 pub struct Oracle {
     reduction: Reduction,
     solution: Solution,
     index: FxHashMap<Fingerprint, u32>,
-    /// Without the state's own staleness, in which the literal states of one reduced state can differ.
+    /// These leave out the state's own staleness, in which the literal states of one reduced state can
+    /// differ.
     values: Vec<f64>,
-    /// As in [`Table`], but with each state's receivers in the order of their classes.
+    /// These are the regrets of the [`Table`], but with each state's receivers in the order of their
+    /// classes.
     regrets: Vec<f32>,
     memo: OnceLock<Option<Memo>>,
 }
@@ -36,7 +38,7 @@ impl Oracle {
             izip!(states.chunks(model.state_length()), &mut values, regrets.chunks_mut(model.actions()))
         {
             let (source, receivers) = split(state);
-            *value -= model.prices.staleness(receivers);
+            *value -= model.costs.staleness(receivers);
             let (fingerprint, names) = reduction.identify(source, receivers);
             fingerprints.push(fingerprint);
             by_class.clear();
@@ -68,11 +70,12 @@ impl Oracle {
         &self.reduction.model
     }
 
+    /// Returns the optimal cost, with the optimal policy's averages.
     pub fn solution(&self) -> &Solution {
         &self.solution
     }
 
-    /// K + 2 relative costs for each row of `states`. The least is the best.
+    /// Returns K + 2 relative costs for each row of `states`. The least is the best.
     pub fn q_values(&self, states: &[u8]) -> Result<Vec<f64>, StateError> {
         self.model().check_states(states)?;
         let mut q_values = Vec::new();
@@ -82,17 +85,15 @@ impl Oracle {
         Ok(q_values)
     }
 
-    /// The regret that each environment would have in a step with `actions`.
+    /// Returns the regret that each environment would have in a step with `actions`.
     pub fn regrets(&self, pool: &Pool, actions: &[u16]) -> Result<Vec<f32>, PoolError> {
         if !pool.model().scenario().behaves_like(self.model().scenario()) {
             return Err(PoolError::OtherScenario);
         }
         let find = |state: &[u8], action| Some(self.find(state)?.regret(self.model().action(action)));
         match self.memo.get_or_init(|| Memo::new(&self.reduction)) {
-            Some(memo) => pool.appraise(actions, |_, state, action| {
-                memo.regret(&self.reduction, state, action, || find(state, action))
-            }),
-            None => pool.appraise(actions, |_, state, action| find(state, action)),
+            Some(memo) => memo.regrets(pool, actions, find),
+            None => pool.measure(actions, |_, state, action| find(state, action)),
         }
     }
 
@@ -114,7 +115,7 @@ impl Oracle {
                 .iter()
                 .zip(&found.regrets[1..])
                 .for_each(|(&(_, index), &regret)| regrets[1 + index] = regret);
-            visit(self.values[found.number] + model.prices.staleness(found.receivers), &regrets);
+            visit(self.values[found.number] + model.costs.staleness(found.receivers), &regrets);
         }
         Ok(())
     }
@@ -161,7 +162,7 @@ impl Found<'_> {
     }
 }
 
-/// Ties go to the lowest action.
+/// Returns the action with the least regret. Ties go to the lowest.
 pub fn best_action(regrets: &[f32]) -> u16 {
     regrets.iter().position_min_by(|a, b| a.total_cmp(b)).unwrap_or(0) as u16
 }

@@ -1,11 +1,11 @@
-//! The AoII's last step, onto its cap.
+//! Charges for the AoII's last step, onto its cap.
 //!
 //! An AoII at the cap and one just below have the same future, so reduced states hold only the lower. What
 //! the higher one costs more is charged a slot early, by the chance that a receiver gets there.
 
 use crate::model::{Action, Model, Receiver};
-use crate::oracle::layers::Layer;
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::layers::Layer;
+use crate::oracle::shared::reduction::Reduction;
 
 /// A receiver that will be at the cap if it is wrong in the next slot.
 #[derive(Clone, Copy)]
@@ -42,7 +42,7 @@ impl Overflow {
     #[inline]
     pub fn costs(self, model: &Model) -> [f64; 2] {
         let [below, at] =
-            [model.aoii_cap - 1, model.aoii_cap].map(|aoii| model.prices.of(self.receiver, aoii));
+            [model.aoii_cap - 1, model.aoii_cap].map(|aoii| model.costs.of(self.receiver, aoii));
         self.chances.map(|chance| (at - below) * chance)
     }
 }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{Links, Model};
 use crate::oracle::SolveError;
-use crate::oracle::effort::Budget;
+use crate::oracle::shared::effort::Budget;
 
 /// A law with more cohorts would have billions of outcomes.
 const MOST_COHORTS: usize = 30;
@@ -42,7 +42,7 @@ pub struct Receptions {
 }
 
 impl Receptions {
-    /// The memory that [`Self::new`] and the use of its result need, at most.
+    /// Returns the memory that [`Self::new`] and the use of its result need, at most.
     fn footprint(cohorts: &[Cohort]) -> u64 {
         let outcomes =
             cohorts.iter().fold(1_u64, |count, cohort| count.saturating_mul(u64::from(cohort.size) + 1));
@@ -128,7 +128,7 @@ impl Catalogue {
     }
 }
 
-/// The law of the number of successes in independent trials.
+/// Returns the law of the number of successes in independent trials.
 fn count_law(trials: impl Iterator<Item = f64>) -> Vec<f64> {
     trials.fold(vec![1.0], |law, success| {
         let (failed, succeeded) = (law.iter().chain([&0.0]), [&0.0].into_iter().chain(&law));

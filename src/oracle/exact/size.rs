@@ -6,10 +6,10 @@ use itertools::Itertools;
 
 use super::charges::least_per_state;
 use super::explore::explore;
-use crate::model::{Receiver, Stream, split};
+use crate::model::{Generator, Receiver, split};
 use crate::oracle::SolveError;
-use crate::oracle::effort::Effort;
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::effort::Effort;
+use crate::oracle::shared::reduction::Reduction;
 
 /// A first prediction enumerates this much. One that leaves doubt is made again with a share of the budget.
 const GLANCE_MEMORY: u64 = 16 << 20;
@@ -66,7 +66,7 @@ pub fn predict(reduction: &Reduction, effort: &Effort) -> Result<Option<f64>, So
     Ok(Some(bytes))
 }
 
-/// Bytes that a solve is sure to need, found in milliseconds.
+/// Returns the bytes that a solve is sure to need, within milliseconds.
 ///
 /// Fix a path of the source. Under broadcasts each receiver can have any history of receptions, so
 /// every multiset of the classes that one receiver can then be in is a reachable state.
@@ -79,14 +79,14 @@ pub fn at_least(reduction: &Reduction) -> f64 {
             |&size: &usize| (1..=size).map(|item| (kinds - 1 + item) as f64 / item as f64).product::<f64>();
         group_sizes.iter().map(of_size).product()
     };
-    let (mut stream, mut start, mut most) = (Stream::seeded(0), vec![0; model.state_length()], 0.0_f64);
+    let (mut generator, mut start, mut most) = (Generator::seeded(0), vec![0; model.state_length()], 0.0_f64);
     for _ in 0..PATHS {
-        model.reset(&mut start, &mut stream);
+        model.reset(&mut start, &mut generator);
         let (mut now, receivers) = split(&start);
         let mut possible = receivers[..1].to_vec();
         for _ in 0..SLOTS {
             let moves = model.source.successors(now).collect_vec();
-            let next = moves[stream.below(moves.len())].0;
+            let next = moves[generator.below(moves.len())].0;
             let class =
                 |receiver: &Receiver| reduction.classes(&reduction.relabellings(next)[0])(0, *receiver);
             let fates = possible

@@ -1,4 +1,4 @@
-//! A graph on disk. It depends on no cost, so a solve with other costs need not enumerate it again.
+//! Stores a graph on disk. It depends on no cost, so a solve with other costs need not enumerate it again.
 
 use std::io::{self, Read, Write};
 
@@ -10,8 +10,8 @@ use super::charges;
 use super::graph::{Graph, Stratum};
 use super::receptions::{Catalogue, Cohort};
 use crate::model::Receiver;
-use crate::oracle::effort::Budget;
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::effort::Budget;
+use crate::oracle::shared::reduction::Reduction;
 use crate::store::{Format, FormatError, Payload};
 
 const FORMAT: Format = Format { magic: b"AOIIGRPH", version: 1 };

@@ -3,7 +3,7 @@
 use super::averages::averages;
 use super::graph::Graph;
 use super::iterate::Iteration;
-use crate::oracle::effort::Effort;
+use crate::oracle::shared::effort::Effort;
 use crate::oracle::{Solution, SolveError, SolveProgress};
 
 #[derive(Debug, Default, PartialEq)]

@@ -17,7 +17,7 @@ pub struct Counts {
 
 pub struct Axis {
     pub group: usize,
-    /// The members of the group, plus one.
+    /// The axis has one place more than the group has members.
     pub length: usize,
     pub stride: usize,
     /// Under overhearing and under a broadcast, for each count, the law of how many miss.
@@ -135,7 +135,7 @@ impl Counts {
 struct Reach {
     /// The first counts of the ranges are fixed at 0, or else their last ones at the top. `None` for single counts.
     is_from_zero: Option<bool>,
-    /// The other end of the range, by the count before.
+    /// Holds the other end of the range, for each count before the move.
     ends: Vec<usize>,
 }
 
@@ -156,7 +156,7 @@ impl Axis {
         (1..=top).map(move |step| if is_from_zero { (step, step - 1) } else { (top - step, top - step + 1) })
     }
 
-    /// Also returns the chance that the best of a range lies at its free end.
+    /// Returns the best value of each range, and the chance that the best of a range lies at its free end.
     fn best_turn(&self, table: &[f64], turns: Turns, temperature: f64) -> (Vec<f64>, Vec<f64>) {
         let (Reach { is_from_zero, ends }, stride) = (self.reach(turns), self.stride);
         let (mut least, mut stops, mut best) = (table.to_vec(), Vec::new(), Vec::with_capacity(table.len()));

@@ -29,7 +29,7 @@ impl Errors {
         *self = Self(self.0 + error, self.1 + 1.0);
     }
 
-    /// A value that was seen seldom moves less.
+    /// Returns the mean error, shrunk so that a value that was seldom seen moves less.
     fn mean(self) -> f64 {
         self.0 / (self.1 + 1.0)
     }

@@ -36,10 +36,10 @@ pub fn chances(&Links { unicast, overhear, broadcast }: &Links) -> [f64; ROLES] 
 /// Returns a receiver's chances, and then its weight over the mean weight.
 pub fn traits(model: &Model, receiver: usize) -> [f64; ROLES + 1] {
     let [idle, addressed, overhearing, broadcast] = chances(&model.links[receiver]);
-    let weight = if model.prices.plain.is_some() {
+    let weight = if model.costs.plain.is_some() {
         1.0
     } else {
-        model.prices.weights[receiver] * model.receivers() as f64
+        model.costs.weights[receiver] * model.receivers() as f64
     };
     [idle, addressed, overhearing, broadcast, weight]
 }

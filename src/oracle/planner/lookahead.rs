@@ -1,4 +1,4 @@
-//! The last resort, which needs no tables: a state's value is a multiple of its cost.
+//! Plans without tables, as a last resort: a state's value is taken to be a multiple of its cost.
 
 use itertools::izip;
 
@@ -14,7 +14,7 @@ pub fn q_values(model: &Model, state: &[u8], q_values: &mut [f32]) {
     let [idle, unicasts @ .., broadcast] = q_values else { return };
     let (mut if_idle, mut by_overhearing, mut by_broadcast) = (0.0, 0.0, 0.0);
     for (index, &receiver, links, unicast) in izip!(0.., receivers, &model.links, &mut *unicasts) {
-        let cost = |receiver: Receiver| model.prices.of(index, receiver.aoii);
+        let cost = |receiver: Receiver| model.costs.of(index, receiver.aoii);
         let [if_missed, if_decoded] = [false, true].map(|decodes| {
             let costs = moves
                 .iter()
@@ -26,7 +26,7 @@ pub fn q_values(model: &Model, state: &[u8], q_values: &mut [f32]) {
         by_broadcast += links.broadcast * (if_decoded - if_missed);
         *unicast = ((links.unicast - links.overhear) * (if_decoded - if_missed)) as f32;
     }
-    let sending = if_idle + model.prices.transmission;
+    let sending = if_idle + model.costs.transmission;
     (*idle, *broadcast) = (if_idle as f32, (sending + by_broadcast) as f32);
     unicasts.iter_mut().for_each(|unicast| *unicast += (sending + by_overhearing) as f32);
 }

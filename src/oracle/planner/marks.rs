@@ -3,9 +3,9 @@
 //! Any marks give a valid bound, and they decide only how tight it is.
 
 use super::positions::Positions;
-use crate::oracle::layers::Layers;
+use crate::oracle::shared::layers::Layers;
 
-/// By layer and position.
+/// Says for each layer and position whether it is marked.
 #[derive(Clone)]
 pub struct Marks(pub Vec<Vec<bool>>);
 

@@ -1,4 +1,4 @@
-//! A policy and a proved lower bound, at any size. See docs/oracle.md.
+//! Finds a policy and a proved lower bound, for a scenario of any size. See docs/oracle.md.
 
 mod anneal;
 mod ascent;

@@ -7,15 +7,15 @@ use super::policy::{Policy, Pricing};
 use super::space::Space;
 use crate::model::{Model, split};
 use crate::oracle::Solution;
-use crate::oracle::layers::Memory;
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::layers::Memory;
+use crate::oracle::shared::reduction::Reduction;
 use crate::sim::{Pool, PoolError};
 
-/// A proved lower bound on a scenario's optimum, and a policy that comes near it.
+/// Holds a proved lower bound on a scenario's optimum, and a policy that comes near it.
 pub struct Plan {
     pub(crate) solution: Solution,
     pub(crate) policy: Policy,
-    /// Absent if the policy has no tables.
+    /// There is none if the policy has no tables.
     pub(crate) pricing: Option<Pricing>,
     needs_clocks: bool,
     /// The policy's costs in evaluations, by their steps and seed.
@@ -70,7 +70,7 @@ impl Plan {
         actions: &[u16],
         clocks: &[u8],
     ) -> Result<(Vec<f32>, Vec<u8>), PoolError> {
-        let measured = pool.appraise(actions, |row, state, action| {
+        let measured = pool.measure(actions, |row, state, action| {
             let clock = self.policy.tick(clocks.get(row).copied().unwrap_or(0), split(state).0);
             Some((self.regret(state, clock, action), clock))
         })?;

@@ -52,7 +52,7 @@ impl Pricing {
 
 pub struct Policy {
     pub model: Arc<Model>,
-    /// Absent where they would be too large.
+    /// There are none where they would be too large.
     tables: Option<(Arc<Space>, Tables)>,
 }
 
@@ -61,7 +61,8 @@ impl Policy {
         Self { model, tables: None }
     }
 
-    /// Also returns the work that it took. There is none if the prices do not fit the scenario.
+    /// Returns the policy of these prices and the work that it took, or `None` if they do not fit the
+    /// scenario.
     pub fn priced(space: &Arc<Space>, pricing: &Pricing) -> Option<(Self, u64)> {
         let model = space.reduction.model.clone();
         let (graph, marks) = (Graph::whole(space), Marks::of_wrong(&space.layers, &space.positions));
@@ -87,7 +88,7 @@ impl Policy {
         self.tables.as_ref().map_or(Model::footprint(self.model.scenario()), of_tables)
     }
 
-    /// Whether values depend on a source's age past its cap, which states do not show.
+    /// Returns whether values depend on a source's age past its cap, which states do not show.
     pub fn needs_clock(&self) -> bool {
         self.tables
             .as_ref()

@@ -8,13 +8,13 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use crate::model::{Knowledge, Receiver, SourceState};
-use crate::oracle::layers::{Edge, Layer, Layers};
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::layers::{Edge, Layer, Layers};
+use crate::oracle::shared::reduction::Reduction;
 
 pub struct Positions {
     pub count: usize,
     pub aoii_values: usize,
-    /// For each layer and edge.
+    /// There is one move for each layer and edge.
     pub moves: Vec<Vec<Move>>,
     /// For each layer, the positions that some policy can reach there after a reset.
     pub reachable: Vec<Vec<u32>>,

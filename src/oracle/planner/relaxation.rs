@@ -11,7 +11,7 @@ use super::single::{Graph, Single};
 use super::space::Space;
 use super::sweep::{Accuracy, Iteration, Problem};
 use super::tolls::{Tolls, moves};
-use crate::oracle::layers::Layers;
+use crate::oracle::shared::layers::Layers;
 
 /// Shares below this count as none when a price is moved.
 const RARE: f64 = 1e-9;

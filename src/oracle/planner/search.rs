@@ -18,9 +18,9 @@ use super::space::Space;
 use super::subgroups::{self, Tariff};
 use super::sweep::Accuracy;
 use super::tables::MOST_CELLS;
-use crate::oracle::effort::{Budget, Effort};
-use crate::oracle::layers::Memory;
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::effort::{Budget, Effort};
+use crate::oracle::shared::layers::Memory;
+use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::{BoundMethod, Solution, SolveError, SolveProgress, TOLERANCE};
 use crate::statistics::Interval;
 
@@ -43,8 +43,9 @@ struct Search<'a> {
     policy: Option<(Policy, Option<Pricing>, Interval)>,
 }
 
-/// Also returns the work that the plan stands for. That is less than was allowed if a deadline or a loose
-/// tolerance has cut it short, so that it is never taken for the whole plan.
+/// Returns the best plan that the effort allows, and the work that it stands for. That is less than was
+/// allowed if a deadline or a loose tolerance has cut it short, so that it is never taken for the whole
+/// plan.
 pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), SolveError> {
     // The last simulation has to end in time too.
     let simulation = (effort.work / 16).min(1 << 30);
@@ -89,7 +90,7 @@ impl Search<'_> {
 
         // The least of these keeps the temperature above 0 where nothing costs anything.
         let highest_cost =
-            graph.costs.iter().fold(model.prices.transmission.max(1e-9), |highest, &cost| cost.max(highest));
+            graph.costs.iter().fold(model.costs.transmission.max(1e-9), |highest, &cost| cost.max(highest));
         let mut relaxation = relax(alone);
         let cold = Stage { prices: relaxation.no_prices(), temperature: highest_cost / 10.0, lower: 0.0 };
         let stages = self.anneal(

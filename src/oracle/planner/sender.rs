@@ -12,7 +12,7 @@ use super::marks::Turns;
 use super::sweep::{Problem, choose};
 use super::tolls::Tolls;
 use crate::model::Model;
-use crate::oracle::layers::Layers;
+use crate::oracle::shared::layers::Layers;
 
 /// The roles that all receivers have at once. Each cell's choices start with idling and broadcasting.
 const COMMON: [usize; 3] = [IDLE, BROADCAST, OVERHEARING];
@@ -20,7 +20,7 @@ const COMMON: [usize; 3] = [IDLE, BROADCAST, OVERHEARING];
 pub struct Sender<'a> {
     layers: &'a Layers,
     pub counts: Counts,
-    /// By layer and edge.
+    /// There is one entry for each layer and edge.
     turns: Vec<Vec<Turns>>,
     transmission: f64,
     /// Each group's share of the receivers.
@@ -29,13 +29,13 @@ pub struct Sender<'a> {
     unicasts: Vec<Unicast>,
     /// For each axis and cell, the share of the group that is marked.
     marked: Vec<Vec<f64>>,
-    /// By layer and group.
+    /// These are listed by layer and then by group.
     pub prices: Vec<Vec<ByRole>>,
     /// By layer and group, the share of the members' slots that have each mark and role.
     pub shares: Vec<Vec<ByRole>>,
     /// By axis of the counts, or empty.
     pub tolls: Vec<Tolls>,
-    /// By layer, cell and choice.
+    /// These are listed by layer, then by cell, and then by choice.
     choices: Vec<Vec<f64>>,
     temperature: f64,
 }
@@ -80,7 +80,7 @@ impl<'a> Sender<'a> {
         Self {
             layers,
             turns,
-            transmission: model.prices.transmission,
+            transmission: model.costs.transmission,
             weights: groups.iter().map(|group| group.members.len() as f64 * receiver_weight).collect(),
             receiver_weight,
             marked: marked.collect(),

@@ -7,7 +7,7 @@ use super::marks::Marks;
 use super::space::Space;
 use super::sweep::{Problem, choose};
 use super::tolls::Tolls;
-use crate::oracle::layers::Layers;
+use crate::oracle::shared::layers::Layers;
 
 /// The positions of each layer that are iterated on, numbered from 0, with their moves.
 pub struct Graph {
@@ -59,7 +59,7 @@ impl Graph {
                 decoded: decoded.collect(),
             }
         };
-        Self { layers: (0..layers.len()).map(layer).collect(), costs: model.prices.unweighted.clone() }
+        Self { layers: (0..layers.len()).map(layer).collect(), costs: model.costs.unweighted.clone() }
     }
 
     /// Writes the expected next value of each state if it misses, and of each AoII if it decodes.
@@ -89,11 +89,12 @@ pub struct Single<'a> {
     layers: &'a Layers,
     pub graph: &'a Graph,
     chances: [(f64, f64); ROLES],
-    /// The least weight of a member, over the mean weight. Charging less than the truth keeps a bound one.
+    /// This is the least weight of a member, over the mean weight. Charging less than the truth keeps the
+    /// bound valid.
     pub weight: f64,
-    /// By layer and state. All are false unless the group is counted.
+    /// Says for each layer and state whether it is marked. All are false unless the group is counted.
     marks: Vec<Vec<bool>>,
-    /// By layer.
+    /// There is one set of prices for each layer.
     pub prices: Vec<ByRole>,
     /// By layer, the share of its slots that have each mark and role.
     pub shares: Vec<ByRole>,

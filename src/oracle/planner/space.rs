@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::groups::Group;
 use super::positions::Positions;
 use crate::model::{Model, split};
-use crate::oracle::layers::{Layers, Memory};
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::layers::{Layers, Memory};
+use crate::oracle::shared::reduction::Reduction;
 
 pub struct Space {
     pub reduction: Arc<Reduction>,

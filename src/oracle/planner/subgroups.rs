@@ -8,20 +8,20 @@ use super::groups::{ADDRESSED, BROADCAST, ByRole, Group, IDLE, OVERHEARING, ROLE
 use super::space::Space;
 use crate::model::SourceState;
 use crate::oracle::SolveError;
-use crate::oracle::effort::Effort;
 use crate::oracle::exact::{Iteration, explore, size};
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::effort::Effort;
+use crate::oracle::shared::reduction::Reduction;
 
 /// The work of finding the states and successors that fill a byte of the budget, and then of iterating on them.
 const BYTE_WORK: u64 = 40;
 
-/// What each receiver pays in each role. Under any action they sum to at most 0, so a bound stays one.
+/// What each receiver pays in each role. Under any action they sum to at most 0, so the bound stays valid.
 ///
 /// The default charges nothing.
 #[derive(Default)]
 pub struct Tariff {
     group_of: HashMap<usize, usize>,
-    /// By `SourceChain::index`, group and role.
+    /// These are listed by `SourceChain::index`, then by group, and then by role.
     prices: Vec<Vec<[f64; ROLES]>>,
 }
 

@@ -3,7 +3,7 @@
 //! No action moves the source, so each layer's share of time is known. A constant can thus be taken out
 //! of each layer's values, and nothing has to wait for a slow source to mix.
 
-use crate::oracle::layers::Layers;
+use crate::oracle::shared::layers::Layers;
 
 /// The last layer of a dwell leads back to itself, so a sweep repeats it, at most this often.
 const MOST_REPEATS: usize = 64;
@@ -28,7 +28,7 @@ pub trait Problem {
 
 pub struct Iteration<P> {
     pub problem: P,
-    /// By layer and state.
+    /// These are listed by layer and then by state.
     pub values: Vec<Vec<f64>>,
     /// What the last backup added to each layer's values.
     pub gains: Vec<f64>,
@@ -43,7 +43,7 @@ pub struct Iteration<P> {
 pub struct Accuracy<'a> {
     pub tolerance: f64,
     pub sweeps: usize,
-    /// Is asked after each sweep, and ends them by returning false.
+    /// This is called after each sweep, and ends the sweeps by returning false.
     pub may_go_on: &'a (dyn Fn() -> bool + Sync),
 }
 

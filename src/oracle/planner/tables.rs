@@ -11,7 +11,7 @@ use super::groups::{self, ADDRESSED, BROADCAST, IDLE, OVERHEARING, ROLES};
 use super::relaxation::Relaxation;
 use super::space::Space;
 use crate::model::{Action, Receiver, split};
-use crate::oracle::reduction::Outlooks;
+use crate::oracle::shared::reduction::Outlooks;
 
 /// Counts are added four at a time, in the 16-bit fields of a word. This spreads four bits over them.
 const FIELDS: [u64; 16] = {
@@ -240,7 +240,7 @@ impl<'a> Place<'a> {
                 }
                 if run.extra_weight > 0.0 {
                     let cost =
-                        |each: &Receiver| space.reduction.model.prices.unweighted[usize::from(each.aoii)];
+                        |each: &Receiver| space.reduction.model.costs.unweighted[usize::from(each.aoii)];
                     if_missed += run.extra_weight
                         * receivers[run.receivers.clone()].iter().map(cost).sum::<f64>() as f32;
                 }
@@ -257,7 +257,7 @@ impl<'a> Place<'a> {
     fn common(&self, role: usize) -> f32 {
         let arriving = self.edges(role).map(|(chance, values, cell)| chance * values[cell]).sum::<f32>();
         let transmission =
-            if role == IDLE { 0.0 } else { self.space.reduction.model.prices.transmission as f32 };
+            if role == IDLE { 0.0 } else { self.space.reduction.model.costs.transmission as f32 };
         self.sums[role]
             + transmission
             + (arriving - self.tables.layers[self.layer].counts[usize::from(self.cells[0])])

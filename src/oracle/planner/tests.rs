@@ -1,3 +1,5 @@
+//! Tests that the planner's bounds hold, and that its policies come near them.
+
 use std::sync::Arc;
 
 use proptest::prelude::*;
@@ -13,11 +15,11 @@ use super::space::Space;
 use super::subgroups::{self, Tariff};
 use super::sweep::Accuracy;
 use super::*;
-use crate::model::{Model, Stream, split};
-use crate::oracle::effort::Effort;
+use crate::model::{Generator, Model, split};
 use crate::oracle::exact::{Table, explore};
-use crate::oracle::layers::Memory;
-use crate::oracle::reduction::Reduction;
+use crate::oracle::shared::effort::Effort;
+use crate::oracle::shared::layers::Memory;
+use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::tests::exactness::effort;
 use crate::scenario::Scenario;
 use crate::scenario::arbitrary::{Largest, scenarios, seeded};
@@ -82,15 +84,16 @@ fn every_bound(model: &Arc<Model>) -> Vec<f64> {
 fn regret_misses_cost_by(plan: &Plan, steps: usize) -> (f64, f64) {
     let model = &plan.policy.model;
     let run = |seed| {
-        let (mut stream, mut state, mut clock) = (Stream::seeded(seed), vec![0; model.state_length()], 0);
-        model.reset(&mut state, &mut stream);
-        let burn_in = 200 + stream.below(120);
+        let (mut generator, mut state, mut clock) =
+            (Generator::seeded(seed), vec![0; model.state_length()], 0);
+        model.reset(&mut state, &mut generator);
+        let burn_in = 200 + generator.below(120);
         let differences = (0..burn_in + steps).map(|_| {
-            let action = stream.below(model.actions()) as u16;
+            let action = generator.below(model.actions()) as u16;
             clock = plan.policy.tick(clock, split(&state).0);
             f64::from(
                 plan.regret(&state, clock, action)
-                    + model.step(&mut state, model.action(action), &mut stream),
+                    + model.step(&mut state, model.action(action), &mut generator),
             ) + plan.solution.lower
         });
         (differences.skip(burn_in).sum(), steps as f64)
@@ -126,9 +129,9 @@ proptest! {
     #[test]
     fn any_valid_state_has_q_values(scenario in scenarios(Largest { receivers: 9, states: 7, cap: 6 })) {
         let model = Arc::new(Model::new(scenario));
-        let (plan, mut stream, mut q_values) = (plan(&model, 10_000_000), Stream::seeded(0), vec![0.0; model.actions()]);
+        let (plan, mut generator, mut q_values) = (plan(&model, 10_000_000), Generator::seeded(0), vec![0.0; model.actions()]);
         for _ in 0..200 {
-            let state: Vec<u8> = model.state_limits().into_iter().map(|most| stream.below(usize::from(most) + 1) as u8).collect();
+            let state: Vec<u8> = model.state_limits().into_iter().map(|most| generator.below(usize::from(most) + 1) as u8).collect();
             plan.policy.q_values(&state, &mut q_values);
             prop_assert!(q_values.iter().all(|q| q.is_finite()));
         }

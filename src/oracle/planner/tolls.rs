@@ -3,7 +3,7 @@
 //! The sender may pick its counts after a move. Without tolls, only their mean over all the ways into a layer
 //! has to be right, so it would spread evenly what in truth comes all at once.
 
-use crate::oracle::layers::Layers;
+use crate::oracle::shared::layers::Layers;
 
 /// One group's tolls, and how often they are paid. Both are by layer and edge.
 #[derive(Clone)]

@@ -1,10 +1,12 @@
+//! Tests solves under a budget on the rate of transmission.
+
 use itertools::Itertools;
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 use proptest::prelude::*;
 
-use super::super::reduction::Reduction;
 use super::*;
 use crate::agent::BuiltIn;
+use crate::oracle::shared::reduction::Reduction;
 use crate::scenario::arbitrary::{Largest, scenarios, seeded};
 use crate::score::evaluate;
 

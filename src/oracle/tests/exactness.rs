@@ -1,13 +1,15 @@
+//! Tests that the reduced solver is exact.
+
 use proptest::prelude::*;
 
-use super::super::effort::Effort;
-use super::super::exact::{Table, explore, size};
-use super::super::reduction::Reduction;
 use super::*;
-use crate::model::{Prices, Stream};
+use crate::model::{CostFunction, Generator};
+use crate::oracle::exact::{Table, explore, size};
+use crate::oracle::shared::effort::Effort;
+use crate::oracle::shared::reduction::Reduction;
 use crate::scenario::arbitrary::{Largest, scenarios, seeded, slow_or_periodic};
 use crate::score::suite::suite;
-use crate::sim::{Episodes, Pool, Seeds, Step};
+use crate::sim::{Episodes, Instructions, Pool, Seeds, Step};
 
 pub fn effort() -> Effort<'static> {
     let shared = Box::leak(Box::new(Budget::new(u64::MAX)));
@@ -55,7 +57,7 @@ fn assert_equals_literal(model: Arc<Model>, most: usize) -> bool {
     let oracle = Oracle::new(reduction, table);
     let Solution { cost, averages: Some(averages), .. } = *oracle.solution() else { panic!("not exact") };
     assert!((cost - literal.cost).abs() < 1e-7, "{cost} against {}", literal.cost);
-    let Prices { risk_weight, transmission, plain, .. } = model.prices;
+    let CostFunction { risk_weight, transmission, plain, .. } = model.costs;
     let from_averages = averages.aoii + risk_weight * averages.risk + transmission * (1.0 - averages.idle);
     assert!(plain.is_none() || (from_averages - cost).abs() < 1e-5, "{averages:?} against {cost}");
 
@@ -118,10 +120,11 @@ proptest! {
         let model = Arc::new(Model::new(scenario));
         let solver = Solver::new(SolverOptions { max_memory: 1 << 20, ..uncached() });
         let Ok(oracle) = solver.oracle(&model, &|_| true) else { return Err(TestCaseError::reject("too large")) };
-        let (mut pool, mut stream) = (Pool::new(model.clone(), 50, Episodes::default()), Stream::seeded(0));
+        let (mut pool, mut generator) = (Pool::new(model.clone(), 50, Episodes::default()), Generator::seeded(0));
         pool.reset(Seeds::From(0), None)?;
-        for _ in 0..20 {
-            let actions: Vec<u16> = (0..50).map(|_| stream.below(model.actions()) as u16).collect();
+        for instructions in Instructions::available().collect::<Vec<_>>().into_iter().cycle().take(21) {
+            pool.use_instructions(instructions);
+            let actions: Vec<u16> = (0..50).map(|_| generator.below(model.actions()) as u16).collect();
             let (q_values, regrets) = (oracle.q_values(&pool.observe()?)?, oracle.regrets(&pool, &actions)?);
             for (row, &action, regret) in itertools::izip!(q_values.chunks(model.actions()), &actions, regrets) {
                 let least = row.iter().copied().fold(f64::INFINITY, f64::min);

@@ -1,3 +1,5 @@
+//! Tests the exact oracle and the solver around it.
+
 mod budgets;
 pub(super) mod exactness;
 mod literal;

@@ -1,7 +1,10 @@
+//! Tests the solver's limits, its cache, and its sharing of work.
+
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::*;
+use crate::oracle::solving::cache;
 use crate::sim::{Episodes, Pool, PoolError, Seeds};
 
 fn cached_in(folder: &Path) -> SolverOptions {

@@ -15,7 +15,7 @@ const MOST_NAMED: usize = 12;
 #[derive(Clone, Debug)]
 pub struct Axis {
     pub key: String,
-    /// As the user wrote them. Numbers are in rising order.
+    /// These stand as the user wrote them. Numbers are in rising order.
     pub values: Vec<String>,
 }
 

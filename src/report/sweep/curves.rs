@@ -9,9 +9,9 @@ use crate::score::suite::Setting;
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Measure {
-    /// Names it in files.
+    /// This names the measure in files.
     pub name: &'static str,
-    /// Names it on an axis.
+    /// This names it on an axis.
     pub label: &'static str,
 }
 
@@ -48,7 +48,8 @@ impl Measure {
         Some(Mark { x, y, low: y - half_width, high: y + half_width })
     }
 
-    /// With several seeds, the mark is their median and their range.
+    /// Returns the measure of an agent at a setting. With several seeds, the mark is their median and their
+    /// range.
     pub fn at(self, results: &Results, agent: &str, setting: &Setting) -> Option<Mark> {
         let runs = results.of(agent, &setting.name);
         match runs.iter().filter_map(|run| self.of(&run.score, setting.x)).collect_vec()[..] {

@@ -1,7 +1,7 @@
-//! `AgentService`.
+//! Implements `AgentService`: solving, acting, scoring and training.
 
 mod evaluations;
-pub(super) mod trained;
+mod trained;
 
 use std::time::Duration;
 

@@ -11,22 +11,16 @@ use crate::model::Model;
 use crate::oracle::Budget;
 use crate::overrides::borrowed;
 use crate::server::jobs::Job;
-use crate::server::limits::{self, Lease};
+use crate::server::limits;
 use crate::server::proto::train_response::Event;
 use crate::server::proto::{CurvePoint, TrainRequest, TrainResponse, TrainedAgent};
-use crate::server::state::State;
+use crate::server::state::{State, StoredAgent};
 use crate::server::wire;
 use crate::train::{Plan, Training, curve};
 
 pub const ID_PREFIX: &str = "agent-";
 /// What the trainer takes once libtorch is loaded, beside the pages that all trainers share.
 const PROCESS_BYTES: u64 = 128 << 20;
-
-pub struct StoredAgent {
-    pub files: TrainedAgent,
-    plan: Plan,
-    _leases: [Lease; 2],
-}
 
 pub fn unknown_agent() -> Status {
     Status::not_found("unknown agent: it was deleted, or the server has restarted")

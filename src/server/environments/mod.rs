@@ -1,6 +1,5 @@
-//! `EnvironmentService`.
+//! Implements `EnvironmentService`: making pools, and stepping them.
 
-mod hosted;
 mod parts;
 pub(super) mod pools;
 mod session;
@@ -13,16 +12,17 @@ use tonic::{Request, Response, Status, Streaming};
 
 use crate::model::Model;
 use crate::oracle::Planner;
+use crate::server::entry::PoolEntry;
 use crate::server::jobs::Job;
 use crate::server::listener::Peer;
 use crate::server::proto::environment_service_server::EnvironmentService;
 use crate::server::proto::*;
+use crate::server::sequenced::SequencedPool;
 use crate::server::state::Service;
 use crate::server::wire::{self, Observations};
 use crate::sim::Pool;
-use hosted::Hosted;
 use parts::Parts;
-use pools::{Entry, unknown_pool};
+use pools::unknown_pool;
 
 /// A reply exists three times: as the step, which is kept, as a message, and encoded.
 const REPLY_COPIES: u64 = 3;
@@ -117,7 +117,7 @@ impl Service {
     }
 
     /// Makes a pool for a client in this process. It has no id, and lives as long as its entry does.
-    pub async fn create_unlisted(&self, request: CreatePoolRequest) -> Result<Entry, Status> {
+    pub async fn create_unlisted(&self, request: CreatePoolRequest) -> Result<PoolEntry, Status> {
         Ok(self.compute(|job| create(job, Peer::default(), request)).await?.into_inner().0)
     }
 
@@ -139,7 +139,7 @@ impl Service {
 
     pub async fn on_restore(&self, peer: &Peer, request: RestoreRequest) -> Result<RestoreResponse, Status> {
         // However small the pool, the snapshot may be large.
-        let restore = |pool: &mut Hosted| tokio::task::block_in_place(|| pool.restore(&request));
+        let restore = |pool: &mut SequencedPool| tokio::task::block_in_place(|| pool.restore(&request));
         self.0.with_pool(&request.pool_id, peer, restore).await
     }
 
@@ -152,7 +152,7 @@ fn create<T: Send>(
     job: &Job<T>,
     peer: Peer,
     mut request: CreatePoolRequest,
-) -> Result<(Entry, CreatePoolResponse), Status> {
+) -> Result<(PoolEntry, CreatePoolResponse), Status> {
     let scenario = wire::scenario(request.scenario.take())?;
     let observation = wire::known(request.observation, "observation")?;
     let episodes = wire::episodes(&request)?;
@@ -161,7 +161,7 @@ fn create<T: Send>(
         return Err(Status::invalid_argument("a pool needs at least 1 environment, but environments is 0"));
     }
 
-    let (quotas, reply_bytes) = (&job.state.quotas, Hosted::reply_bytes(&scenario, &request));
+    let (quotas, reply_bytes) = (&job.state.quotas, SequencedPool::reply_bytes(&scenario, &request));
     let mut leases = Vec::from(
         [
             quotas.pools.take(1)?,
@@ -189,5 +189,8 @@ fn create<T: Send>(
         grace_seconds: Some(job.state.grace.as_secs_f64()),
     };
     let pool = Pool::new(model, environments, episodes);
-    Ok((Entry::new(Hosted::new(pool, observations, planner, request.cost_parts), peer, leases), response))
+    Ok((
+        PoolEntry::new(SequencedPool::new(pool, observations, planner, request.cost_parts), peer, leases),
+        response,
+    ))
 }

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 
 use tonic::Status;
 
-use super::hosted::{Hosted, StepNumber};
-use super::pools::weighed;
+use super::pools::run_blocking;
 use crate::server::listener::Peer;
 use crate::server::proto::{StepRequest, StepResponse};
+use crate::server::sequenced::{SequencedPool, StepNumber};
 use crate::server::state::State;
 
 /// The parts that are still to be sent. Nothing is locked between them, so a slow reader holds up nobody.
@@ -29,16 +29,16 @@ impl Parts {
         size: u32,
     ) -> Result<(StepResponse, Self), Status> {
         let entry = state.pool(&request.pool_id, peer)?;
-        let mut hosted = entry.hosted.lock().await;
-        let (start, before) = (Instant::now(), hosted.latest_step());
-        let step = weighed(hosted.begins_lightly(), || hosted.begin_step(&request))?;
-        let rows = 0..hosted.environments();
-        if hosted.latest_step() != before {
+        let mut sequenced = entry.sequenced.lock().await;
+        let (start, before) = (Instant::now(), sequenced.latest_step());
+        let step = run_blocking(sequenced.size_of_beginning(), || sequenced.begin_step(&request))?;
+        let rows = 0..sequenced.environments();
+        if sequenced.latest_step() != before {
             state.steps.inc_by(rows.len() as u64);
         }
         let size = if size == 0 { rows.len() } else { size as usize };
         let mut parts = Self { pool_id: request.pool_id, step, rows, size, computing: start.elapsed() };
-        Ok((parts.compute(state, &mut hosted)?, parts))
+        Ok((parts.compute(state, &mut sequenced)?, parts))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -49,14 +49,14 @@ impl Parts {
         // The connection's task writes the last part only once this one gives way.
         tokio::task::yield_now().await;
         let entry = state.pool(&self.pool_id, peer)?;
-        self.compute(state, &mut *entry.hosted.lock().await)
+        self.compute(state, &mut *entry.sequenced.lock().await)
     }
 
-    fn compute(&mut self, state: &State, hosted: &mut Hosted) -> Result<StepResponse, Status> {
+    fn compute(&mut self, state: &State, sequenced: &mut SequencedPool) -> Result<StepResponse, Status> {
         let rows = self.rows.start..self.rows.end.min(self.rows.start.saturating_add(self.size));
         self.rows.start = rows.end;
         let start = Instant::now();
-        let part = weighed(hosted.is_light(rows.len()), || hosted.part(self.step, rows))?;
+        let part = run_blocking(sequenced.size_of_stepping(rows.len()), || sequenced.part(self.step, rows))?;
         self.computing += start.elapsed();
         if self.is_empty() {
             state.step_seconds.observe(self.computing.as_secs_f64());

@@ -1,16 +1,15 @@
-//! The lifetime of pools: who holds one, and when it is reclaimed.
+//! Finds a pool by its id, runs a call on it, and reclaims it once its clients are gone.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tonic::Status;
 
-use super::hosted::Hosted;
-use crate::server::limits::{Lease, Limits};
+use crate::server::entry::PoolEntry;
 use crate::server::listener::Peer;
-use crate::server::proto::session_request::Call;
-use crate::server::proto::session_response::Reply;
+use crate::server::sequenced::SequencedPool;
 use crate::server::state::State;
+use crate::sim::JobSize;
 use crate::system::memory;
 
 /// Resetting or saving an environment takes about this many times as long as stepping it.
@@ -18,60 +17,9 @@ const CALL_WEIGHT: usize = 4;
 /// How often freed memory goes back to the system.
 const RELEASE_INTERVAL: Duration = Duration::from_secs(10);
 
-pub struct Entry {
-    pub hosted: tokio::sync::Mutex<Hosted>,
-    holders: Mutex<Holders>,
-    _leases: Vec<Arc<Lease>>,
-}
-
-struct Holders {
-    peers: Vec<Peer>,
-    orphaned_at: Option<Instant>,
-}
-
-impl Entry {
-    pub fn new(hosted: Hosted, creator: Peer, leases: Vec<Arc<Lease>>) -> Self {
-        let holders = Mutex::new(Holders { peers: vec![creator], orphaned_at: None });
-        Self { hosted: hosted.into(), holders, _leases: leases }
-    }
-
-    /// Answers a client in this process, which has the pool to itself and needs no limit on a reply.
-    pub fn answer(&mut self, call: &Call) -> Result<Reply, Status> {
-        let hosted = self.hosted.get_mut();
-        Ok(match call {
-            Call::Step(request) => {
-                let number = hosted.begin_step(request)?;
-                Reply::Step(hosted.part(number, 0..hosted.environments())?)
-            }
-            Call::Reset(request) => Reply::Reset(hosted.reset(request)?),
-            Call::Restore(request) => Reply::Restore(hosted.restore(request)?),
-            Call::Snapshot(_) => Reply::Snapshot(hosted.snapshot(&Limits::memory_alone(u64::MAX))?),
-            _ => return Err(Status::unimplemented("a pool in this process has no such call")),
-        })
-    }
-
-    fn hold(&self, peer: &Peer) {
-        let mut holders = self.holders();
-        holders.orphaned_at = None;
-        if !holders.peers.contains(peer) {
-            holders.peers.push(peer.clone());
-        }
-    }
-
-    fn has_expired(&self, grace: Duration) -> bool {
-        let mut holders = self.holders();
-        holders.peers.retain(Peer::is_connected);
-        holders.peers.is_empty() && holders.orphaned_at.get_or_insert_with(Instant::now).elapsed() >= grace
-    }
-
-    fn holders(&self) -> MutexGuard<'_, Holders> {
-        self.holders.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
 impl State {
-    /// From now on, `peer` keeps the pool alive.
-    pub fn pool(&self, id: &str, peer: &Peer) -> Result<Arc<Entry>, Status> {
+    /// Finds a pool, which `peer` keeps alive from now on.
+    pub fn pool(&self, id: &str, peer: &Peer) -> Result<Arc<PoolEntry>, Status> {
         let entry = self.pools.get(id).ok_or_else(unknown_pool)?;
         entry.hold(peer);
         Ok(entry)
@@ -82,17 +30,24 @@ impl State {
         &self,
         id: &str,
         peer: &Peer,
-        call: impl FnOnce(&mut Hosted) -> Result<T, Status>,
+        call: impl FnOnce(&mut SequencedPool) -> Result<T, Status>,
     ) -> Result<T, Status> {
         let entry = self.pool(id, peer)?;
-        let mut hosted = entry.hosted.lock().await;
-        weighed(hosted.is_light(CALL_WEIGHT * hosted.environments()), || call(&mut hosted))
+        let mut sequenced = entry.sequenced.lock().await;
+        run_blocking(sequenced.size_of_stepping(CALL_WEIGHT * sequenced.environments()), || {
+            call(&mut sequenced)
+        })
     }
 }
 
-/// Heavy work first hands this thread's other tasks to another, which takes longer than light work does.
-pub fn weighed<T>(is_light: bool, work: impl FnOnce() -> T) -> T {
-    if is_light { work() } else { tokio::task::block_in_place(work) }
+/// Runs `work` without stalling the other requests on this thread.
+///
+/// A small job runs inline, because `block_in_place` would cost more than the job does.
+pub fn run_blocking<T>(size: JobSize, work: impl FnOnce() -> T) -> T {
+    match size {
+        JobSize::Small => work(),
+        JobSize::Large => tokio::task::block_in_place(work),
+    }
 }
 
 pub fn unknown_pool() -> Status {

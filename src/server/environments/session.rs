@@ -14,7 +14,7 @@ struct Session {
     service: Service,
     peer: Peer,
     requests: Streaming<SessionRequest>,
-    /// Of the latest step.
+    /// These parts of the latest step are still to be sent.
     parts: Option<Parts>,
 }
 

@@ -1,4 +1,4 @@
-//! Arrays as packed bytes.
+//! Packs arrays into bytes, and reads them back.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,7 +18,7 @@ pub fn packed<T: Pod + Send + Sync>(numbers: Vec<T>) -> Bytes {
     shared(&Arc::new(numbers), Vec::as_slice, all)
 }
 
-/// Some numbers of an array within `owner`, which lives as long as the bytes do.
+/// Returns some numbers of an array within `owner`, which lives as long as the bytes do.
 pub fn shared<O: Send + Sync + 'static, T: Pod>(
     owner: &Arc<O>,
     array: fn(&O) -> &[T],

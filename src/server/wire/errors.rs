@@ -1,4 +1,4 @@
-//! The gRPC status of each error.
+//! Gives each error its gRPC status.
 
 use tonic::{Code, Status};
 

@@ -1,4 +1,4 @@
-//! Episodes and seeds from and to messages.
+//! Converts episodes and seeds to and from messages.
 
 use std::num::NonZeroU32;
 

@@ -1,4 +1,4 @@
-//! Solutions and scores from and to messages.
+//! Converts solutions and scores to and from messages.
 
 use crate::oracle::{Averages, BoundMethod, MixedPolicy, Solution, SolveProgress};
 use crate::score::{Case, Cases, PolicyMap, Score};

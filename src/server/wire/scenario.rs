@@ -1,4 +1,4 @@
-//! Scenarios from and to messages.
+//! Converts scenarios to and from messages.
 
 use std::sync::Arc;
 
@@ -11,6 +11,7 @@ use crate::scenario::{AoiiRule, DEFAULT_PRESET, Description, Dwell, Penalty, Sce
 use crate::server::proto::dwell_law::{self, Law};
 use crate::server::proto::{self, penalty, scenario_spec::Base};
 
+/// Returns the scenario that a request describes, or the default one if it describes none.
 pub fn scenario(spec: Option<proto::ScenarioSpec>) -> Result<Scenario, Status> {
     let proto::ScenarioSpec { base, overrides } = spec.unwrap_or_default();
     let overrides = borrowed(&overrides);
@@ -151,7 +152,8 @@ impl From<&Scenario> for proto::ResolvedScenario {
 }
 
 impl From<&Scenario> for proto::ScenarioSpec {
-    /// As text, since a server that does not know a key then refuses it, and would skip a field.
+    /// Sends the scenario as text. A server then refuses a key that it does not know, where it would skip a
+    /// field.
     fn from(scenario: &Scenario) -> Self {
         let file = proto::ScenarioFile { name: "scenario".into(), content: scenario.to_string().into() };
         Self { base: Some(Base::File(file)), overrides: Vec::new() }

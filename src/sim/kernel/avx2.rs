@@ -2,16 +2,15 @@
 
 use std::arch::x86_64::*;
 
-use super::lanes::{Lanes, intrinsics};
-use super::tables::{Table, Tables};
-use super::{Task, slot};
+use super::lanes::{Lanes, Program, intrinsics};
+use super::tables::Table;
 
 #[target_feature(enable = "avx2")]
-pub fn step(tables: &Tables, task: Task) {
-    slot::step::<Avx2>(tables, task);
+pub fn run(program: impl Program) {
+    program.run::<Avx2>();
 }
 
-/// Private to this file, so that its methods run only within [`step`].
+/// The type is private to this file, so that its methods run only within [`run`].
 #[derive(Clone, Copy)]
 struct Avx2(__m256i);
 

@@ -2,16 +2,15 @@
 
 use std::arch::x86_64::*;
 
-use super::lanes::{Lanes, intrinsics};
-use super::tables::{Table, Tables};
-use super::{Task, slot};
+use super::lanes::{Lanes, Program, intrinsics};
+use super::tables::Table;
 
 #[target_feature(enable = "avx512f")]
-pub fn step(tables: &Tables, task: Task) {
-    slot::step::<Avx512>(tables, task);
+pub fn run(program: impl Program) {
+    program.run::<Avx512>();
 }
 
-/// Private to this file, so that its methods run only within [`step`].
+/// The type is private to this file, so that its methods run only within [`run`].
 #[derive(Clone, Copy)]
 struct Avx512(__m512i);
 

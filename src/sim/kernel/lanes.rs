@@ -2,7 +2,14 @@
 
 use super::tables::Table;
 
-/// [`Self::WIDTH`] lanes of `u32`.
+/// Work that is written once, for any lanes.
+///
+/// `run` and all that it calls must be inlined, so that they compile with the caller's instruction set.
+pub trait Program {
+    fn run<L: Lanes>(self);
+}
+
+/// Holds [`Self::WIDTH`] lanes of `u32`.
 pub trait Lanes: Copy {
     const WIDTH: usize;
     type Mask: Copy;

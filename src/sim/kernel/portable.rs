@@ -1,11 +1,10 @@
 //! Lanes as a plain array, for any CPU. Four fit the 128-bit registers that most have.
 
-use super::lanes::Lanes;
-use super::tables::{Table, Tables};
-use super::{Task, slot};
+use super::lanes::{Lanes, Program};
+use super::tables::Table;
 
-pub fn step(tables: &Tables, task: Task) {
-    slot::step::<Portable>(tables, task);
+pub fn run(program: impl Program) {
+    program.run::<Portable>();
 }
 
 type Portable = [u32; 4];

@@ -1,4 +1,4 @@
-//! One slot, for any set of lanes. Compare `Model::step`.
+//! Plays one slot in any set of lanes, as `Model::step` does for one environment.
 //!
 //! A word holds its part of the state row: the source's is (state, age) and a receiver's is
 //! (decoded state, decoded age, update age, AoII), from the lowest byte up.
@@ -8,26 +8,36 @@
 
 use itertools::izip;
 
-use super::lanes::Lanes;
-use super::rows::write_rows;
-use super::tables::{Costs, Table, Tables};
-use super::{Column, LANES, STREAM_WORDS, Task};
+use super::block::{Column, GENERATOR_WORDS, LANES, write_rows};
+use super::lanes::{Lanes, Program};
+use super::tables::{CostTerms, Table, Tables};
 use crate::model::DRAW_BITS;
 use crate::scenario::AoiiRule;
 
-#[inline(always)]
-pub fn step<L: Lanes>(tables: &Tables, task: Task) {
-    // Settling these outside the loop leaves the registers to the variant that runs.
-    match (tables.rule, tables.estimates.is_some()) {
-        (AoiiRule::Recursion, false) => step_blocks::<L, true, false>(tables, task),
-        (AoiiRule::Recursion, true) => step_blocks::<L, true, true>(tables, task),
-        (AoiiRule::Definition, false) => step_blocks::<L, false, false>(tables, task),
-        (AoiiRule::Definition, true) => step_blocks::<L, false, true>(tables, task),
+/// Steps whole blocks, and writes their outputs. Only `actions` may end before the last block does.
+pub struct Slot<'a> {
+    pub tables: &'a Tables,
+    pub columns: &'a mut [Column],
+    pub actions: &'a [u16],
+    pub states: &'a mut [u8],
+    pub rewards: &'a mut [f32],
+}
+
+impl Program for Slot<'_> {
+    #[inline(always)]
+    fn run<L: Lanes>(self) {
+        // Settling these outside the loop leaves the registers to the variant that runs.
+        match (self.tables.rule, self.tables.estimates.is_some()) {
+            (AoiiRule::Recursion, false) => step_blocks::<L, true, false>(self.tables, self),
+            (AoiiRule::Recursion, true) => step_blocks::<L, true, true>(self.tables, self),
+            (AoiiRule::Definition, false) => step_blocks::<L, false, false>(self.tables, self),
+            (AoiiRule::Definition, true) => step_blocks::<L, false, true>(self.tables, self),
+        }
     }
 }
 
 #[inline(always)]
-fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &Tables, task: Task) {
+fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &Tables, task: Slot) {
     let blocks = task.columns.chunks_exact_mut(tables.block_columns());
     let rows = task.states.chunks_exact_mut(LANES * (2 + 4 * tables.links.len()));
     let rewards = task.rewards.as_chunks_mut::<LANES>().0;
@@ -41,8 +51,8 @@ fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &T
             *wide = u32::from(action);
         }
         let mut staleness = [0.0; LANES];
-        if let Costs::Weighted { penalties, factors } = &tables.costs {
-            staleness = weigh::<L>(tables, penalties, factors, &block[STREAM_WORDS + 1..]);
+        if let CostTerms::Weighted { penalties, factors } = &tables.costs {
+            staleness = weighted_staleness::<L>(tables, penalties, factors, &block[GENERATOR_WORDS + 1..]);
         }
         for part in 0..LANES / L::WIDTH {
             let first = part * L::WIDTH;
@@ -50,7 +60,7 @@ fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &T
             sums.0.store(&mut aoii[first..]);
             sums.1.store(&mut at_risk[first..]);
         }
-        if let Costs::Plain(factors) = tables.costs {
+        if let CostTerms::Plain(factors) = tables.costs {
             for lane in 0..LANES {
                 staleness[lane] =
                     factors[0] * aoii[lane] as i32 as f32 + factors[1] * at_risk[lane] as i32 as f32;
@@ -66,7 +76,7 @@ fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &T
 
 /// Returns each lane's cost without its transmission, where there is a penalty or there are weights.
 #[inline(always)]
-fn weigh<L: Lanes>(
+fn weighted_staleness<L: Lanes>(
     tables: &Tables,
     penalties: &Table,
     factors: &[[f32; 2]],
@@ -101,17 +111,17 @@ fn step_lanes<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(
     action: L,
 ) -> (L, L) {
     let (zero, one) = (L::splat(0), L::splat(1));
-    let (head, receivers) = block.split_at_mut(STREAM_WORDS + 1);
-    let mut stream = Streams([zero; STREAM_WORDS]);
-    for (word, column) in stream.0.iter_mut().zip(&*head) {
+    let (head, receivers) = block.split_at_mut(GENERATOR_WORDS + 1);
+    let mut generator = Generators([zero; GENERATOR_WORDS]);
+    for (word, column) in generator.0.iter_mut().zip(&*head) {
         *word = L::load(&column.0[first..]);
     }
 
-    let source = L::load(&head[STREAM_WORDS].0[first..]);
-    let moved = stream.draw().lt(leave_chance(tables, source));
-    let destination = destination(tables, source.byte(0), stream.draw());
+    let source = L::load(&head[GENERATOR_WORDS].0[first..]);
+    let moved = generator.draw().lt(leave_chance(tables, source));
+    let destination = destination(tables, source.byte(0), generator.draw());
     let next = L::select(moved, destination, grow(source, 1, tables.source_age_cap));
-    next.store(&mut head[STREAM_WORDS].0[first..]);
+    next.store(&mut head[GENERATOR_WORDS].0[first..]);
 
     let next_state = next.byte(0);
     let fresh = source.or(L::splat(1 << 16));
@@ -128,7 +138,7 @@ fn step_lanes<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(
         own_action = own_action.add(one);
         let shared = L::select(broadcast, L::splat(links.broadcast.0), L::splat(links.overhear.0));
         let chance = L::select(action.eq(own_action), L::splat(links.unicast.0), shared);
-        let decoded = stream.draw().or(silence).lt(chance);
+        let decoded = generator.draw().or(silence).lt(chance);
         let after = L::select(decoded, fresh, grow(before, 2, tables.update_age_cap));
 
         // Each of these words stands for true where it is not 0.
@@ -141,7 +151,7 @@ fn step_lanes<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(
         after.or(aoii.shl(24)).store(&mut column.0[first..]);
     }
 
-    for (word, column) in stream.0.iter().zip(head) {
+    for (word, column) in generator.0.iter().zip(head) {
         word.store(&mut column.0[first..]);
     }
     (total_aoii, at_risk)
@@ -154,10 +164,16 @@ fn grow<L: Lanes>(word: L, byte: u32, cap: u32) -> L {
     word.add(L::splat(unit)).min(word.and(L::splat(unit - 1)).or(L::splat(cap * unit)))
 }
 
-/// The place of a word's first two bytes, a state and an age, in a table over both.
+/// Returns the place of a word's first two bytes, a state and an age, in a table over both.
 #[inline(always)]
-fn source_index<L: Lanes>(tables: &Tables, word: L) -> L {
+pub fn source_index<L: Lanes>(tables: &Tables, word: L) -> L {
     word.byte(0).mul(L::splat(tables.source_age_cap + 1)).add(word.byte(1))
+}
+
+/// Returns the place of a receiver's word, without its AoII, in a table over all that it can know.
+#[inline(always)]
+pub fn knowledge_index<L: Lanes>(tables: &Tables, knowledge: L) -> L {
+    source_index(tables, knowledge).mul(L::splat(tables.update_age_cap + 1)).add(knowledge.shr(16))
 }
 
 #[inline(always)]
@@ -185,18 +201,15 @@ fn destination<L: Lanes>(tables: &Tables, state: L, draw: L) -> L {
 #[inline(always)]
 fn estimate<L: Lanes, const PREDICTS: bool>(tables: &Tables, knowledge: L) -> L {
     match &tables.estimates {
-        Some(table) if PREDICTS => source_index(tables, knowledge)
-            .mul(L::splat(tables.update_age_cap + 1))
-            .add(knowledge.shr(16))
-            .gather(table),
+        Some(table) if PREDICTS => knowledge_index(tables, knowledge).gather(table),
         _ => knowledge.byte(0),
     }
 }
 
 /// One xoshiro128++ (Blackman and Vigna) in each lane.
-struct Streams<L>([L; STREAM_WORDS]);
+struct Generators<L>([L; GENERATOR_WORDS]);
 
-impl<L: Lanes> Streams<L> {
+impl<L: Lanes> Generators<L> {
     #[inline(always)]
     fn draw(&mut self) -> L {
         let [a, b, c, d] = self.0;

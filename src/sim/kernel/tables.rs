@@ -2,15 +2,15 @@
 
 use itertools::Itertools;
 
-use super::STREAM_WORDS;
+use super::block::GENERATOR_WORDS;
 use crate::model::{Chance, Links, Model};
 use crate::scenario::AoiiRule;
 
-/// Never empty, and shorter than 2^31, so that clamping an index makes a gather safe.
+/// A table is never empty, and is shorter than 2^31, so that clamping an index makes a gather safe.
 pub struct Table(Vec<u32>);
 
 impl Table {
-    fn new(words: impl Iterator<Item = u32>) -> Self {
+    pub fn new(words: impl Iterator<Item = u32>) -> Self {
         let words = words.collect_vec();
         assert!((1..1 << 31).contains(&words.len()));
         Self(words)
@@ -27,29 +27,30 @@ impl Table {
     }
 }
 
-/// Compare `Prices::parts`.
-pub enum Costs {
+/// Holds the factors of a slot's cost, which `CostFunction::parts` states.
+pub enum CostTerms {
     /// The factors of the summed AoII, and of the number of receivers at risk.
     Plain([f32; 2]),
     Weighted {
         /// The bits of each AoII's penalty.
         penalties: Table,
-        /// By receiver.
+        /// There is one pair for each receiver.
         factors: Vec<[f32; 2]>,
     },
 }
 
 /// Gathers are slow, so a table that would say the same everywhere is left out.
 pub struct Tables {
-    /// By state and age. A single entry if they are all equal.
+    /// There is one chance for each state and age, or a single one if they are all equal.
     pub leave_chances: Table,
     /// The running sums of each row of transitions, padded with certainty to 2^`state_bits`.
     pub cumulative: Table,
     pub state_bits: u32,
-    /// By decoded state, decoded age and update age. `None` if it is always the decoded state.
+    /// These are listed by decoded state, decoded age and update age. There are none if it is always the
+    /// decoded state.
     pub estimates: Option<Table>,
     pub links: Vec<Links<Chance>>,
-    pub costs: Costs,
+    pub costs: CostTerms,
     pub transmission: f32,
     pub risk_threshold: u32,
     pub rule: AoiiRule,
@@ -60,7 +61,7 @@ pub struct Tables {
 
 impl Tables {
     pub fn new(model: &Model) -> Self {
-        let Model { source, estimator, prices, .. } = model;
+        let Model { source, estimator, costs, .. } = model;
         let distinct = if source.leave_chances.iter().all_equal() { 1 } else { source.leave_chances.len() };
         let width = source.states().next_power_of_two();
         let rows =
@@ -73,15 +74,15 @@ impl Tables {
                 .predicts
                 .then(|| Table::new(estimator.table.iter().map(|&state| state.into()))),
             links: model.link_chances.clone(),
-            costs: match prices.plain {
-                Some(factors) => Costs::Plain(factors.map(|factor| factor as f32)),
-                None => Costs::Weighted {
-                    penalties: Table::new(prices.penalties.iter().map(|&penalty| (penalty as f32).to_bits())),
-                    factors: (0..model.receivers()).map(|receiver| prices.factors(receiver)).collect(),
+            costs: match costs.plain {
+                Some(factors) => CostTerms::Plain(factors.map(|factor| factor as f32)),
+                None => CostTerms::Weighted {
+                    penalties: Table::new(costs.penalties.iter().map(|&penalty| (penalty as f32).to_bits())),
+                    factors: (0..model.receivers()).map(|receiver| costs.factors(receiver)).collect(),
                 },
             },
-            transmission: prices.transmission as f32,
-            risk_threshold: prices.risk_threshold.into(),
+            transmission: costs.transmission as f32,
+            risk_threshold: costs.risk_threshold.into(),
             rule: model.rule,
             source_age_cap: source.age_cap.into(),
             update_age_cap: model.update_age_cap.into(),
@@ -90,6 +91,6 @@ impl Tables {
     }
 
     pub fn block_columns(&self) -> usize {
-        STREAM_WORDS + 1 + self.links.len()
+        GENERATOR_WORDS + 1 + self.links.len()
     }
 }

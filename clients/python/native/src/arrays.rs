@@ -1,4 +1,4 @@
-//! Observations to NumPy, and actions from it.
+//! Converts observations to NumPy arrays, and actions from them.
 
 use std::fmt::Display;
 use std::sync::Arc;
@@ -6,16 +6,17 @@ use std::sync::Arc;
 use aoii_gym::Features;
 use numpy::ndarray::Array2;
 use numpy::prelude::*;
-use numpy::{Element, PyArrayDyn, PyUntypedArray};
-use pyo3::exceptions::{PyMemoryError, PyTypeError, PyValueError};
+use numpy::{Element, PyArray2, PyArrayDyn, PyUntypedArray};
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use tonic::Status;
 
 use crate::errors::refusal;
 use crate::scenario::Scenario;
 
 /// Work on fewer bytes than this takes less time than other threads would to hand the GIL back.
-const LIGHT_BYTES: usize = 1 << 20;
+const SMALL_BYTES: usize = 1 << 20;
 
 /// One kind of observation of one scenario, and its actions.
 pub struct Layout {
@@ -25,9 +26,9 @@ pub struct Layout {
     features: Option<Arc<Features>>,
 }
 
-/// Runs `work`, without the GIL unless it is light. `bytes` is about how much it writes.
-pub fn weighed<T: Send>(py: Python, bytes: usize, work: impl FnOnce() -> T + Send) -> T {
-    if bytes < LIGHT_BYTES { work() } else { py.detach(work) }
+/// Runs `work`, and releases the GIL if that is worth it. `bytes` is about how much it writes.
+pub fn detach_if_large<T: Send>(py: Python, bytes: usize, work: impl FnOnce() -> T + Send) -> T {
+    if bytes < SMALL_BYTES { work() } else { py.detach(work) }
 }
 
 /// Hands `values` to NumPy without a copy.
@@ -50,11 +51,14 @@ impl Layout {
     pub fn observations<'py>(&self, py: Python<'py>, states: Vec<u8>) -> PyResult<Bound<'py, PyAny>> {
         match &self.features {
             Some(features) => {
-                let length = states.len() / self.state_length * features.length();
-                let mut values = bytemuck::allocation::try_zeroed_vec(length)
-                    .map_err(|()| PyMemoryError::new_err("there is no memory for these observations"))?;
-                weighed(py, 4 * length, || features.encode_in_parallel(&states, &mut values));
-                matrix(py, values, features.length())
+                // NumPy neither clears this memory nor, for a large array, faults it in page by page.
+                static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+                let shape = (states.len() / self.state_length, features.length());
+                let array = EMPTY.import(py, "numpy", "empty")?.call1((shape, numpy::dtype::<f32>(py)))?;
+                let mut borrowed = array.cast::<PyArray2<f32>>()?.try_readwrite()?;
+                let values = borrowed.as_slice_mut()?;
+                detach_if_large(py, size_of_val(values), || features.encode_in_parallel(&states, values));
+                Ok(array)
             }
             None if self.is_wide => {
                 matrix(py, states.into_iter().map(i16::from).collect(), self.state_length)

@@ -30,7 +30,7 @@ enum Observations<'py> {
 #[derive(FromPyObject)]
 enum Policy {
     Agent(String),
-    /// A function, and whether it takes features.
+    /// It holds a function, and says whether that takes features.
     Function(Py<PyAny>, bool),
 }
 

@@ -24,7 +24,7 @@ enum Settings {
 
 #[pymethods]
 impl Endpoint {
-    /// What is not given comes from the environment variables.
+    /// Takes each argument that is not given from its environment variable.
     #[new]
     #[pyo3(signature = (*, address=None, token=None, tls_ca=None, timeout=30.0, max_memory=None, max_pool_memory=None))]
     fn new(
@@ -72,7 +72,7 @@ impl Endpoint {
 }
 
 impl Endpoint {
-    /// The client lives, with its loaded oracles and trained agents, while anything holds it.
+    /// Returns the shared client, which lives with its oracles and trained agents while anything holds it.
     pub fn client(&self) -> PyResult<Arc<Client>> {
         static CLIENTS: PerProcess<Mutex<HashMap<Settings, Weak<Client>>>> = PerProcess::new();
         let mut clients = CLIENTS.get(Mutex::default).lock().unwrap_or_else(PoisonError::into_inner);

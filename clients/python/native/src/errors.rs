@@ -1,4 +1,4 @@
-//! The Python exception for each error.
+//! Turns each error into its Python exception.
 
 use aoii_gym::{ClientError, ConnectError};
 use pyo3::exceptions::{
@@ -32,7 +32,8 @@ pub fn exception(error: ClientError) -> PyErr {
     }
 }
 
-/// As [`exception`], for a call of a pool, whose only precondition is a reset.
+/// Works as [`exception`] does, for a call on a pool. There a failed precondition means that it needs a
+/// reset.
 pub fn pool_exception(error: ClientError) -> PyErr {
     match &error {
         ClientError::Refused(status) if status.code() == Code::FailedPrecondition => {

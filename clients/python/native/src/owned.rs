@@ -21,12 +21,12 @@ impl<T: Send> Owned<T> {
         Self { process: std::process::id(), value: Mutex::new(Some(value)) }
     }
 
-    /// Lends the value to `work`, which must run no Python code: that could ask for the value again.
+    /// Lends the value to `work`, which must run no Python code, since that could ask for the value again.
     pub fn with<R>(&self, py: Python, work: impl FnOnce(&mut T) -> PyResult<R>) -> PyResult<R> {
         work(self.lock(py)?.as_mut().ok_or_else(|| PyRuntimeError::new_err(CLOSED))?)
     }
 
-    /// As [`Self::with`], for work that cannot fail.
+    /// Works as [`Self::with`] does, for work that cannot fail.
     pub fn change<R>(&self, py: Python, work: impl FnOnce(&mut T) -> R) -> PyResult<R> {
         self.with(py, |value| Ok(work(value)))
     }

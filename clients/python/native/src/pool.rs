@@ -13,7 +13,7 @@ use pyo3::exceptions::{PyRuntimeError, PyRuntimeWarning, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyTuple};
 
-use crate::arrays::{Layout, weighed};
+use crate::arrays::{Layout, detach_if_large};
 use crate::benchmark::Meter;
 use crate::endpoint::Endpoint;
 use crate::errors::{exception, pool_exception};
@@ -32,7 +32,7 @@ pub struct Pool {
     #[pyo3(get)]
     extra_names: Vec<&'static str>,
     layout: Layout,
-    /// About how much a step writes. Any wait for a server counts as heavy.
+    /// A step writes about this many bytes. It is the largest number where a step waits for a server.
     weight: usize,
     state: Owned<State>,
 }
@@ -135,7 +135,7 @@ impl Pool {
         Ok(PyBytes::new(py, &self.complete(py, Environments::begin_snapshot)?))
     }
 
-    /// Whether there has been a reset or a restore.
+    /// Returns whether there has been a reset or a restore.
     #[getter]
     fn has_started(&self, py: Python) -> PyResult<bool> {
         self.state.with(py, |state| Ok(state.environments.has_started()))
@@ -170,8 +170,8 @@ impl Pool {
             let kept = self.state.with(py, |state| {
                 if state.unreceived.is_none() {
                     let environments = &mut state.environments;
-                    transition =
-                        weighed(py, self.weight, || environments.try_receive()).map_err(pool_exception)?;
+                    transition = detach_if_large(py, self.weight, || environments.try_receive())
+                        .map_err(pool_exception)?;
                     if let Some(step) = &transition {
                         state.history.record(&state.actions, &step.states);
                         state
@@ -252,7 +252,8 @@ impl Pool {
             let answer =
                 self.state.with(py, |State { environments, .. }| match environments.is_pending() {
                     true if !is_enough(environments) => {
-                        weighed(py, self.weight, || environments.try_complete()).map_err(pool_exception)
+                        detach_if_large(py, self.weight, || environments.try_complete())
+                            .map_err(pool_exception)
                     }
                     _ => Ok(Some(Vec::new())),
                 })?;

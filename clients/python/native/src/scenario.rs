@@ -20,7 +20,7 @@ const MAX_DEPTH: usize = 16;
 #[pyclass(frozen, module = "aoii_gym._native")]
 pub struct Scenario {
     pub resolved: aoii_gym::Scenario,
-    /// Made at first use, since the model's tables may be large.
+    /// The encoder is made at first use, since the model's tables may be large.
     features: OnceLock<Arc<Features>>,
 }
 
@@ -83,7 +83,7 @@ impl Scenario {
         self.resolved.state_sizes()
     }
 
-    /// Whether states are int16. A space whose sizes reach 256 cannot be of uint8.
+    /// Returns whether states are int16. A space whose sizes reach 256 cannot be of uint8.
     #[getter]
     pub fn is_wide(&self) -> bool {
         self.state_sizes().iter().any(|&size| size > 255)

@@ -1,0 +1,52 @@
+//! Why a solve gave no result.
+
+use bytesize::ByteSize;
+
+/// Says why a solve gave no result.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SolveError {
+    /// An exact solve needs more than this many bytes.
+    #[error(
+        "this scenario has no exact oracle: solving it needs more than max-memory ({})\n  \
+         use regret=\"bound\" or the agent planner, which work at any size, or raise --max-memory",
+        ByteSize(*.0)
+    )]
+    TooLarge(u64),
+    /// The bounds did not meet within the allowed iterations.
+    #[error(
+        "the bounds did not meet: after {iterations} iterations they are still {span:.1e} apart\n  \
+         raise the tolerance or --max-iterations"
+    )]
+    Unconverged {
+        /// This many were made.
+        iterations: u64,
+        /// The bounds were still this far apart.
+        span: f64,
+    },
+    /// This tolerance is not above 0 and at most 1.
+    #[error("the tolerance must be above 0 and at most 1, but is {0}")]
+    Tolerance(f64),
+    /// This budget on the rate is not from 0 to 1.
+    #[error("the rate budget must be from 0 to 1, but is {0}")]
+    Rate(f64),
+    /// This many other scenarios are being solved, which is the limit.
+    #[error("max-solves is reached: {0} other scenarios are being solved")]
+    Busy(usize),
+    /// Other solves and trainings leave too little of these bytes, which all share.
+    #[error(
+        "max-memory is in use: other solves and trainings leave too little of the {} that they share\n  \
+         try again when they have ended",
+        ByteSize(*.0)
+    )]
+    Crowded(u64),
+    /// The solver's threads could not be started.
+    #[error("cannot start the solver's threads: {0}")]
+    Threads(String),
+    /// The time limit was reached before there was any result.
+    #[error("the time limit was reached")]
+    OutOfTime,
+    /// The watcher cancelled the solve.
+    #[error("the solve was cancelled")]
+    Cancelled,
+}

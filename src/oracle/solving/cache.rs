@@ -1,0 +1,249 @@
+//! Keeps solutions on disk, in one file each, named by a hash of the scenario.
+//!
+//! The payload is a [`Table`]'s three arrays in order, or a plan's prices. Large graphs are kept too. Nothing here can fail a
+//! solve: trouble with the cache is a warning.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use bytemuck::{cast_slice, pod_collect_to_vec};
+use itertools::Itertools;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::model::Model;
+use crate::oracle::Solution;
+use crate::oracle::exact::{Graph, Table, stored};
+use crate::oracle::planner::{Plan, Pricing};
+use crate::oracle::shared::effort::Effort;
+use crate::oracle::shared::reduction::Reduction;
+use crate::scenario::Scenario;
+use crate::store::{self, Format, FormatError};
+
+/// Version 1 also lists states with an AoII at the cap, and reads as it is.
+const FORMAT: Format = Format { magic: b"AOIIORCL", version: 2 };
+const PLAN_FORMAT: Format = Format { magic: b"AOIIPLAN", version: 1 };
+const EXTENSION: &str = "oracle";
+/// Ends the name of a graph.
+const GRAPH: &str = "-graph";
+/// A smaller graph is enumerated in a few hundredths of a second.
+const LEAST_GRAPH_BYTES: u64 = 4 << 20;
+/// No write takes this long, so an older partial file is left from a kill.
+const ABANDONED: Duration = Duration::from_secs(24 * 3600);
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    scenario: Scenario,
+    solution: Solution,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pricing: Option<Pricing>,
+}
+
+pub struct Cache {
+    pub folder: PathBuf,
+    pub max_bytes: u64,
+}
+
+/// Returns a scenario's name in the cache. It stays the same across versions, as does the JSON that it
+/// hashes.
+pub fn key(scenario: &Scenario) -> String {
+    hex::encode(&Sha256::digest(serde_json::to_vec(&scenario.unlabelled()).unwrap_or_default())[..16])
+}
+
+/// Costs do not change a graph, apart from which receivers they leave interchangeable.
+fn graph_name(reduction: &Reduction) -> String {
+    let kinds = Sha256::digest(cast_slice(&reduction.kinds));
+    format!("{}-{}{GRAPH}", key(&reduction.model.scenario().without_costs()), hex::encode(&kinds[..8]))
+}
+
+impl Cache {
+    /// An entry larger than `memory` is passed over.
+    pub fn load(&self, name: &str, model: &Model, memory: u64) -> Option<Table> {
+        self.read_whole(name, memory, |bytes| decode(bytes, model))
+    }
+
+    pub fn load_plan(&self, name: &str, model: &Arc<Model>, memory: u64) -> Option<Plan> {
+        self.read_whole(name, memory, |bytes| decode_plan(bytes, model, memory))
+    }
+
+    /// Returns the cached graph, unless there is none or it does not fit the memory.
+    pub fn load_graph<'a>(&self, reduction: &'a Reduction, effort: &Effort) -> Option<Graph<'a>> {
+        self.read(&graph_name(reduction), |file| {
+            stored::read(file, reduction, effort.budget()).map_err(unusable)
+        })
+    }
+
+    /// Graphs take a quarter of the cache at most, and never push a solution out.
+    pub fn save_graph(&self, graph: &Graph) {
+        let room = (self.max_bytes / 4).min(self.max_bytes.saturating_sub(self.bytes_of(is_solution)));
+        if let Some(length) =
+            stored::length(graph).filter(|length| (LEAST_GRAPH_BYTES..=room).contains(length))
+        {
+            self.evict_down_to(room - length, is_graph);
+            self.replace(&graph_name(graph.reduction), |file| stored::write(graph, file));
+        }
+    }
+
+    pub fn save(&self, name: &str, model: &Model, table: &Table) {
+        let header = Header {
+            scenario: model.scenario().unlabelled(),
+            solution: table.solution.clone(),
+            pricing: None,
+        };
+        self.write(
+            name,
+            FORMAT,
+            &header,
+            &[&table.states[..], cast_slice(&table.values), cast_slice(&table.regrets)],
+        );
+    }
+
+    pub fn save_plan(&self, name: &str, plan: &Plan) {
+        let (scenario, solution) = (plan.policy.model.scenario().unlabelled(), plan.solution.clone());
+        let prices = plan.pricing.as_ref().map_or(&[][..], |pricing| &pricing.prices);
+        self.write(
+            name,
+            PLAN_FORMAT,
+            &Header { scenario, solution, pricing: plan.pricing.clone() },
+            &[cast_slice(prices)],
+        );
+    }
+
+    /// Returns the numbers that end the names of the entries which start with `prefix`.
+    pub fn numbers(&self, prefix: &str) -> impl Iterator<Item = u64> {
+        self.files(is_entry)
+            .filter_map(move |(.., path)| path.file_stem()?.to_str()?.strip_prefix(prefix)?.parse().ok())
+    }
+
+    fn read_whole<T>(
+        &self,
+        name: &str,
+        memory: u64,
+        decode: impl Fn(&[u8]) -> Result<T, FormatError>,
+    ) -> Option<T> {
+        self.read(name, |mut file| {
+            if file.metadata()?.len() > memory {
+                return Ok(None);
+            }
+            let mut bytes = Vec::new();
+            file.read_to_end(&mut bytes)?;
+            decode(&bytes).map(Some).map_err(unusable)
+        })
+    }
+
+    fn read<T>(&self, name: &str, read: impl FnOnce(File) -> io::Result<Option<T>>) -> Option<T> {
+        let path = self.path(name);
+        match File::open(&path).and_then(read) {
+            Ok(entry) => {
+                // Marks it as recently used. A read-only cache works without that.
+                let _ = File::open(&path).and_then(|file| file.set_modified(SystemTime::now()));
+                entry
+            }
+            Err(cause) if cause.kind() == ErrorKind::NotFound => None,
+            Err(cause) => {
+                tracing::warn!("solving again, since the cached {} cannot be used: {cause}", path.display());
+                None
+            }
+        }
+    }
+
+    fn write(&self, name: &str, format: Format, header: &Header, payload: &[&[u8]]) {
+        let length = format.length(header, payload);
+        if length > self.max_bytes {
+            return tracing::warn!("not caching this solution: its {length} bytes exceed max-cache");
+        }
+        let room = self.max_bytes - length;
+        self.evict_down_to(room.saturating_sub(self.bytes_of(is_solution)), is_graph);
+        self.evict_down_to(room, is_solution);
+        self.replace(name, |file| format.write(file, header, payload));
+    }
+
+    /// A checksum finds what a crash has damaged, so no solve waits for the disk.
+    fn replace(&self, name: &str, write: impl FnOnce(&mut File) -> io::Result<()>) {
+        if let Err(cause) = store::replace(&self.path(name), write) {
+            tracing::warn!("not caching this solution: {cause}");
+        }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.bytes_of(is_entry)
+    }
+
+    fn bytes_of(&self, wanted: fn(&Path) -> bool) -> u64 {
+        self.files(wanted).map(|(_, length, _)| length).sum()
+    }
+
+    /// Removes the entries of one kind that have gone unused the longest.
+    fn evict_down_to(&self, bytes: u64, is_of_kind: fn(&Path) -> bool) {
+        let is_partial = |path: &Path| {
+            path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(store::PARTIAL))
+        };
+        let abandoned =
+            self.files(is_partial).filter(|(written, ..)| written.elapsed().is_ok_and(|age| age > ABANDONED));
+        let mut kept = 0;
+        let surplus = self.files(is_of_kind).sorted().rev().filter(|(_, length, _)| {
+            kept += length;
+            kept > bytes
+        });
+        // Another process may have removed one first.
+        abandoned.chain(surplus).for_each(|(.., path)| drop(fs::remove_file(path)));
+    }
+
+    fn files(&self, wanted: fn(&Path) -> bool) -> impl Iterator<Item = (SystemTime, u64, PathBuf)> {
+        let paths = fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.path());
+        paths.filter(move |path| wanted(path)).filter_map(|path| {
+            let metadata = fs::metadata(&path).ok()?;
+            Some((metadata.modified().ok()?, metadata.len(), path))
+        })
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.folder.join(name).with_extension(EXTENSION)
+    }
+}
+
+fn is_entry(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == EXTENSION)
+}
+
+fn is_graph(path: &Path) -> bool {
+    is_entry(path) && path.file_stem().is_some_and(|name| name.to_string_lossy().ends_with(GRAPH))
+}
+
+fn is_solution(path: &Path) -> bool {
+    is_entry(path) && !is_graph(path)
+}
+
+fn unusable(cause: FormatError) -> io::Error {
+    io::Error::other(format!("it {cause}"))
+}
+
+fn decode(bytes: &[u8], model: &Model) -> Result<Table, FormatError> {
+    let (Header { scenario, solution, .. }, payload) = FORMAT.read(bytes)?;
+    let count = if solution.exact { solution.states } else { 0 };
+    let per_state = (model.state_length() + 8 + 4 * model.actions()) as u64;
+    if !scenario.behaves_like(model.scenario()) || count.checked_mul(per_state) != Some(payload.len() as u64)
+    {
+        return Err(FormatError::damaged("it does not fit its scenario"));
+    }
+    let (states, rest) = payload.split_at(count as usize * model.state_length());
+    let (values, regrets) = rest.split_at(count as usize * 8);
+    model.check_states(states).map_err(FormatError::damaged)?;
+    Ok(Table {
+        solution,
+        states: states.to_vec(),
+        values: pod_collect_to_vec(values),
+        regrets: pod_collect_to_vec(regrets),
+    })
+}
+
+fn decode_plan(bytes: &[u8], model: &Arc<Model>, memory: u64) -> Result<Plan, FormatError> {
+    let (Header { scenario, solution, pricing }, payload) = PLAN_FORMAT.read(bytes)?;
+    let pricing = pricing.map(|pricing| Pricing { prices: pod_collect_to_vec(payload), ..pricing });
+    let fits = scenario.behaves_like(model.scenario()) && pricing.as_ref().is_none_or(Pricing::is_valid);
+    let plan = fits.then(|| Plan::restore(model, solution, pricing, memory)).flatten();
+    plan.ok_or_else(|| FormatError::damaged("it does not fit its scenario, or max-memory"))
+}

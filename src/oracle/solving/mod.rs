@@ -1,0 +1,12 @@
+//! The `Solver`, which chooses between an exact solve and a plan, shares the work among callers, and caches it.
+
+pub(super) mod cache;
+mod loaded;
+mod options;
+mod rate_budget;
+mod solved;
+mod solver;
+mod turns;
+
+pub use options::{SolveOptions, SolverOptions};
+pub use solver::Solver;

@@ -1,0 +1,178 @@
+//! Finds an oracle or a plan in memory or on disk, and otherwise has one caller make it for all.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use super::cache::{self, Cache};
+use super::loaded::Loaded;
+use super::options::SolverOptions;
+use super::turns::{Turn, Turns};
+use crate::model::Model;
+use crate::oracle::exact::{Graph, Table, explore, size};
+use crate::oracle::planner::{self, Plan};
+use crate::oracle::shared::effort::Effort;
+use crate::oracle::shared::reduction::Reduction;
+use crate::oracle::{Oracle, Solution, SolveError, TOLERANCE};
+use crate::system::memory;
+
+/// Planning takes no more than this, so that machines with more make equal plans.
+const PLANNING_MEMORY: u64 = 3 << 29;
+const MOST_REFUSALS: usize = 1024;
+
+pub struct Solved {
+    max_memory: u64,
+    pub cache: Option<Cache>,
+    pub turns: Turns,
+    loaded: Mutex<(Loaded<Oracle>, Loaded<Plan>)>,
+    /// The scenarios whose exact solve has failed lately, each with the memory and the work that it had.
+    refusals: Mutex<HashMap<String, (u64, u64)>>,
+}
+
+impl Solved {
+    pub fn new(options: &SolverOptions) -> Self {
+        Self {
+            max_memory: options.max_memory,
+            cache: options.cache.clone().map(|folder| Cache { folder, max_bytes: options.max_cache }),
+            turns: Turns::new(options.max_solves, options.low_priority),
+            loaded: Mutex::default(),
+            refusals: Mutex::default(),
+        }
+    }
+
+    pub fn planning_memory(&self) -> u64 {
+        self.max_memory.min(PLANNING_MEMORY)
+    }
+
+    /// Returns the work of the best plan that is at hand, or 0.
+    pub fn most_planned_work(&self, model: &Model) -> u64 {
+        let prefix = self.plan_prefix(model);
+        let cached = self.cache.iter().flat_map(|cache| cache.numbers(&prefix));
+        cached.chain(self.loaded().1.numbers(&prefix)).max().unwrap_or(0)
+    }
+
+    /// Frees the oracles and plans that nothing holds and nobody has asked for in this long.
+    pub fn forget_unused(&self, time: Duration) {
+        let (oracles, plans) = &mut *self.loaded();
+        oracles.release_unused(time);
+        plans.release_unused(time);
+    }
+
+    /// Returns the oracle from memory, from the disk or from an exact solve.
+    pub fn exact(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Oracle>, SolveError> {
+        let key = cache::key(model.scenario());
+        let precise = |solution: &Solution| {
+            solution.upper.is_some_and(|upper| upper - solution.lower <= effort.tolerance)
+        };
+        // A finer solve may never end, so nobody who needs less waits for it.
+        let mut turn =
+            self.turns.wait_for(format!("{key}-{:e}", effort.tolerance.min(TOLERANCE)), &effort)?;
+        if let Some(oracle) = self.loaded().0.get(&key).filter(|oracle| precise(oracle.solution())) {
+            return Ok(oracle);
+        }
+        let cache = self.cache.as_ref();
+        let stored = cache.and_then(|cache| cache.load(&key, model, self.max_memory));
+        let oracle = Arc::new(match stored.filter(|table| precise(&table.solution)) {
+            Some(table) => Oracle::new(Reduction::new(model.clone()), table),
+            None => {
+                let (reduction, table) = self.enumerate(model, &mut turn, effort, Table::solve)?;
+                cache.iter().for_each(|cache| cache.save(&key, model, &table));
+                Oracle::new(reduction, table)
+            }
+        });
+        self.loaded().0.insert(&key, &oracle, oracle.footprint(), self.max_memory / 8);
+        Ok(oracle)
+    }
+
+    /// Hands a scenario's graph to `solve`, unless it is known or expected not to fit.
+    pub fn enumerate<T: Send>(
+        &self,
+        model: &Arc<Model>,
+        turn: &mut Turn,
+        effort: Effort,
+        solve: impl FnOnce(Graph, &Effort) -> Result<T, SolveError> + Send,
+    ) -> Result<(Reduction, T), SolveError> {
+        let (key, cache) = (cache::key(model.scenario()), self.cache.as_ref());
+        let covers = |&(memory, work): &(u64, u64)| memory >= effort.memory && work >= effort.work;
+        // Such an entry records that the scenario does not fit in this many bytes.
+        let beyond = format!("{key}-unfit-");
+        let has_failed = |cache: &Cache| cache.numbers(&beyond).any(|bytes| bytes >= effort.memory);
+        if self.refusals().get(&key).is_some_and(covers) || cache.is_some_and(has_failed) {
+            return Err(SolveError::TooLarge(effort.memory));
+        }
+        let refuse = |work: u64| {
+            let mut refusals = self.refusals();
+            if refusals.len() >= MOST_REFUSALS {
+                refusals.clear();
+            }
+            refusals.insert(key.clone(), (effort.memory, work));
+        };
+        let reduction = Reduction::new(model.clone());
+        if size::at_least(&reduction) > effort.memory as f64 {
+            refuse(u64::MAX);
+            return Err(SolveError::TooLarge(effort.memory));
+        }
+        // The outer error is the enumeration's, and the inner one is that of `solve`.
+        let solved = turn.solve(effort, |effort| Ok(solve(self.graph(&reduction, effort)?, effort)));
+        memory::release_freed();
+        match solved {
+            Err(SolveError::TooLarge(_)) => {
+                refuse(u64::MAX);
+                cache.iter().for_each(|cache| {
+                    cache.save(&format!("{beyond}{}", effort.memory), model, &Table::default())
+                });
+            }
+            Ok(Err(SolveError::Unconverged { .. })) if effort.work < u64::MAX => refuse(effort.work),
+            _ => {}
+        }
+        Ok((reduction, solved??))
+    }
+
+    fn graph<'a>(&self, reduction: &'a Reduction, effort: &Effort) -> Result<Graph<'a>, SolveError> {
+        if let Some(stored) = self.cache.as_ref().and_then(|cache| cache.load_graph(reduction, effort)) {
+            return Ok(stored);
+        }
+        size::check(reduction, effort)?;
+        let graph = explore(reduction, effort)?;
+        // The enumeration's hash tables are gone, and their memory is needed for the iteration.
+        memory::release_freed();
+        self.cache.iter().for_each(|cache| cache.save_graph(&graph));
+        Ok(graph)
+    }
+
+    /// Returns the plan for this much work, from memory, from the disk or from a search.
+    pub fn plan(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Plan>, SolveError> {
+        let name = |work: u64| format!("{}{work}", self.plan_prefix(model));
+        let mut turn = self.turns.wait_for(name(effort.work), &effort)?;
+        if let Some(plan) = self.loaded().1.get(&name(effort.work)) {
+            return Ok(plan);
+        }
+        let cache = self.cache.as_ref();
+        let (plan, work) =
+            match cache.and_then(|cache| cache.load_plan(&name(effort.work), model, effort.memory)) {
+                Some(plan) => (plan, effort.work),
+                None => {
+                    let (plan, work) =
+                        turn.solve(effort, |effort| planner::search(Reduction::new(model.clone()), effort))?;
+                    cache.iter().for_each(|cache| cache.save_plan(&name(work), &plan));
+                    (plan, work)
+                }
+            };
+        let plan = Arc::new(plan);
+        self.loaded().1.insert(&name(work), &plan, plan.policy.footprint(), self.max_memory / 8);
+        Ok(plan)
+    }
+
+    /// A plan's name is this, and the work that it stands for. Little memory gives other plans.
+    fn plan_prefix(&self, model: &Model) -> String {
+        format!("{}-plan-{}-", cache::key(model.scenario()), self.planning_memory())
+    }
+
+    fn refusals(&self) -> MutexGuard<'_, HashMap<String, (u64, u64)>> {
+        self.refusals.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn loaded(&self) -> MutexGuard<'_, (Loaded<Oracle>, Loaded<Plan>)> {
+        self.loaded.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

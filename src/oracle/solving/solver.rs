@@ -1,0 +1,237 @@
+//! Decides between an exact solve and a plan, by the memory and the time that there are.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::cache::{self, Cache};
+use super::options::{MEMORY_PERCENT, SolveOptions, SolverOptions};
+use super::rate_budget;
+use super::solved::Solved;
+use crate::model::Model;
+use crate::oracle::exact::{Graph, size};
+use crate::oracle::shared::effort::{Budget, Effort};
+use crate::oracle::shared::reduction::Reduction;
+use crate::oracle::{Oracle, Plan, Planner, Solution, SolveError, TOLERANCE, Watch, Yardstick};
+use crate::system::memory;
+
+/// An exact solve is quick if it needs no more than this.
+const QUICK_MEMORY: u64 = 256 << 20;
+const QUICK_WORK: u64 = 4_000_000_000;
+/// How long a yardstick that nobody asked for may take.
+const YARDSTICK_TIME: Duration = Duration::from_millis(4500);
+const PLANNING_TIME: Duration = Duration::from_secs(60);
+/// A time limit buys this much planning a second. Two ordinary cores do about twice that.
+const WORK_A_SECOND: f64 = 6e8;
+/// No machine enumerates more bytes of an exact solve in a second.
+const BYTES_A_SECOND: f64 = 2e8;
+
+/// Solves scenarios, and remembers them.
+///
+/// ```
+/// use aoii_gym::{Model, Scenario, Solver, SolverOptions};
+///
+/// let mut options = SolverOptions::default();
+/// options.cache = None;
+/// let model = Model::new(Scenario::preset("paper-receivers", &[])?).into();
+/// let solution = Solver::new(options).solve(&model, 1e-6, &|_| true)?;
+/// assert!((solution.cost - 0.852792).abs() < 2e-6);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Solver {
+    options: SolverOptions,
+    solved: Solved,
+    shared: Arc<Budget>,
+}
+
+impl Solver {
+    /// Returns a solver with these limits.
+    pub fn new(options: SolverOptions) -> Self {
+        Self {
+            solved: Solved::new(&options),
+            shared: Budget::new(options.max_memory.max(memory::share(MEMORY_PERCENT, u64::MAX))),
+            options,
+        }
+    }
+
+    /// Returns the optimum between bounds at most `tolerance` apart, or past exact reach a lower bound.
+    pub fn solve(&self, model: &Arc<Model>, tolerance: f64, watch: Watch) -> Result<Solution, SolveError> {
+        let options = SolveOptions { tolerance, ..SolveOptions::default() };
+        Ok(self.solve_with(model, &options, watch)?.solution().clone())
+    }
+
+    /// Solves exactly if the memory and the time allow, and otherwise plans.
+    pub fn solve_with(
+        &self,
+        model: &Arc<Model>,
+        options: &SolveOptions,
+        watch: Watch,
+    ) -> Result<Planner, SolveError> {
+        let exact = |effort: Effort| self.solved.exact(model, effort).map(Planner::Exact);
+        self.exact_or_planned(options, watch, exact, |effort| {
+            self.solved.plan(model, effort).map(Planner::Approximate)
+        })
+    }
+
+    /// Returns the least cost of any policy that transmits in at most a share `max_rate` of the slots.
+    ///
+    /// Past exact reach it returns a lower bound on that.
+    pub fn solve_budgeted(
+        &self,
+        model: &Arc<Model>,
+        max_rate: f64,
+        options: &SolveOptions,
+        watch: Watch,
+    ) -> Result<Solution, SolveError> {
+        if !(0.0..=1.0).contains(&max_rate) {
+            return Err(SolveError::Rate(max_rate));
+        }
+        let key = format!("{}-rate-{max_rate}", cache::key(model.scenario()));
+        let turn = |effort: &Effort| self.solved.turns.wait_for(key.clone(), effort);
+        let exact = |effort: Effort| {
+            let solve = |graph: Graph, effort: &Effort| rate_budget::exact(&graph, max_rate, effort);
+            Ok(self.solved.enumerate(model, &mut turn(&effort)?, effort, solve)?.1)
+        };
+        let plan = |effort: Effort| {
+            turn(&effort)?.solve(effort, |effort| rate_budget::planned(model, max_rate, effort))
+        };
+        self.exact_or_planned(options, watch, exact, plan)
+    }
+
+    fn exact_or_planned<T>(
+        &self,
+        options: &SolveOptions,
+        watch: Watch,
+        exact: impl FnOnce(Effort) -> Result<T, SolveError>,
+        plan: impl FnOnce(Effort) -> Result<T, SolveError>,
+    ) -> Result<T, SolveError> {
+        let SolveOptions { tolerance, time_limit, approximate } = *options;
+        if !(tolerance > 0.0 && tolerance <= 1.0) {
+            return Err(SolveError::Tolerance(tolerance));
+        }
+        let (start, effort) = (Instant::now(), Effort { tolerance, ..self.effort(watch) });
+        if !approximate {
+            let memory = time_limit.map_or(u64::MAX, |limit| (limit.as_secs_f64() * BYTES_A_SECOND) as u64);
+            let deadline = time_limit.and_then(|limit| start.checked_add(limit / 3 * 2));
+            match exact(Effort { memory: memory.min(effort.memory), deadline, ..effort }) {
+                Err(SolveError::TooLarge(_) | SolveError::OutOfTime) => {}
+                outcome => return outcome,
+            }
+        }
+        // An exact attempt that took long leaves less work, in whole thirds, so that most plans are equal.
+        let time = time_limit
+            .map_or(PLANNING_TIME, |limit| if start.elapsed() > limit / 3 { limit / 3 } else { limit });
+        let deadline =
+            time_limit.map_or(Some(Instant::now() + PLANNING_TIME), |limit| start.checked_add(limit));
+        plan(Effort { memory: self.solved.planning_memory(), work: work_of(time), deadline, ..effort })
+    }
+
+    /// Returns the exact oracle, however long it takes.
+    pub fn oracle(&self, model: &Arc<Model>, watch: Watch) -> Result<Arc<Oracle>, SolveError> {
+        self.solved.exact(model, self.effort(watch))
+    }
+
+    /// Returns the oracle if it is cached or quick, and otherwise [`Self::approximate_planner`].
+    pub fn planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
+        match self.quick_oracle(model, self.effort(watch))? {
+            Some(oracle) => Ok(Planner::Exact(oracle)),
+            None => self.approximate_planner(model, watch),
+        }
+    }
+
+    /// Returns the plan of `solve`'s default time limit. Its work is fixed, so no machine's speed changes it.
+    pub fn approximate_planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
+        self.plan(model, Effort { work: work_of(PLANNING_TIME), ..self.effort(watch) })
+            .map(Planner::Approximate)
+    }
+
+    /// Returns the best oracle or plan that is cached or takes less than five seconds.
+    pub fn quick_yardstick(&self, model: &Arc<Model>, watch: Watch) -> Result<Yardstick, SolveError> {
+        let (start, effort) = (Instant::now(), self.effort(watch));
+        let find = || {
+            if let Some(oracle) =
+                self.quick_oracle(model, Effort { deadline: Some(start + YARDSTICK_TIME / 3 * 2), ..effort })?
+            {
+                return Ok(Yardstick::Oracle(oracle));
+            }
+            let work = self.solved.most_planned_work(model).max(work_of(YARDSTICK_TIME / 3));
+            self.plan(model, Effort { work, deadline: Some(start + YARDSTICK_TIME), ..effort })
+                .map(Yardstick::Plan)
+        };
+        match find() {
+            Err(SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::OutOfTime) => Ok(Yardstick::None),
+            outcome => outcome,
+        }
+    }
+
+    /// Works as [`Self::quick_yardstick`] does, but gives only the bound of a plan, which is quicker to
+    /// score against.
+    pub fn yardstick(&self, model: &Arc<Model>, watch: Watch) -> Result<Yardstick, SolveError> {
+        Ok(match self.quick_yardstick(model, watch)? {
+            Yardstick::Plan(plan) => Yardstick::LowerBound(plan.solution.lower),
+            other => other,
+        })
+    }
+
+    /// Returns whether an exact solve is expected to fit the memory, without making it.
+    pub(crate) fn is_within_reach(&self, model: &Arc<Model>, watch: Watch) -> Result<bool, SolveError> {
+        let (reduction, effort) = (Reduction::new(model.clone()), self.effort(watch));
+        if size::at_least(&reduction) > effort.memory as f64 {
+            return Ok(false);
+        }
+        match size::check(&reduction, &effort) {
+            Err(SolveError::TooLarge(_)) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
+    }
+
+    pub(crate) fn options(&self) -> &SolverOptions {
+        &self.options
+    }
+
+    /// Holds bytes of the memory that solves use, for other work.
+    pub(crate) fn reserve(&self, bytes: u64) -> Result<Budget, SolveError> {
+        let reservation = self.shared.part(u64::MAX);
+        reservation.take(bytes).map(|()| reservation)
+    }
+
+    /// Returns the solves under way, and the bytes in the cache.
+    pub(crate) fn usage(&self) -> (usize, u64) {
+        (self.solved.turns.solving(), self.solved.cache.as_ref().map_or(0, Cache::bytes))
+    }
+
+    /// Frees the oracles and plans that nothing holds and nobody has asked for in this long.
+    pub(crate) fn forget_unused(&self, time: Duration) {
+        self.solved.forget_unused(time);
+    }
+
+    fn effort<'a>(&'a self, watch: Watch<'a>) -> Effort<'a> {
+        let SolverOptions { max_memory: memory, max_iterations: iterations, .. } = self.options;
+        Effort {
+            memory,
+            shared: &self.shared,
+            tolerance: TOLERANCE,
+            iterations,
+            work: u64::MAX,
+            deadline: None,
+            watch,
+        }
+    }
+
+    fn plan(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Plan>, SolveError> {
+        self.solved.plan(model, Effort { memory: self.solved.planning_memory(), ..effort })
+    }
+
+    fn quick_oracle(&self, model: &Arc<Model>, effort: Effort) -> Result<Option<Arc<Oracle>>, SolveError> {
+        match self
+            .solved
+            .exact(model, Effort { memory: effort.memory.min(QUICK_MEMORY), work: QUICK_WORK, ..effort })
+        {
+            Err(SolveError::TooLarge(_) | SolveError::Unconverged { .. } | SolveError::OutOfTime) => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    }
+}
+
+fn work_of(time: Duration) -> u64 {
+    (time.as_secs_f64() * WORK_A_SECOND).min(1e18) as u64
+}

@@ -1,0 +1,30 @@
+//! How environments lie in memory: in blocks of [`LANES`], with one [`Column`] for each of their words.
+//!
+//! An environment has four words for its random generator, one for its source, and one for each receiver.
+
+pub const LANES: usize = 16;
+pub const GENERATOR_WORDS: usize = 4;
+
+#[repr(C, align(64))]
+#[derive(Clone, Copy, Default)]
+pub struct Column(pub [u32; LANES]);
+
+/// Transposes a block into [`LANES`] rows of state.
+#[inline(always)]
+pub fn write_rows(block: &[Column], rows: &mut [u8]) {
+    let (source, receivers) = (&block[GENERATOR_WORDS], &block[GENERATOR_WORDS + 1..]);
+    let length = 2 + 4 * receivers.len();
+    assert_eq!(rows.len(), LANES * length);
+    let rows = rows.as_mut_ptr();
+    // Bounds checks here would cost as much as the stores.
+    for (lane, &word) in source.0.iter().enumerate() {
+        // SAFETY: these are the first two bytes of row `lane`, which the assertion puts in bounds.
+        unsafe { rows.add(lane * length).cast::<u16>().write_unaligned(word as u16) };
+    }
+    for (receiver, column) in receivers.iter().enumerate() {
+        for (lane, &word) in column.0.iter().enumerate() {
+            // SAFETY: 2 + 4 * receiver + 4 <= length, so these bytes also lie within row `lane`.
+            unsafe { rows.add(lane * length + 2 + 4 * receiver).cast::<u32>().write_unaligned(word) };
+        }
+    }
+}
