@@ -123,7 +123,7 @@ fn settings_section(results: &Results) -> Markup {
         html! {
             (gap.unwrap_or("–".into()))
             @if let Some(cost) = median(runs, |run| Some(run.score.cost)) { br; small { (format!("{cost:.3}")) } }
-            @if let [only] = runs { @if only.learning.slots.is_some() { small { ", one seed" } } }
+            @if let [only] = runs { @if only.learning.slots.is_some() { br; small { "one seed" } } }
             @if runs.iter().any(|run| run.is_over_budget()) { br; strong { "over budget" } }
         }
     };

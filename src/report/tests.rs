@@ -8,7 +8,7 @@ use super::results::Run;
 use super::*;
 use crate::scenario::Scenario;
 use crate::score::Score;
-use crate::score::suite::Terms;
+use crate::score::suite::{Terms, suite};
 use crate::train::curve::Point;
 
 fn run(agent: &str, setting: &str, seed: u64, gap: f64) -> Run {
@@ -116,6 +116,34 @@ fn a_run_over_its_budget_is_marked_and_not_ranked() {
     assert!(page.contains("greedy</strong> went over budget in 1 of") && page.contains("12,346"));
     let csv = String::from_utf8(spreadsheet::csv(&results, None).unwrap()).unwrap();
     assert!(csv.contains(",1000,12345.6,false\n") && csv.contains(",1001,12345.6,true\n"), "{csv}");
+}
+
+#[test]
+fn the_reference_has_every_agent_on_every_rung_within_the_budget() {
+    let reference = results(reference().unwrap().runs().to_vec());
+    for agent in ["planner", "dqn-tuned", "dqn-paper", "sb3-dqn", "sb3-ppo", "maup", "tbp"] {
+        for setting in suite("ladder").unwrap() {
+            let runs = reference.of(agent, &setting.name);
+            let fits = |run: &&Run| {
+                (&run.scenario, &run.terms) == (&setting.scenario, &setting.terms)
+                    && run.learning.slots == setting.terms.budget.filter(|_| !run.curve.is_empty())
+                    && run.learning.slots.is_some() == run.learning.cumulative_regret.is_some()
+            };
+            assert!(!runs.is_empty() && runs.iter().all(fits), "{agent} on {}", setting.name);
+        }
+    }
+    assert_eq!(ranking(&reference).settings.len(), 8);
+}
+
+#[test]
+fn the_reference_joins_only_runs_of_the_same_scenario_and_keeps_names_apart() {
+    let scenario = Scenario::preset("queue-16", &[]).unwrap();
+    let own =
+        [Run { scenario, ..planned("planner", "queue-16", [0.0, 0.1]) }, run("mine", "edge-32", 0, 0.1)];
+    let mut results = results(own);
+    assert!(add_reference(&mut results).unwrap() > 0);
+    assert_eq!(results.of("planner (reference)", "queue-16").len(), 1);
+    assert_eq!(results.runs().iter().filter(|run| run.setting != "queue-16").count(), 1);
 }
 
 #[test]

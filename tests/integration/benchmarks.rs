@@ -29,6 +29,27 @@ fn every_seed_is_scored_on_the_suites_own_paths_and_done_runs_are_kept() {
 }
 
 #[test]
+fn a_run_on_the_ladder_equals_the_reference_and_is_reported_beside_it_and_older_runs() {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds("benchmark --suite ladder --setting plain-16 --agent tbp");
+    let old = std::path::absolute("tests/stored/v1/results.json").unwrap();
+    std::fs::copy(old, sandbox.path().join("old.json")).unwrap();
+    sandbox.succeeds("report results.json old.json --reference");
+    let csv = String::from_utf8(sandbox.read("report.csv")).unwrap();
+    let cost = |start: &str| csv.lines().find(|line| line.starts_with(start)).unwrap().split(',').nth(6);
+    assert_eq!(cost("tbp,plain-16,"), cost("tbp (reference),plain-16,"));
+    assert!(csv.contains("sb3-ppo,plain-16,2,") && csv.contains("mine,two,") && !csv.contains("queue-16"));
+
+    sandbox.succeeds("report --reference");
+    let page = String::from_utf8(sandbox.read("report.html")).unwrap();
+    for part in
+        ["on the 8 of 8 settings", "Performance profile", "late rewards", "Cumulative regret", "one seed"]
+    {
+        assert!(page.contains(part), "{part}");
+    }
+}
+
+#[test]
 fn a_bad_benchmark_is_refused_before_any_work() {
     let sandbox = Sandbox::new();
     sandbox.fails("benchmark --suite stairs", "quick, paper, ladder and generated");
