@@ -1,6 +1,7 @@
 //! A pool as a client sees it: packed arrays, and numbered calls that happen exactly once.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use tonic::Status;
@@ -25,7 +26,7 @@ pub struct SequencedPool {
     wants_cost_parts: bool,
     latest_step: StepNumber,
     /// These two hold the latest step's regrets and costs, where they are wanted.
-    regrets: Vec<f32>,
+    regrets: Arc<Vec<f32>>,
     cost_parts: Vec<[f32; 3]>,
     /// The last numbered call that succeeded.
     last: Option<(u64, Reply)>,
@@ -52,7 +53,7 @@ impl SequencedPool {
             clocks: Vec::new(),
             wants_cost_parts,
             latest_step: 0,
-            regrets: Vec::new(),
+            regrets: Arc::default(),
             cost_parts: Vec::new(),
             last: None,
         }
@@ -120,7 +121,7 @@ impl SequencedPool {
             let cost_parts = sequenced.wants_cost_parts.then(|| pool.cost_parts(&actions)).transpose()?;
             sequenced.pool.begin(actions)?;
             (sequenced.regrets, sequenced.clocks, sequenced.cost_parts) =
-                (regrets, clocks, cost_parts.unwrap_or_default());
+                (regrets.into(), clocks, cost_parts.unwrap_or_default());
             sequenced.latest_step += 1;
             Ok(Reply::Step(sequenced.latest_step))
         })?;
@@ -149,7 +150,10 @@ impl SequencedPool {
             rewards: wire::shared(step, |step| &step.rewards, rows.clone()),
             truncated: truncated.into(),
             final_observations: self.observations.encode(wire::copied(final_states)),
-            regrets: wire::copied(self.regrets.get(rows).unwrap_or_default()),
+            regrets: match self.planner {
+                Some(_) => wire::shared(&self.regrets, Vec::as_slice, rows),
+                None => Bytes::new(),
+            },
             cost_parts: wire::copied(cost_parts),
         })
     }

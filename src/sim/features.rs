@@ -2,26 +2,13 @@
 
 use std::sync::Arc;
 
-use super::kernel::rows_per_task;
+use super::kernel::{Encode, Formulas, Instructions, LANES, rows_per_task};
 use crate::model::{Knowledge, Model, Receiver, SourceState, StateError, split, split_mut};
-use crate::scenario::{MAX_STATES, Scenario};
+use crate::scenario::Scenario;
 use crate::system::threads;
 
 /// The numbers in a receiver's block before its one-hot state.
 const RECEIVER_SCALARS: usize = 5;
-/// A comparison would compile to a branch, and whether an estimate is right is hard to predict.
-const IS_ZERO: [f32; 256] = {
-    let mut flags = [0.0; 256];
-    flags[0] = 1.0;
-    flags
-};
-
-/// Each one-hot vector is a window of this, around its single 1. Any byte can so choose one unchecked.
-static ONE_HOT: [f32; 255 + MAX_STATES as usize] = {
-    let mut floats = [0.0; _];
-    floats[255] = 1.0;
-    floats
-};
 
 /// Encodes the `features` observation, which is a block for the source and then one equal block for each
 /// receiver.
@@ -31,20 +18,14 @@ static ONE_HOT: [f32; 255 + MAX_STATES as usize] = {
 /// that it decoded one-hot. Ages are divided by their caps.
 pub struct Features {
     model: Arc<Model>,
-    /// These hold each possible byte over its cap, since a look-up is faster than a division.
-    source_ages: [f32; 256],
-    update_ages: [f32; 256],
-    aoii_and_risk: [[f32; 2]; 256],
+    formulas: Formulas,
+    pub(super) instructions: Instructions,
 }
 
 impl Features {
     /// Returns the encoder for a model's states.
     pub fn new(model: Arc<Model>) -> Self {
-        let over = |cap: u8| std::array::from_fn(|age| age as f32 / f32::from(cap));
-        let (source_ages, update_ages) = (over(model.source.age_cap), over(model.update_age_cap));
-        let aoii: [f32; 256] = over(model.aoii_cap);
-        let aoii_and_risk = std::array::from_fn(|age| [aoii[age], model.costs.at_risk(age as u8).into()]);
-        Self { source_ages, update_ages, aoii_and_risk, model }
+        Self { formulas: Formulas::new(&model), instructions: Instructions::widest(), model }
     }
 
     /// Returns how many floats the source's block has, and how many one receiver's has.
@@ -94,49 +75,56 @@ impl Features {
     /// Works as [`Self::encode_into`] does, for rows with any number of receivers.
     #[doc(hidden)]
     pub fn encode_rows(&self, receivers: usize, states: &[u8], features: &mut [f32]) {
-        let estimator = &self.model.estimator;
-        let (decoded, predicted) =
-            (|known: Knowledge| known.decoded.state, |known| estimator.estimate(known));
-        // Each arm is compiled by itself. With a constant size, a block is a few stores and no loop.
-        match (estimator.predicts, self.model.source.states()) {
-            (false, 2) => self.encode_sized(2, receivers, decoded, states, features),
-            (false, 3) => self.encode_sized(3, receivers, decoded, states, features),
-            (false, 4) => self.encode_sized(4, receivers, decoded, states, features),
-            (true, 2) => self.encode_sized(2, receivers, predicted, states, features),
-            (true, 3) => self.encode_sized(3, receivers, predicted, states, features),
-            (_, any) => self.encode_sized(any, receivers, predicted, states, features),
+        let Self { model, formulas, instructions } = self;
+        let (source_length, receiver_length) = Self::block_lengths(model.source.states());
+        let (state_length, length) = (2 + 4 * receivers, source_length + receivers * receiver_length);
+        let rows = states.len().saturating_sub(LANES) / state_length;
+        instructions.run(Encode { formulas, receivers, rows, states, features });
+        let (first, last) = features.split_at_mut(rows * length);
+        if model.estimator.predicts {
+            // The kernel has compared the source with each decoded state, and not with the estimate.
+            for (state, features) in states.chunks_exact(state_length).zip(first.chunks_exact_mut(length)) {
+                let (source, receivers) = split(state);
+                for (index, receiver) in receivers.iter().enumerate() {
+                    features[source_length + index * receiver_length + 2] =
+                        self.is_right(receiver.knowledge, source);
+                }
+            }
+        }
+        for (state, features) in
+            states[rows * state_length..].chunks(state_length).zip(last.chunks_mut(length))
+        {
+            self.encode_one(state, features);
         }
     }
 
-    #[inline(always)]
-    fn encode_sized(
-        &self,
-        source_states: usize,
-        receivers: usize,
-        estimate: impl Fn(Knowledge) -> u8,
-        states: &[u8],
-        features: &mut [f32],
-    ) {
+    /// States the encoding in scalar code.
+    pub(super) fn encode_one(&self, state: &[u8], features: &mut [f32]) {
+        let (model, (source, receivers)) = (&self.model, split(state));
+        let over = |age: u8, cap: u8| f32::from(age) / f32::from(cap);
         let write_source = |SourceState { state, age }, block: &mut [f32]| {
-            block[0] = self.source_ages[usize::from(age)];
-            block[1..].copy_from_slice(&ONE_HOT[255 - usize::from(state)..][..source_states]);
+            block[0] = over(age, model.source.age_cap);
+            block[1 + usize::from(state)] = 1.0;
         };
-        let (source_length, receiver_length) = Self::block_lengths(source_states);
-        let rows = features.chunks_exact_mut(source_length + receivers * receiver_length);
-        for (features, state) in rows.zip(states.chunks_exact(2 + 4 * receivers)) {
-            let (source, receivers) = split(state);
-            let (source_block, mut rest) = features.split_at_mut(source_length);
-            write_source(source, source_block);
-            for &Receiver { knowledge, aoii } in receivers {
-                let block;
-                (block, rest) = rest.split_at_mut(receiver_length);
-                block[..2].copy_from_slice(&self.aoii_and_risk[usize::from(aoii)]);
-                block[2] = IS_ZERO[usize::from(estimate(knowledge) ^ source.state)];
-                block[3] = self.update_ages[usize::from(knowledge.update_age)];
-                // What a receiver has decoded looks just like the source's own block.
-                write_source(knowledge.decoded, &mut block[4..]);
-            }
+        let (source_length, receiver_length) = Self::block_lengths(model.source.states());
+        features.fill(0.0);
+        write_source(source, features);
+        for (&Receiver { knowledge, aoii }, block) in
+            receivers.iter().zip(features[source_length..].chunks_mut(receiver_length))
+        {
+            block[0] = over(aoii, model.aoii_cap);
+            block[1] = model.costs.at_risk(aoii).into();
+            block[2] = self.is_right(knowledge, source);
+            block[3] = over(knowledge.update_age, model.update_age_cap);
+            // What a receiver has decoded is written just as the source itself is.
+            write_source(knowledge.decoded, &mut block[4..]);
         }
+    }
+
+    fn is_right(&self, knowledge: Knowledge, source: SourceState) -> f32 {
+        // A comparison would compile to a branch, and whether an estimate is right is hard to predict.
+        let difference = u32::from(self.model.estimator.estimate(knowledge) ^ source.state);
+        f32::from_bits(1_f32.to_bits() & (difference.wrapping_sub(1) as i32 >> 31) as u32)
     }
 
     /// Returns the states that `features` came from.

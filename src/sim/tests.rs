@@ -7,7 +7,6 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::model::{Environment, Generator, Model, StateError};
-use crate::model::{Receiver, SourceState, split};
 use crate::scenario::arbitrary::{Largest, scenarios, seeded};
 use crate::testing::model;
 
@@ -162,26 +161,23 @@ proptest! {
     }
 
     #[test]
-    fn features_follow_their_definition_whatever_the_buffer_held(scenario in scenarios(Largest { states: 6, ..SMALL })) {
+    fn every_kernel_encodes_features_as_the_scalar_code_does(
+        scenario in scenarios(Largest { receivers: 12, states: 20, ..SMALL }),
+        rows in 1..80_usize,
+    ) {
         let model = Arc::new(Model::new(scenario));
-        let (features, mut pool) = (Features::new(model.clone()), Pool::new(model.clone(), 1, Episodes::default()));
-        pool.reset(Seeds::From(0), None)?;
-        let over = |age: u8, cap: u8| f32::from(age) / f32::from(cap);
-        let block = |source: SourceState| {
-            let one_hot = (0..model.source.states() as u8).map(move |state| f32::from(state == source.state));
-            std::iter::once(over(source.age, model.source.age_cap)).chain(one_hot)
-        };
-        for time in 0..30 {
-            let state = step(&mut pool, 0, time).states;
-            let (source, receivers) = split(&state);
-            let of_receiver = |&Receiver { knowledge, aoii }: &Receiver| {
-                let flags = [model.costs.at_risk(aoii), model.estimator.estimate(knowledge) == source.state].map(f32::from);
-                let scalars = [over(aoii, model.aoii_cap), flags[0], flags[1], over(knowledge.update_age, model.update_age_cap)];
-                scalars.into_iter().chain(block(knowledge.decoded))
-            };
-            let mut encoded = vec![f32::NAN; features.length()];
-            features.encode_into(&state, &mut encoded);
-            prop_assert_eq!(encoded, block(source).chain(receivers.iter().flat_map(of_receiver)).collect::<Vec<_>>());
+        let (mut features, mut generator) = (Features::new(model.clone()), Generator::seeded(0));
+        let limits = model.state_limits().repeat(rows);
+        let states: Vec<u8> = limits.into_iter().map(|most| generator.below(1 + usize::from(most)) as u8).collect();
+        let mut expected = vec![f32::NAN; rows * features.length()];
+        for (state, row) in states.chunks(model.state_length()).zip(expected.chunks_mut(features.length())) {
+            features.encode_one(state, row);
+        }
+        for instructions in Instructions::available() {
+            let mut encoded = vec![f32::NAN; expected.len()];
+            features.instructions = instructions;
+            features.encode_into(&states, &mut encoded);
+            prop_assert_eq!(&encoded, &expected);
         }
     }
 

@@ -10,14 +10,12 @@ use crate::oracle::shared::reduction::Reduction;
 use crate::sim::{Numbering, Pool, PoolError};
 
 const MOST_CELLS: usize = 1 << 22;
-/// These are the bits of a NaN, which no regret is.
-const UNKNOWN: u32 = u32::MAX;
-/// A look-up takes about as long as stepping this many bytes of state.
-const LOOKUP_WEIGHT: usize = 6;
+/// No regret is negative, so the sign alone tells that a cell is still empty.
+const UNKNOWN: f32 = -1.0;
 
 pub struct Memo {
     numbering: Numbering,
-    /// There is one cell for each number of a state and each action.
+    /// There is one cell for each number of a state and each action. It holds the bits of a float.
     cells: Vec<AtomicU32>,
 }
 
@@ -32,7 +30,7 @@ impl Memo {
         });
         Some(Self {
             numbering: Numbering::new(model, &source_digits.collect_vec(), reduction.outlook_table()),
-            cells: (0..cells).map(|_| AtomicU32::new(UNKNOWN)).collect(),
+            cells: (0..cells).map(|_| AtomicU32::new(UNKNOWN.to_bits())).collect(),
         })
     }
 
@@ -48,18 +46,25 @@ impl Memo {
         actions: &[u16],
         find: impl Fn(&[u8], u16) -> Option<f32> + Sync,
     ) -> Result<Vec<f32>, PoolError> {
-        pool.measure_rows(actions, LOOKUP_WEIGHT, |batch, rows, regrets| {
+        // A pool that is large enough to step on several threads is also looked up on several.
+        pool.measure_rows(actions, pool.model().state_length(), |batch, rows, regrets| {
+            let (numbers, actions) = (batch.numbers(rows.clone(), &self.numbering), &actions[rows.clone()]);
             let (cells, action_count) = (&self.cells[..], batch.model.actions());
-            let numbers = batch.numbers(rows.clone(), &self.numbering);
-            for (row, number, &action, regret) in izip!(rows.clone(), numbers, &actions[rows], regrets) {
-                let cell = &cells[number as usize * action_count + usize::from(action)];
-                let mut bits = cell.load(Ordering::Relaxed);
-                if bits == UNKNOWN {
-                    std::hint::cold_path();
-                    bits = find(&batch.state(row), action).ok_or(row)?.to_bits();
-                    cell.store(bits, Ordering::Relaxed);
+            let cell =
+                |number: u32, action: u16| &cells[number as usize * action_count + usize::from(action)];
+            // This loop is kept bare, since nearly every regret is soon known.
+            let mut all_bits = 0;
+            for ((regret, &number), &action) in regrets.iter_mut().zip(&numbers).zip(actions) {
+                let bits = cell(number, action).load(Ordering::Relaxed);
+                (*regret, all_bits) = (f32::from_bits(bits), all_bits | bits);
+            }
+            if f32::from_bits(all_bits).is_sign_negative() {
+                for (row, number, &action, regret) in izip!(rows, numbers, actions, regrets) {
+                    if regret.is_sign_negative() {
+                        *regret = find(&batch.state(row), action).ok_or(row)?;
+                        cell(number, action).store(regret.to_bits(), Ordering::Relaxed);
+                    }
                 }
-                *regret = f32::from_bits(bits);
             }
             Ok(())
         })

@@ -37,7 +37,24 @@ impl Lanes for Avx2 {
         Self(unsafe { _mm256_i32gather_epi32::<4>(table.words().as_ptr().cast(), indices.0) })
     }
 
+    #[inline(always)]
+    fn pick(self, bytes: &[u8]) -> Self {
+        // SAFETY: the slice has just been cut to the 8 bytes that are read.
+        Self(unsafe {
+            _mm256_permutevar8x32_epi32(
+                _mm256_cvtepu8_epi32(_mm_loadl_epi64(bytes[..8].as_ptr().cast())),
+                self.0,
+            )
+        })
+    }
+
     intrinsics! {
+        fn scale(self, high: Self, low: Self) -> Self {
+            let floats = _mm256_cvtepi32_ps(self.0);
+            let high = _mm256_mul_ps(floats, _mm256_castsi256_ps(high.0));
+            let low = _mm256_mul_ps(floats, _mm256_castsi256_ps(low.0));
+            Self(_mm256_castps_si256(_mm256_add_ps(high, low)))
+        }
         fn splat(word: u32) -> Self { Self(_mm256_set1_epi32(word as i32)) }
         fn add(self, other: Self) -> Self { Self(_mm256_add_epi32(self.0, other.0)) }
         fn mul(self, other: Self) -> Self { Self(_mm256_mullo_epi32(self.0, other.0)) }

@@ -37,7 +37,24 @@ impl Lanes for Avx512 {
         Self(unsafe { _mm512_i32gather_epi32::<4>(indices.0, table.words().as_ptr().cast()) })
     }
 
+    #[inline(always)]
+    fn pick(self, bytes: &[u8]) -> Self {
+        // SAFETY: the slice has just been cut to the 16 bytes that are read.
+        Self(unsafe {
+            _mm512_permutexvar_epi32(
+                self.0,
+                _mm512_cvtepu8_epi32(_mm_loadu_si128(bytes[..16].as_ptr().cast())),
+            )
+        })
+    }
+
     intrinsics! {
+        fn scale(self, high: Self, low: Self) -> Self {
+            let floats = _mm512_cvtepi32_ps(self.0);
+            let high = _mm512_mul_ps(floats, _mm512_castsi512_ps(high.0));
+            let low = _mm512_mul_ps(floats, _mm512_castsi512_ps(low.0));
+            Self(_mm512_castps_si512(_mm512_add_ps(high, low)))
+        }
         fn splat(word: u32) -> Self { Self(_mm512_set1_epi32(word as i32)) }
         fn add(self, other: Self) -> Self { Self(_mm512_add_epi32(self.0, other.0)) }
         fn mul(self, other: Self) -> Self { Self(_mm512_mullo_epi32(self.0, other.0)) }

@@ -48,7 +48,7 @@ impl Instructions {
         }
     }
 
-    pub(super) fn run(self, program: impl Program) {
+    pub(in crate::sim) fn run(self, program: impl Program) {
         match self.0 {
             // SAFETY: `available` made this value after detecting AVX-512F.
             #[cfg(target_arch = "x86_64")]

@@ -1,4 +1,4 @@
-//! The operations that the slot needs from a set of vector instructions.
+//! The operations that the kernel needs from a set of vector instructions.
 
 use super::tables::Table;
 
@@ -21,6 +21,10 @@ pub trait Lanes: Copy {
     fn store(self, words: &mut [u32]);
     /// Reads `table` at each lane's index, or its last entry beyond that.
     fn gather(self, table: &Table) -> Self;
+    /// Reads `bytes` at each lane's index. It needs 16 bytes, and indices below `WIDTH` or 8, whichever is more.
+    fn pick(self, bytes: &[u8]) -> Self;
+    /// Returns `self * high + self * low` for small whole numbers. The rest hold the bits of floats.
+    fn scale(self, high: Self, low: Self) -> Self;
 
     fn add(self, other: Self) -> Self;
     fn mul(self, other: Self) -> Self;

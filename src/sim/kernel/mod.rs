@@ -8,6 +8,7 @@ mod avx2;
 mod avx512;
 mod batch;
 mod block;
+mod features;
 mod instructions;
 mod lanes;
 mod numbering;
@@ -18,6 +19,7 @@ mod tasks;
 
 pub use batch::Batch;
 pub use block::LANES;
+pub use features::{Encode, Formulas};
 pub use instructions::Instructions;
 pub use numbering::Numbering;
 pub use tasks::{JobSize, rows_per_task};

@@ -44,6 +44,18 @@ impl Lanes for Portable {
     }
 
     #[inline(always)]
+    fn pick(self, bytes: &[u8]) -> Self {
+        let bytes = &bytes[..8];
+        self.map(|index| bytes[index as usize % 8].into())
+    }
+
+    #[inline(always)]
+    fn scale(self, high: Self, low: Self) -> Self {
+        let times = |lane: usize, factor: Self| self[lane] as i32 as f32 * f32::from_bits(factor[lane]);
+        std::array::from_fn(|lane| (times(lane, high) + times(lane, low)).to_bits())
+    }
+
+    #[inline(always)]
     fn shl(self, bits: u32) -> Self {
         self.map(|word| word << bits)
     }
