@@ -30,7 +30,12 @@ def large_settings() -> list[tuple[str, Any, dict[str, Any]]]:
         for mean in (4, 10):
             overrides = many | {"source.dwell": {"law": law, key: mean}}
             settings.append((f"`paper-dwell`, {law} {mean}, K = 64", "paper-dwell", overrides))
-    return settings
+    far = {
+        "receivers": 256,
+        "channel.overhear": 0.001,
+        "channel.broadcast": [0.5] * 192 + [0.002] * 64,
+    }
+    return [*settings, ("`queue-64`, with 192 near and 64 far receivers", "queue-64", far)]
 
 
 def widths() -> None:

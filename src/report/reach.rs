@@ -8,7 +8,7 @@ use crate::model::Model;
 use crate::oracle::{Solver, Watch, Yardstick};
 use crate::scenario::{Caps, Scenario};
 
-/// `overrides` are the user's own. Returns nothing if the oracle is within reach.
+/// Returns the advice, or nothing if the oracle is within reach. `overrides` are the user's own.
 pub fn advice(
     fit: &Fit,
     overrides: &[&str],
@@ -16,45 +16,60 @@ pub fn advice(
     watch: Watch,
 ) -> anyhow::Result<Option<String>> {
     let fitted = fit.scenario.with(overrides)?;
-    let fits = |scenario: &Scenario| solver.is_within_reach(&model(scenario), watch);
-    if fits(&fitted)? {
+    if solver.is_within_reach(&model(&fitted), watch)? {
         return Ok(None);
     }
-    let Caps { source_age, update_age, .. } = fitted.description().caps;
-    let (receivers, mut mends) = (fitted.receivers(), Vec::new());
-    let with_update_age = |scenario: &Scenario, cap: u32| scenario.with(&[&format!("caps.update_age={cap}")]);
-    for cap in halved(update_age) {
-        let smaller = with_update_age(&fitted, cap)?;
-        if fits(&smaller)? {
-            let loss = cost_change(&fitted, &smaller, solver, watch)?;
-            mends.push(format!(
-                "--set caps.update_age={cap} brings it within reach. The source stays as it is, but receivers \
-                 predict it only {cap} slots ahead{loss}"
-            ));
-            break;
-        }
-    }
-    let mut max_cap = source_age;
-    while mends.is_empty() && max_cap > 0 {
-        let refit = fit.with_max_cap((max_cap / 2) as u8)?;
-        let smaller = refit.scenario.with(overrides)?;
-        if fits(&smaller)? {
-            let (distance, loss) = (fit.distance(&refit), cost_change(&fitted, &smaller, solver, watch)?);
-            mends.push(format!(
-                "--max-cap {} brings it within reach. Mean dwells hardly move, but a law is then off by up \
-                 to {distance:.3}{loss}",
-                max_cap / 2
-            ));
-        }
-        max_cap = refit.scenario.description().caps.source_age.min(max_cap / 2);
-    }
-    let mend = mends
-        .pop()
-        .unwrap_or("no smaller cap on those ages would mend that, but fewer receivers or states may".into());
+    let mend = match lower_update_age(&fitted, solver, watch)? {
+        Some(mend) => mend,
+        None => lower_max_cap(fit, &fitted, overrides, solver, watch)?.unwrap_or(
+            "no smaller cap on those ages would mend that, but fewer receivers or states may".into(),
+        ),
+    };
+    let (receivers, Caps { source_age, update_age, .. }) = (fitted.receivers(), fitted.description().caps);
     Ok(Some(format!(
         "with {receivers} receivers, caps.source_age = {source_age} and caps.update_age = {update_age}, the exact \
          oracle is out of reach, so `solve` gives a bound and the planner\n  {mend}"
     )))
+}
+
+/// Describes the largest cap on the update age that is within reach, if any is.
+fn lower_update_age(fitted: &Scenario, solver: &Solver, watch: Watch) -> anyhow::Result<Option<String>> {
+    for cap in halved(fitted.description().caps.update_age) {
+        let smaller = fitted.with(&[&format!("caps.update_age={cap}")])?;
+        if solver.is_within_reach(&model(&smaller), watch)? {
+            let loss = cost_change(fitted, &smaller, solver, watch)?;
+            return Ok(Some(format!(
+                "--set caps.update_age={cap} brings it within reach. The source stays as it is, but receivers \
+                 predict it only {cap} slots ahead{loss}"
+            )));
+        }
+    }
+    Ok(None)
+}
+
+/// Describes the largest `--max-cap` that is within reach, if any is.
+fn lower_max_cap(
+    fit: &Fit,
+    fitted: &Scenario,
+    overrides: &[&str],
+    solver: &Solver,
+    watch: Watch,
+) -> anyhow::Result<Option<String>> {
+    let mut max_cap = fitted.description().caps.source_age;
+    while max_cap > 0 {
+        max_cap /= 2;
+        let refit = fit.with_max_cap(max_cap as u8)?;
+        let smaller = refit.scenario.with(overrides)?;
+        if solver.is_within_reach(&model(&smaller), watch)? {
+            let (distance, loss) = (fit.distance(&refit), cost_change(fitted, &smaller, solver, watch)?);
+            return Ok(Some(format!(
+                "--max-cap {max_cap} brings it within reach. Mean dwells hardly move, but a law is then off by up \
+                 to {distance:.3}{loss}"
+            )));
+        }
+        max_cap = max_cap.min(refit.scenario.description().caps.source_age);
+    }
+    Ok(None)
 }
 
 fn model(scenario: &Scenario) -> Arc<Model> {

@@ -130,8 +130,11 @@ fn exactly_the_steps_asked_for_are_scored() {
 fn coverage(mean_dwell: u32, seeds: u64) -> (usize, usize) {
     let model = model(&["receivers=1", &format!("source.dwell.mean={mean_dwell}")]);
     let oracle = oracle(&model);
-    let score = |seed| evaluate(&mut oracle.clone(), model.clone(), Yardstick::None, 200_000, seed).unwrap();
-    let scores: Vec<Score> = (0..seeds).into_par_iter().map(score).collect();
+    // This rule is optimal here, and acts several times as fast as the oracle does.
+    let score =
+        |yardstick, seed| evaluate(&mut Threshold(1), model.clone(), yardstick, 200_000, seed).unwrap();
+    assert_eq!(score(Yardstick::Oracle(oracle.clone()), 0).regret, Some(0.0));
+    let scores: Vec<Score> = (0..seeds).into_par_iter().map(|seed| score(Yardstick::None, seed)).collect();
     let covered =
         scores.iter().filter(|score| (score.cost - oracle.solution().cost).abs() <= score.cost_ci95);
     (covered.count(), scores.iter().filter(|score| score.warning.is_some()).count())

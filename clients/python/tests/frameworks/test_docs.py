@@ -1,0 +1,64 @@
+"""Runs the snippets of the README and the docs, page by page, as a reader would."""
+
+import os
+import re
+import subprocess
+import sys
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[4]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These take long, need a fixed port or another tool, or follow a snippet that does.
+NOT_QUICK = re.compile(
+    r"^(make|pip|docker|kubectl|cargo|openssl|call) |aoii-gym (serve|train|reproduce)"
+    r"|ladder|queue-64|--reference",
+    re.MULTILINE,
+)
+
+
+def snippets(page, language):
+    found = re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+    return "\n".join(snippet for snippet in found if not NOT_QUICK.search(snippet))
+
+
+def write_air_trace(path):
+    levels = np.random.default_rng(0).choice([20, 60], 400).repeat(3)
+    times = (datetime(2024, 1, 1) + timedelta(hours=hour) for hour in range(len(levels)))
+    rows = (
+        f"{time:%Y-%m-%d,%H:%M},north,{level}\n" for time, level in zip(times, levels, strict=True)
+    )
+    path.write_text("Date,Time,station,ozone\n" + "".join(rows))
+
+
+@pytest.mark.parametrize(
+    ("page", "language"),
+    [
+        pytest.param(page, language, id=f"{page.name} {language}")
+        for page in PAGES
+        for language in ("python", "sh")
+        if snippets(page, language)
+    ],
+)
+def test_the_quick_snippets_run(page, language, served, tmp_path):
+    (tmp_path / "scenarios").symlink_to(ROOT / "scenarios")
+    write_air_trace(tmp_path / "air.csv")
+    program = [sys.executable, "-c"] if language == "python" else ["bash", "-ec"]
+    code = snippets(page, language).replace("127.0.0.1:50051", served)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    subprocess.run([*program, code], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
