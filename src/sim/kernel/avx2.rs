@@ -49,11 +49,12 @@ impl Lanes for Avx2 {
     }
 
     intrinsics! {
-        fn scale(self, high: Self, low: Self) -> Self {
-            let floats = _mm256_cvtepi32_ps(self.0);
-            let high = _mm256_mul_ps(floats, _mm256_castsi256_ps(high.0));
-            let low = _mm256_mul_ps(floats, _mm256_castsi256_ps(low.0));
-            Self(_mm256_castps_si256(_mm256_add_ps(high, low)))
+        fn to_float(self) -> Self { Self(_mm256_castps_si256(_mm256_cvtepi32_ps(self.0))) }
+        fn add_floats(self, other: Self) -> Self {
+            Self(_mm256_castps_si256(_mm256_add_ps(_mm256_castsi256_ps(self.0), _mm256_castsi256_ps(other.0))))
+        }
+        fn mul_floats(self, other: Self) -> Self {
+            Self(_mm256_castps_si256(_mm256_mul_ps(_mm256_castsi256_ps(self.0), _mm256_castsi256_ps(other.0))))
         }
         fn splat(word: u32) -> Self { Self(_mm256_set1_epi32(word as i32)) }
         fn add(self, other: Self) -> Self { Self(_mm256_add_epi32(self.0, other.0)) }

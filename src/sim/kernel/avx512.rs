@@ -49,11 +49,12 @@ impl Lanes for Avx512 {
     }
 
     intrinsics! {
-        fn scale(self, high: Self, low: Self) -> Self {
-            let floats = _mm512_cvtepi32_ps(self.0);
-            let high = _mm512_mul_ps(floats, _mm512_castsi512_ps(high.0));
-            let low = _mm512_mul_ps(floats, _mm512_castsi512_ps(low.0));
-            Self(_mm512_castps_si512(_mm512_add_ps(high, low)))
+        fn to_float(self) -> Self { Self(_mm512_castps_si512(_mm512_cvtepi32_ps(self.0))) }
+        fn add_floats(self, other: Self) -> Self {
+            Self(_mm512_castps_si512(_mm512_add_ps(_mm512_castsi512_ps(self.0), _mm512_castsi512_ps(other.0))))
+        }
+        fn mul_floats(self, other: Self) -> Self {
+            Self(_mm512_castps_si512(_mm512_mul_ps(_mm512_castsi512_ps(self.0), _mm512_castsi512_ps(other.0))))
         }
         fn splat(word: u32) -> Self { Self(_mm512_set1_epi32(word as i32)) }
         fn add(self, other: Self) -> Self { Self(_mm512_add_epi32(self.0, other.0)) }

@@ -101,9 +101,10 @@ impl Program for Encode<'_> {
                     let bytes = places.pick(&states[state + first_byte + 4 * skipped..]);
                     // The source's state is the lowest byte of this word. A whole word is quicker to spread.
                     let source = L::splat(bytemuck::pod_read_unaligned(&states[state..state + 4]));
+                    let scaled =
+                        bytes.to_float().mul_floats(high).add_floats(bytes.to_float().mul_floats(low));
                     let is_one = bytes.xor(patterns).xor(source.and(follows_source)).lt(limits);
-                    L::select(is_one, L::splat(1_f32.to_bits()), bytes.scale(high, low))
-                        .store(&mut words[place..]);
+                    L::select(is_one, L::splat_float(1.0), scaled).store(&mut words[place..]);
                     (state, place) = (state + state_length, place + length);
                 }
             }

@@ -23,8 +23,11 @@ pub trait Lanes: Copy {
     fn gather(self, table: &Table) -> Self;
     /// Reads `bytes` at each lane's index. It needs 16 bytes, and indices below `WIDTH` or 8, whichever is more.
     fn pick(self, bytes: &[u8]) -> Self;
-    /// Returns `self * high + self * low` for small whole numbers. The rest hold the bits of floats.
-    fn scale(self, high: Self, low: Self) -> Self;
+
+    /// Converts numbers below 2^31 to floats. Lanes hold a float as its bits.
+    fn to_float(self) -> Self;
+    fn add_floats(self, other: Self) -> Self;
+    fn mul_floats(self, other: Self) -> Self;
 
     fn add(self, other: Self) -> Self;
     fn mul(self, other: Self) -> Self;
@@ -39,6 +42,11 @@ pub trait Lanes: Copy {
     /// Both sides must be below 2^31.
     fn lt(self, other: Self) -> Self::Mask;
     fn select(mask: Self::Mask, then: Self, otherwise: Self) -> Self;
+
+    #[inline(always)]
+    fn splat_float(float: f32) -> Self {
+        Self::splat(float.to_bits())
+    }
 
     #[inline(always)]
     fn rotate_left(self, bits: u32) -> Self {

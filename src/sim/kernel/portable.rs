@@ -50,9 +50,8 @@ impl Lanes for Portable {
     }
 
     #[inline(always)]
-    fn scale(self, high: Self, low: Self) -> Self {
-        let times = |lane: usize, factor: Self| self[lane] as i32 as f32 * f32::from_bits(factor[lane]);
-        std::array::from_fn(|lane| (times(lane, high) + times(lane, low)).to_bits())
+    fn to_float(self) -> Self {
+        self.map(|number| (number as i32 as f32).to_bits())
     }
 
     #[inline(always)]
@@ -72,6 +71,8 @@ impl Lanes for Portable {
 
     lanewise! {
         add: u32::wrapping_add,
+        add_floats: |a, b| (f32::from_bits(a) + f32::from_bits(b)).to_bits(),
+        mul_floats: |a, b| (f32::from_bits(a) * f32::from_bits(b)).to_bits(),
         mul: u32::wrapping_mul,
         min: u32::min,
         and: |a, b| a & b,

@@ -40,66 +40,55 @@ impl Program for Slot<'_> {
 fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &Tables, task: Slot) {
     let blocks = task.columns.chunks_exact_mut(tables.block_columns());
     let rows = task.states.chunks_exact_mut(LANES * (2 + 4 * tables.links.len()));
-    let rewards = task.rewards.as_chunks_mut::<LANES>().0;
+    let rewards = bytemuck::cast_slice_mut::<_, u32>(task.rewards).as_chunks_mut::<LANES>().0;
     let (whole, rest) = task.actions.as_chunks::<LANES>();
     let mut last = [0; LANES];
     last[..rest.len()].copy_from_slice(rest);
 
     for (index, (block, rows, rewards)) in izip!(blocks, rows, rewards).enumerate() {
-        let (mut actions, mut aoii, mut at_risk) = ([0; LANES], [0; LANES], [0; LANES]);
+        let mut actions = [0; LANES];
         for (wide, &action) in actions.iter_mut().zip(whole.get(index).unwrap_or(&last)) {
             *wide = u32::from(action);
         }
-        let mut staleness = [0.0; LANES];
-        if let CostTerms::Weighted { penalties, factors } = &tables.costs {
-            staleness = weighted_staleness::<L>(tables, penalties, factors, &block[GENERATOR_WORDS + 1..]);
-        }
         for part in 0..LANES / L::WIDTH {
-            let first = part * L::WIDTH;
-            let sums = step_lanes::<L, RECURSION, PREDICTS>(tables, block, first, L::load(&actions[first..]));
-            sums.0.store(&mut aoii[first..]);
-            sums.1.store(&mut at_risk[first..]);
-        }
-        if let CostTerms::Plain(factors) = tables.costs {
-            for lane in 0..LANES {
-                staleness[lane] =
-                    factors[0] * aoii[lane] as i32 as f32 + factors[1] * at_risk[lane] as i32 as f32;
+            let (first, zero) = (part * L::WIDTH, L::splat(0));
+            let (action, mut staleness) = (L::load(&actions[first..]), zero);
+            if let CostTerms::Weighted { penalties, factors } = &tables.costs {
+                staleness =
+                    weighted_staleness(tables, penalties, factors, &block[GENERATOR_WORDS + 1..], first);
             }
-        }
-        for lane in 0..LANES {
-            rewards[lane] =
-                0.0 - (staleness[lane] + if actions[lane] == 0 { 0.0 } else { tables.transmission });
+            let (aoii, at_risk) = step_lanes::<L, RECURSION, PREDICTS>(tables, block, first, action);
+            if let CostTerms::Plain([per_aoii, per_risk]) = tables.costs {
+                let aoii_term = aoii.to_float().mul_floats(L::splat_float(per_aoii));
+                staleness = aoii_term.add_floats(at_risk.to_float().mul_floats(L::splat_float(per_risk)));
+            }
+            let cost =
+                staleness.add_floats(L::select(action.eq(zero), zero, L::splat_float(tables.transmission)));
+            // Adding 0 turns the reward of a free slot from −0 into 0.
+            cost.xor(L::splat_float(-0.0)).add_floats(zero).store(&mut rewards[first..]);
         }
         write_rows(block, rows);
     }
 }
 
-/// Returns each lane's cost without its transmission, where there is a penalty or there are weights.
+/// Returns the cost of the lanes from `first` on without a transmission, where there is a penalty or there
+/// are weights.
 #[inline(always)]
 fn weighted_staleness<L: Lanes>(
     tables: &Tables,
     penalties: &Table,
     factors: &[[f32; 2]],
     receivers: &[Column],
-) -> [f32; LANES] {
-    let (mut aoii_terms, mut risk_terms) = ([0.0; LANES], [0.0; LANES]);
+    first: usize,
+) -> L {
+    let (mut aoii_terms, mut risk_terms) = (L::splat(0), L::splat(0));
     for (column, &[weight, if_at_risk]) in receivers.iter().zip(factors) {
-        let (mut penalty_bits, mut risk_bits) = ([0; LANES], [0; LANES]);
-        for part in 0..LANES / L::WIDTH {
-            let aoii = L::load(&column.0[part * L::WIDTH..]).shr(24);
-            aoii.gather(penalties).store(&mut penalty_bits[part * L::WIDTH..]);
-            L::select(L::splat(tables.risk_threshold).lt(aoii), L::splat(if_at_risk.to_bits()), L::splat(0))
-                .store(&mut risk_bits[part * L::WIDTH..]);
-        }
-        for lane in 0..LANES {
-            aoii_terms[lane] += weight * f32::from_bits(penalty_bits[lane]);
-            risk_terms[lane] += f32::from_bits(risk_bits[lane]);
-        }
+        let aoii = L::load(&column.0[first..]).shr(24);
+        let is_at_risk = L::splat(tables.risk_threshold).lt(aoii);
+        aoii_terms = aoii_terms.add_floats(aoii.gather(penalties).mul_floats(L::splat_float(weight)));
+        risk_terms = risk_terms.add_floats(L::select(is_at_risk, L::splat_float(if_at_risk), L::splat(0)));
     }
-    for lane in 0..LANES {
-        aoii_terms[lane] += risk_terms[lane];
-    }
-    aoii_terms
+    aoii_terms.add_floats(risk_terms)
 }
 
 /// Steps the lanes from `first` on. Returns the summed AoII and the receivers at risk, from before.
