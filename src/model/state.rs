@@ -12,7 +12,7 @@ pub struct SourceState {
 
 /// All that a receiver's estimate rests on.
 #[repr(C)]
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
 pub struct Knowledge {
     pub decoded: SourceState,
     /// Counts the slots since it decoded that. It is 0 only at a reset.

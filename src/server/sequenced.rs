@@ -21,11 +21,15 @@ pub struct SequencedPool {
     observations: Observations,
     /// Gives the regrets, if they are wanted.
     planner: Option<Planner>,
+    /// Says whether the kernel gives the regrets, from a table.
+    has_regret_table: bool,
+    /// A snapshot may hold states that the scenario cannot reach, and a step or a reset never leads to one.
+    is_just_restored: bool,
     /// The source's true age in each environment before the latest step, where a plan's regret needs it.
     clocks: Vec<u8>,
     wants_cost_parts: bool,
     latest_step: StepNumber,
-    /// These two hold the latest step's regrets and costs, where they are wanted.
+    /// These two hold the latest step's regrets and costs, where they were measured before it.
     regrets: Arc<Vec<f32>>,
     cost_parts: Vec<[f32; 3]>,
     /// The last numbered call that succeeded.
@@ -41,12 +45,17 @@ enum Reply {
 
 impl SequencedPool {
     pub fn new(
-        pool: Pool,
+        mut pool: Pool,
         observations: Observations,
         planner: Option<Planner>,
         wants_cost_parts: bool,
     ) -> Self {
+        if let Some(Planner::Exact(oracle)) = &planner {
+            pool.regret_table = oracle.regret_table();
+        }
         Self {
+            has_regret_table: pool.regret_table.is_some(),
+            is_just_restored: false,
             pool: Piecewise::new(pool),
             observations,
             planner,
@@ -83,7 +92,7 @@ impl SequencedPool {
 
     /// Returns how much work it is to begin a step, which finishes the last one and measures each state.
     pub fn size_of_beginning(&self) -> JobSize {
-        let measures = usize::from(self.planner.is_some()) + usize::from(self.wants_cost_parts);
+        let measures = usize::from(self.measuring_planner().is_some()) + usize::from(self.wants_cost_parts);
         let passes = usize::from(!self.pool.is_finished()) + Pool::MEASURING_WEIGHT * measures;
         JobSize::of(self.environments(), size_of::<u16>() + passes * self.pool.model().state_length())
     }
@@ -112,8 +121,9 @@ impl SequencedPool {
     pub fn begin_step(&mut self, request: &proto::StepRequest) -> Result<StepNumber, Status> {
         let reply = self.once(request.sequence, |sequenced| {
             let actions = wire::actions(&request.actions, sequenced.environments())?;
+            let planner = sequenced.measuring_planner().cloned();
             let pool = sequenced.pool.pool();
-            let (regrets, clocks) = match &sequenced.planner {
+            let (regrets, clocks) = match planner {
                 Some(Planner::Exact(oracle)) => (oracle.regrets(pool, &actions)?, Vec::new()),
                 Some(Planner::Approximate(plan)) => plan.regrets(pool, &actions, &sequenced.clocks)?,
                 None => Default::default(),
@@ -123,6 +133,7 @@ impl SequencedPool {
             (sequenced.regrets, sequenced.clocks, sequenced.cost_parts) =
                 (regrets.into(), clocks, cost_parts.unwrap_or_default());
             sequenced.latest_step += 1;
+            sequenced.is_just_restored = false;
             Ok(Reply::Step(sequenced.latest_step))
         })?;
         let Reply::Step(number) = reply else { return Err(reused(request.sequence)) };
@@ -151,6 +162,7 @@ impl SequencedPool {
             truncated: truncated.into(),
             final_observations: self.observations.encode(wire::copied(final_states)),
             regrets: match self.planner {
+                Some(_) if self.has_regret_table => wire::shared(step, |step| &step.regrets, rows),
                 Some(_) => wire::shared(&self.regrets, Vec::as_slice, rows),
                 None => Bytes::new(),
             },
@@ -162,6 +174,7 @@ impl SequencedPool {
         let reply = self.once(request.sequence, |sequenced| {
             let pool = sequenced.pool.pool();
             pool.restore(&request.snapshot)?;
+            sequenced.is_just_restored = true;
             sequenced.clocks =
                 sim::split_clocks(&request.snapshot).1.iter().copied().take(pool.environments()).collect();
             Ok(Reply::Restore(sequenced.observations.encode(pool.observe().unwrap_or_default().into())))
@@ -193,6 +206,11 @@ impl SequencedPool {
         let pool = self.pool.pool();
         limits.check_reply((pool.snapshot_payload_bytes() + self.clocks.len()) as u64)?;
         Ok(proto::SnapshotResponse { snapshot: sim::with_clocks(pool.snapshot(), &self.clocks).into() })
+    }
+
+    /// Returns the planner if it has to see each state before the step. Only it can refuse an unknown state.
+    fn measuring_planner(&self) -> Option<&Planner> {
+        self.planner.as_ref().filter(|_| !self.has_regret_table || self.is_just_restored)
     }
 
     /// Makes the call if its number is the next, and repeats the last reply if its number is the last.

@@ -1,12 +1,11 @@
 //! Measures each environment of a pool before a step, for its regret or the terms of its cost.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use itertools::izip;
 
 use super::kernel::rows_per_task;
-use super::{Batch, Pool, PoolError};
+use super::{Pool, PoolError, RegretTable};
 use crate::model::{StateError, split};
 use crate::system::threads;
 
@@ -22,37 +21,39 @@ impl Pool {
         })
     }
 
+    /// Returns the regrets that a step with `actions` would have, from a table.
+    pub(crate) fn regrets(&self, table: &RegretTable, actions: &[u16]) -> Result<Vec<f32>, PoolError> {
+        self.check_step(actions)?;
+        let mut regrets = self.batch.regrets(table, actions);
+        // A fold vectorises where a search would not.
+        if regrets.iter().fold(false, |any, regret| any | regret.is_nan()) {
+            let row = regrets.iter().take_while(|regret| !regret.is_nan()).count();
+            return Err(StateError::Unreachable { row }.into());
+        }
+        self.ended.iter().for_each(|&environment| regrets[environment] = 0.0);
+        Ok(regrets)
+    }
+
     /// Calls `measure` with each environment's row, state and action. It gives `None` for an unknown state.
+    ///
+    /// An environment that the step would only reset gets zero.
     pub(crate) fn measure<T: Clone + Default + Send>(
         &self,
         actions: &[u16],
         measure: impl Fn(usize, &[u8], u16) -> Option<T> + Sync,
     ) -> Result<Vec<T>, PoolError> {
-        let length = self.model().state_length();
-        self.measure_rows(actions, Self::MEASURING_WEIGHT * length, |batch, rows, results| {
-            let states = batch.states_of(rows.clone());
-            for (row, state, result) in izip!(rows, states.chunks_exact(length), results) {
-                *result = measure(row, state, actions[row]).ok_or(row)?;
-            }
-            Ok(())
-        })
-    }
-
-    /// Has `measure` fill in the results of many rows at a time. It fails with the row of an unknown state.
-    ///
-    /// An environment that the step would only reset gets zero.
-    pub(crate) fn measure_rows<T: Clone + Default + Send>(
-        &self,
-        actions: &[u16],
-        row_weight: usize,
-        measure: impl Fn(&Batch, Range<usize>, &mut [T]) -> Result<(), usize> + Sync,
-    ) -> Result<Vec<T>, PoolError> {
         self.check_step(actions)?;
-        let mut results = vec![T::default(); actions.len()];
-        let (size, first_unknown) = (rows_per_task(actions.len(), row_weight), AtomicUsize::new(usize::MAX));
+        let length = self.model().state_length();
+        let size = rows_per_task(actions.len(), Self::MEASURING_WEIGHT * length);
+        let (mut results, first_unknown) = (vec![T::default(); actions.len()], AtomicUsize::new(usize::MAX));
         threads::share(results.chunks_mut(size).enumerate(), |(task, results)| {
-            if let Err(row) = measure(&self.batch, task * size..task * size + results.len(), results) {
-                first_unknown.fetch_min(row, Ordering::Relaxed);
+            let rows = task * size..task * size + results.len();
+            let states = self.batch.states_of(rows.clone());
+            for (row, state, result) in izip!(rows, states.chunks_exact(length), results) {
+                match measure(row, state, actions[row]) {
+                    Some(measured) => *result = measured,
+                    None => _ = first_unknown.fetch_min(row, Ordering::Relaxed),
+                }
             }
         });
         if let row @ ..usize::MAX = first_unknown.into_inner() {

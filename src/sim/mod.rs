@@ -11,7 +11,7 @@ mod snapshot;
 pub use episodes::{Autoreset, Episodes};
 pub use features::Features;
 pub use kernel::{Batch, Instructions};
-pub(crate) use kernel::{JobSize, Numbering};
+pub(crate) use kernel::{JobSize, RegretTable};
 pub(crate) use piecewise::Piecewise;
 pub use pool::{Pool, PoolError, Seeds, Step};
 pub use snapshot::episode_time;

@@ -8,7 +8,7 @@ use rand::RngExt;
 
 use super::episodes::Clock;
 use super::kernel::LANES;
-use super::{Autoreset, Batch, Episodes, Instructions};
+use super::{Autoreset, Batch, Episodes, Instructions, RegretTable};
 use crate::model::{Estimator, Generator, Model, StateError};
 use crate::scenario::Scenario;
 use crate::system;
@@ -33,6 +33,8 @@ pub struct Pool {
     /// Environments whose episode is over and that have not been reset yet, in order.
     pub(super) ended: Vec<usize>,
     pub(super) started: bool,
+    /// If there is a table, each step also gives its regrets.
+    pub(crate) regret_table: Option<Arc<RegretTable>>,
 }
 
 /// An environment without a seed goes on with its generator, which starts from fresh entropy.
@@ -59,6 +61,8 @@ pub struct Step {
     pub truncated: Vec<usize>,
     /// With [`Autoreset::SameStep`], this holds the last state of each of `truncated`.
     pub final_states: Vec<u8>,
+    /// This is empty unless the pool has a table of regrets.
+    pub(crate) regrets: Vec<f32>,
 }
 
 impl Step {
@@ -105,7 +109,14 @@ impl Pool {
     /// Returns a pool of this many environments. It has to be reset before its first step.
     pub fn new(model: Arc<Model>, environments: usize, episodes: Episodes) -> Self {
         let batch = Batch::new(model, environments);
-        Self { batch, episodes, clock: Clock::new(environments), ended: Vec::new(), started: false }
+        Self {
+            batch,
+            episodes,
+            clock: Clock::new(environments),
+            ended: Vec::new(),
+            started: false,
+            regret_table: None,
+        }
     }
 
     /// Returns the bytes that a pool and its model keep between steps, at most.
@@ -192,10 +203,14 @@ impl Pool {
         let due = &due[places_within(due, &rows)];
         let generators: Vec<Generator> =
             due.iter().map(|&environment| self.batch.generator(environment)).collect();
-        self.batch.step_rows(rows.clone(), actions, &mut step.states, &mut step.rewards);
+        let regrets = self.regret_table.as_deref().map(|table| (table, &mut step.regrets));
+        self.batch.step_rows(rows.clone(), actions, &mut step.states, &mut step.rewards, regrets);
         for (&environment, generator) in due.iter().zip(generators) {
             self.restart(environment, generator, &mut step.states);
             step.rewards[environment] = 0.0;
+            if let Some(regret) = step.regrets.get_mut(environment) {
+                *regret = 0.0;
+            }
         }
         if self.episodes.autoreset == Autoreset::SameStep {
             let length = self.model().state_length();

@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+import zlib
 
 import numpy as np
 import pytest
@@ -92,3 +93,22 @@ def test_observations_that_do_not_fit_are_refused(client, observations, cause):
 def test_a_client_can_be_sent_to_a_worker(client):
     with pickle.loads(pickle.dumps(client)) as twin:
         assert twin.check()["receivers"] == 4
+
+
+def test_a_restored_state_that_cannot_be_reached_has_no_regret_and_is_not_stepped(make):
+    envs = make(3, regret=True, overrides={"aoii_rule": "definition"})
+    envs.reset(seed=0)
+    good = envs.get_state()
+    # The last receiver is right after a reset, yet gets an AoII. 16 bytes follow the states.
+    body = good[:-17] + b"\x05" + good[-16:-4]
+    forged = body + zlib.crc32(body).to_bytes(4, "little")
+    envs.set_state(forged)
+    for _ in range(2):
+        with pytest.raises(ValueError, match="2.*reach"):
+            envs.step([0, 0, 0])
+    assert envs.get_state() == forged
+    envs.set_state(good)
+    first = envs.step([1, 0, 5])[4]["regret"]
+    envs.reset(seed=0)
+    assert_equal(envs.step([1, 0, 5])[4]["regret"], first)
+    assert first.any()

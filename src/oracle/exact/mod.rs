@@ -8,7 +8,6 @@ mod decodings;
 mod explore;
 mod graph;
 mod iterate;
-mod memo;
 mod numbering;
 mod oracle;
 mod overflow;
@@ -16,6 +15,7 @@ mod receptions;
 pub mod size;
 pub mod stored;
 mod table;
+mod tabulate;
 
 pub use averages::averages;
 pub use explore::explore;

@@ -5,12 +5,12 @@ use std::sync::{Arc, OnceLock};
 use itertools::{Itertools, izip};
 use rustc_hash::FxHashMap;
 
-use super::memo::Memo;
 use super::table::Table;
+use super::tabulate::{table_footprint, tabulate};
 use crate::model::{Action, Model, Receiver, StateError, split};
 use crate::oracle::Solution;
 use crate::oracle::shared::reduction::{Fingerprint, Reduction};
-use crate::sim::{Pool, PoolError};
+use crate::sim::{Pool, PoolError, RegretTable};
 
 /// Holds the optimal policy and its Q-values, for every state that a scenario can reach.
 pub struct Oracle {
@@ -23,7 +23,7 @@ pub struct Oracle {
     /// These are the regrets of the [`Table`], but with each state's receivers in the order of their
     /// classes.
     regrets: Vec<f32>,
-    memo: OnceLock<Option<Memo>>,
+    regret_table: OnceLock<Option<Arc<RegretTable>>>,
 }
 
 impl Oracle {
@@ -56,14 +56,14 @@ impl Oracle {
             solution,
             values,
             regrets,
-            memo: OnceLock::new(),
+            regret_table: OnceLock::new(),
         }
     }
 
     /// Returns the bytes that it keeps, at most.
     pub(crate) fn footprint(&self) -> u64 {
         let tables = 48 * self.values.len() + 4 * self.regrets.len();
-        tables as u64 + self.reduction.footprint() + Memo::footprint(&self.reduction)
+        tables as u64 + self.reduction.footprint() + table_footprint(&self.reduction)
     }
 
     pub(crate) fn model(&self) -> &Arc<Model> {
@@ -90,11 +90,24 @@ impl Oracle {
         if !pool.model().scenario().behaves_like(self.model().scenario()) {
             return Err(PoolError::OtherScenario);
         }
-        let find = |state: &[u8], action| Some(self.find(state)?.regret(self.model().action(action)));
-        match self.memo.get_or_init(|| Memo::new(&self.reduction)) {
-            Some(memo) => memo.regrets(pool, actions, find),
-            None => pool.measure(actions, |_, state, action| find(state, action)),
+        match self.regret_table() {
+            Some(table) => pool.regrets(&table, actions),
+            None => pool.measure(actions, |_, state, action| {
+                Some(self.find(state)?.regret(self.model().action(action)))
+            }),
         }
+    }
+
+    /// Returns the regrets in a form that the kernel reads, unless the scenario is too large for that.
+    pub(crate) fn regret_table(&self) -> Option<Arc<RegretTable>> {
+        let find = |state: &[u8], regrets: &mut [f32]| {
+            if let Some(found) = self.find(state) {
+                for (action, regret) in (0..).zip(regrets) {
+                    *regret = found.regret(self.model().action(action));
+                }
+            }
+        };
+        self.regret_table.get_or_init(|| tabulate(&self.reduction, find).map(Arc::new)).clone()
     }
 
     /// Calls `visit` with each row's least Q-value and its regret for each action.

@@ -122,15 +122,18 @@ proptest! {
         let Ok(oracle) = solver.oracle(&model, &|_| true) else { return Err(TestCaseError::reject("too large")) };
         let (mut pool, mut generator) = (Pool::new(model.clone(), 50, Episodes::default()), Generator::seeded(0));
         pool.reset(Seeds::From(0), None)?;
+        pool.regret_table = oracle.regret_table();
         for instructions in Instructions::available().collect::<Vec<_>>().into_iter().cycle().take(21) {
             pool.use_instructions(instructions);
             let actions: Vec<u16> = (0..50).map(|_| generator.below(model.actions()) as u16).collect();
             let (q_values, regrets) = (oracle.q_values(&pool.observe()?)?, oracle.regrets(&pool, &actions)?);
-            for (row, &action, regret) in itertools::izip!(q_values.chunks(model.actions()), &actions, regrets) {
+            for (row, &action, regret) in itertools::izip!(q_values.chunks(model.actions()), &actions, &regrets) {
                 let least = row.iter().copied().fold(f64::INFINITY, f64::min);
-                prop_assert!((row[usize::from(action)] - least - f64::from(regret)).abs() < 1e-6);
+                prop_assert!((row[usize::from(action)] - least - f64::from(*regret)).abs() < 1e-6);
             }
-            pool.step(&actions, &mut Step::default())?;
+            let mut step = Step::default();
+            pool.step(&actions, &mut step)?;
+            prop_assert_eq!(step.regrets, if pool.regret_table.is_some() { regrets } else { Vec::new() });
         }
     }
 

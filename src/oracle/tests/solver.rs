@@ -3,8 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::exactness::effort;
 use super::*;
+use crate::oracle::exact::{Table, explore, stored};
+use crate::oracle::shared::effort::Effort;
+use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::solving::cache;
+use crate::scenario::arbitrary::seeded;
 use crate::sim::{Episodes, Pool, PoolError, Seeds};
 
 fn cached_in(folder: &Path) -> SolverOptions {
@@ -171,7 +176,7 @@ fn the_charge_for_a_pool_and_its_oracle_covers_what_they_allocate() {
         let allocated = allocation_counter::measure(|| {
             let mut pool = Pool::new(Model::new(scenario.clone()).into(), 1, Episodes::default());
             pool.reset(Seeds::From(0), None).unwrap();
-            let oracle = has_oracle.then(oracle).inspect(|oracle| drop(oracle.regrets(&pool, &[0])));
+            let oracle = has_oracle.then(oracle).inspect(|oracle| drop(oracle.regret_table()));
             charged += oracle.as_deref().map_or(0, Oracle::footprint);
             kept = Some((pool, oracle));
         });
@@ -256,6 +261,25 @@ fn a_solve_with_other_costs_reuses_the_graph_and_ends_as_a_fresh_one_does() {
     {
         std::fs::write(&graph, damaged).unwrap();
         assert_eq!(solver.solve(&third, 1e-6, &never_enumerating), Err(SolveError::Cancelled));
+    }
+}
+
+proptest::proptest! {
+    #![proptest_config(seeded(1000))]
+
+    #[test]
+    fn a_forged_graph_is_refused_or_solved_without_a_panic(place: proptest::sample::Index, byte in proptest::prop_oneof![0..4_u8, b'0'..=b'9', 0..=255_u8]) {
+        let reduction = Reduction::new(model(&["receivers=2", "caps.aoii=3"]));
+        let effort = Effort { iterations: 20, memory: 1 << 20, ..effort() };
+        let mut bytes = Vec::new();
+        stored::write(&explore(&reduction, &effort)?, &mut bytes)?;
+        bytes.truncate(bytes.len() - 4);
+        let original = std::mem::replace(place.get_mut(&mut bytes), byte);
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        match stored::read(&bytes[..], &reduction, effort.budget()) {
+            Ok(Some(graph)) => drop(Table::solve(graph, &effort)),
+            _ => proptest::prop_assert_ne!(byte, original),
+        }
     }
 }
 

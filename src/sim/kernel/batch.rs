@@ -7,7 +7,7 @@ use itertools::izip;
 
 use super::block::{Column, GENERATOR_WORDS, LANES, write_rows};
 use super::instructions::Instructions;
-use super::numbering::{NumberBlocks, Numbering};
+use super::regrets::{LookUp, RegretTable};
 use super::slot::Slot;
 use super::tables::Tables;
 use super::tasks::rows_per_task;
@@ -51,16 +51,19 @@ impl Batch {
 
     /// Plays one slot, and writes the new states and the rewards. `actions` has one for each.
     pub fn step(&mut self, actions: &[u16], states: &mut Vec<u8>, rewards: &mut Vec<f32>) {
-        self.step_rows(0..self.len, actions, states, rewards);
+        self.step_rows(0..self.len, actions, states, rewards, None);
     }
 
     /// Steps only some rows of these arrays, which must be whole blocks or reach the end.
-    pub fn step_rows(
+    ///
+    /// With a table in `regrets`, it also writes the regret of each action.
+    pub(crate) fn step_rows(
         &mut self,
         rows: Range<usize>,
         actions: &[u16],
         states: &mut Vec<u8>,
         rewards: &mut Vec<f32>,
+        mut regrets: Option<(&RegretTable, &mut Vec<f32>)>,
     ) {
         let Self { model, instructions, tables, columns, len } = self;
         let (length, block_columns) = (model.state_length(), tables.block_columns());
@@ -68,6 +71,10 @@ impl Batch {
         states.resize(len.next_multiple_of(LANES) * length, 0);
         rewards.resize(len.next_multiple_of(LANES), 0.0);
         let size = rows_per_task(rows.len(), length);
+        let mut regret_chunks = regrets.as_mut().map(|(table, regrets)| {
+            regrets.resize(len.next_multiple_of(LANES), 0.0);
+            std::iter::repeat(*table).zip(regrets[start..end].chunks_mut(size))
+        });
         let tasks = izip!(
             columns[start / LANES * block_columns..end / LANES * block_columns]
                 .chunks_mut(size / LANES * block_columns),
@@ -75,11 +82,16 @@ impl Batch {
             states[start * length..end * length].chunks_mut(size * length),
             rewards[start..end].chunks_mut(size),
         );
-        threads::share(tasks, |(columns, actions, states, rewards)| {
-            instructions.run(Slot { tables, columns, actions, states, rewards });
+        let slots = tasks.map(|(columns, actions, states, rewards)| {
+            let regrets = regret_chunks.as_mut().and_then(Iterator::next);
+            Slot { tables, columns, actions, states, rewards, regrets }
         });
+        threads::share(slots, |slot| instructions.run(slot));
         states.truncate(*len * length);
         rewards.truncate(*len);
+        if let Some((_, regrets)) = regrets {
+            regrets.truncate(*len);
+        }
     }
 
     /// Returns the states of all environments, row after row.
@@ -99,18 +111,13 @@ impl Batch {
         states
     }
 
-    /// Returns the state of one environment.
-    pub fn state(&self, row: usize) -> Vec<u8> {
-        self.states_of(row / LANES * LANES..row + 1).split_off(row % LANES * self.model.state_length())
-    }
-
-    /// Returns the number of each state among `rows`, which must start a block.
-    pub fn numbers(&self, rows: Range<usize>, numbering: &Numbering) -> Vec<u32> {
-        let (tables, mut numbers) = (&self.tables, vec![0; rows.len().next_multiple_of(LANES)]);
-        let columns = &self.columns[rows.start / LANES * tables.block_columns()..];
-        self.instructions.run(NumberBlocks { tables, numbering, columns, numbers: &mut numbers });
-        numbers.truncate(rows.len());
-        numbers
+    /// Returns the regret that each of `actions` would have in the next step.
+    pub(crate) fn regrets(&self, table: &RegretTable, actions: &[u16]) -> Vec<f32> {
+        let Self { instructions, tables, columns, len, .. } = self;
+        let mut regrets = vec![0.0; len.next_multiple_of(LANES)];
+        instructions.run(LookUp { table, tables, columns, actions, regrets: &mut regrets });
+        regrets.truncate(*len);
+        regrets
     }
 
     /// Returns a copy of one environment's random generator.

@@ -9,6 +9,15 @@ pub const GENERATOR_WORDS: usize = 4;
 #[derive(Clone, Copy, Default)]
 pub struct Column(pub [u32; LANES]);
 
+/// Returns the actions of a block as words. Lanes past the last action idle.
+#[inline(always)]
+pub fn widened(actions: &[u16]) -> [u32; LANES] {
+    match actions.first_chunk::<LANES>() {
+        Some(whole) => whole.map(u32::from),
+        None => std::array::from_fn(|lane| actions.get(lane).map_or(0, |&action| action.into())),
+    }
+}
+
 /// Transposes a block into [`LANES`] rows of state.
 #[inline(always)]
 pub fn write_rows(block: &[Column], rows: &mut [u8]) {

@@ -96,11 +96,14 @@ impl Program for Encode<'_> {
                     (L::load(&constants[1][formula..]), L::load(&constants[2][formula..]));
                 let follows_source = L::load(&constants[3][formula..]);
                 let (high, low) = (L::load(&constants[4][formula..]), L::load(&constants[5][formula..]));
+                // One slice holds both the source's byte and the vector's bytes, which saves checks of bounds.
+                let offset = first_byte + 4 * skipped;
                 let (mut state, mut place) = (first_row * state_length, first_row * length + start);
                 for _ in first_row..rows.min(first_row + TILE_ROWS) {
-                    let bytes = places.pick(&states[state + first_byte + 4 * skipped..]);
+                    let row = &states[state..][..offset + 16];
+                    let bytes = places.pick(&row[offset..]);
                     // The source's state is the lowest byte of this word. A whole word is quicker to spread.
-                    let source = L::splat(bytemuck::pod_read_unaligned(&states[state..state + 4]));
+                    let source = L::splat(bytemuck::pod_read_unaligned(&row[..4]));
                     let scaled =
                         bytes.to_float().mul_floats(high).add_floats(bytes.to_float().mul_floats(low));
                     let is_one = bytes.xor(patterns).xor(source.and(follows_source)).lt(limits);

@@ -8,8 +8,10 @@
 
 use itertools::izip;
 
-use super::block::{Column, GENERATOR_WORDS, LANES, write_rows};
+use super::block::{Column, GENERATOR_WORDS, LANES, widened, write_rows};
+use super::indices::{knowledge_index, source_index};
 use super::lanes::{Lanes, Program};
+use super::regrets::RegretTable;
 use super::tables::{CostTerms, Table, Tables};
 use crate::model::DRAW_BITS;
 use crate::scenario::AoiiRule;
@@ -21,6 +23,8 @@ pub struct Slot<'a> {
     pub actions: &'a [u16],
     pub states: &'a mut [u8],
     pub rewards: &'a mut [f32],
+    /// A table to look up the regret of each action in, and the place for those regrets.
+    pub regrets: Option<(&'a RegretTable, &'a mut [f32])>,
 }
 
 impl Program for Slot<'_> {
@@ -37,22 +41,21 @@ impl Program for Slot<'_> {
 }
 
 #[inline(always)]
-fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &Tables, task: Slot) {
+fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &Tables, mut task: Slot) {
     let blocks = task.columns.chunks_exact_mut(tables.block_columns());
     let rows = task.states.chunks_exact_mut(LANES * (2 + 4 * tables.links.len()));
     let rewards = bytemuck::cast_slice_mut::<_, u32>(task.rewards).as_chunks_mut::<LANES>().0;
-    let (whole, rest) = task.actions.as_chunks::<LANES>();
-    let mut last = [0; LANES];
-    last[..rest.len()].copy_from_slice(rest);
-
-    for (index, (block, rows, rewards)) in izip!(blocks, rows, rewards).enumerate() {
-        let mut actions = [0; LANES];
-        for (wide, &action) in actions.iter_mut().zip(whole.get(index).unwrap_or(&last)) {
-            *wide = u32::from(action);
-        }
+    for (index, (block, actions, rows, rewards)) in
+        izip!(blocks, task.actions.chunks(LANES), rows, rewards).enumerate()
+    {
+        let actions = widened(actions);
         for part in 0..LANES / L::WIDTH {
             let (first, zero) = (part * L::WIDTH, L::splat(0));
             let (action, mut staleness) = (L::load(&actions[first..]), zero);
+            if let Some((table, regrets)) = &mut task.regrets {
+                let words = bytemuck::cast_slice_mut(&mut regrets[index * LANES + first..]);
+                table.look_up(tables, block, first, action).store(words);
+            }
             if let CostTerms::Weighted { penalties, factors } = &tables.costs {
                 staleness =
                     weighted_staleness(tables, penalties, factors, &block[GENERATOR_WORDS + 1..], first);
@@ -151,18 +154,6 @@ fn step_lanes<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(
 fn grow<L: Lanes>(word: L, byte: u32, cap: u32) -> L {
     let unit = 1 << (8 * byte);
     word.add(L::splat(unit)).min(word.and(L::splat(unit - 1)).or(L::splat(cap * unit)))
-}
-
-/// Returns the place of a word's first two bytes, a state and an age, in a table over both.
-#[inline(always)]
-pub fn source_index<L: Lanes>(tables: &Tables, word: L) -> L {
-    word.byte(0).mul(L::splat(tables.source_age_cap + 1)).add(word.byte(1))
-}
-
-/// Returns the place of a receiver's word, without its AoII, in a table over all that it can know.
-#[inline(always)]
-pub fn knowledge_index<L: Lanes>(tables: &Tables, knowledge: L) -> L {
-    source_index(tables, knowledge).mul(L::splat(tables.update_age_cap + 1)).add(knowledge.shr(16))
 }
 
 #[inline(always)]
