@@ -15,10 +15,12 @@ mod search;
 mod sender;
 mod single;
 mod space;
+mod standing;
 mod subgroups;
 mod sweep;
 mod tables;
 mod tolls;
+mod trials;
 
 pub use plan::Plan;
 pub(super) use policy::{Policy, Pricing};

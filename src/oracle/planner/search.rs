@@ -11,37 +11,24 @@ use super::anneal::{Stage, anneal};
 use super::groups::{Grouping, ROLES};
 use super::marks::Marks;
 use super::plan::Plan;
-use super::policy::{MOST_ROUNDS, MOST_SWEEPS, Policy, Pricing};
+use super::policy::Policy;
 use super::relaxation::Relaxation;
 use super::single::Graph;
 use super::space::Space;
+use super::standing::Search;
 use super::subgroups::{self, Tariff};
 use super::sweep::Accuracy;
 use super::tables::MOST_CELLS;
 use crate::oracle::shared::effort::{Budget, Effort};
 use crate::oracle::shared::layers::Memory;
 use crate::oracle::shared::reduction::Reduction;
-use crate::oracle::{BoundMethod, Solution, SolveError, SolveProgress, TOLERANCE};
-use crate::statistics::Interval;
+use crate::oracle::{BoundMethod, Solution, SolveError, TOLERANCE};
 
 const MOST_GROUPS: usize = 64;
 /// A relaxation is not worth starting unless the work allows this many sweeps of it.
 const LEAST_SWEEPS: u64 = 1000;
-/// About the work for each pair of a layer and a position: to find the reachable ones, and to give one
-/// group a policy's entry for it.
+/// Finding whether a pair of a layer and a position is reachable takes about this much work.
 const PAIR_WORK: u64 = 50;
-const ENTRY_WORK: u64 = 300;
-const LEAST_ROUNDS: u64 = 30;
-/// The bound is tight enough once it is within this share of the policy's cost.
-const NARROW: f64 = 2e-4;
-
-struct Search<'a> {
-    reduction: Arc<Reduction>,
-    effort: &'a Effort<'a>,
-    spent: u64,
-    solution: Solution,
-    policy: Option<(Policy, Option<Pricing>, Interval)>,
-}
 
 /// Returns the best plan that the effort allows, and the work that it stands for. That is less than was
 /// allowed if a deadline or a loose tolerance has cut it short, so that it is never taken for the whole
@@ -233,57 +220,6 @@ impl Search<'_> {
         })
     }
 
-    /// Simulates the policies of some stages, from both ends. Soft values often guide better than hard ones.
-    fn try_policies(
-        &mut self,
-        space: &Arc<Space>,
-        grouping: Grouping,
-        stages: &[Stage],
-    ) -> Result<(), SolveError> {
-        let entries = (space.pairs() * grouping.apply(&space.reduction.model).len()) as u64;
-        if entries * ENTRY_WORK > self.effort.work {
-            return Ok(());
-        }
-        let end = self.spent + self.effort.work / 10;
-        let cold_first = stages.iter().rev().skip(usize::from(stages.len() > 2));
-        for Stage { prices, temperature, .. } in
-            cold_first.clone().interleave(cold_first.rev()).take(stages.len().max(2) - 1)
-        {
-            if self.policy.is_some() && (self.spent > end || self.is_done()) {
-                break;
-            }
-            let sweeps = (self.effort.work / 1000 / entries).clamp(4, MOST_SWEEPS as u64) as usize;
-            self.try_policy(
-                space,
-                Pricing { grouping, temperature: *temperature, sweeps, rounds: 0, prices: prices.clone() },
-            )?;
-        }
-        Ok(())
-    }
-
-    /// Fits the best policy's values to the true problem, unless it is near the bound already.
-    fn try_fitting(&mut self, space: &Arc<Space>) -> Result<(), SolveError> {
-        let Some((policy, Some(pricing), _)) = &self.policy else { return Ok(()) };
-        // Loading a plan repeats this work, so it has to be brief.
-        let rounds = ((self.effort.work / 4).min(1 << 29) / policy.round_work()).min(MOST_ROUNDS as u64);
-        if rounds < LEAST_ROUNDS || self.is_done() || self.gap() < 0.005 * self.solution.lower {
-            return Ok(());
-        }
-        self.spent += rounds * policy.round_work();
-        self.try_policy(space, Pricing { rounds: rounds as usize, ..pricing.clone() })
-    }
-
-    fn try_policy(&mut self, space: &Arc<Space>, pricing: Pricing) -> Result<(), SolveError> {
-        let Some((policy, work)) = Policy::priced(space, &pricing) else { return Ok(()) };
-        let simulation = (self.effort.work / 50).min(1 << 27);
-        let (cost, _) = policy.simulate(simulation, 0);
-        let at_worst = |cost: &Interval| cost.mean + cost.half_width;
-        if self.policy.as_ref().is_none_or(|(.., best)| at_worst(&cost) < at_worst(best)) {
-            self.policy = Some((policy, Some(pricing), cost));
-        }
-        self.record(work + simulation, None).map(drop)
-    }
-
     fn solve_subgroups(&mut self, tariff: &Tariff, work: u64) -> Result<(), SolveError> {
         let (reduction, end) = (self.reduction.clone(), self.spent + work);
         let mut previous = None;
@@ -309,64 +245,5 @@ impl Search<'_> {
             }
         }
         Ok(())
-    }
-
-    /// Returns a space with at most `most_pairs`, if there is memory for it with this many groups.
-    fn space(
-        &self,
-        memory: Memory,
-        groups: usize,
-        most_pairs: u64,
-        budget: &Budget,
-    ) -> Result<Option<Space>, SolveError> {
-        let pair_bytes = Space::pair_bytes(&self.reduction.model, groups);
-        let Some(space) =
-            Space::new(&self.reduction, memory, most_pairs.min(self.effort.memory / 2 / pair_bytes) as usize)
-        else {
-            return Ok(None);
-        };
-        budget.take(space.pairs() as u64 * pair_bytes).map(|()| Some(space))
-    }
-
-    /// Notes work, and perhaps a bound with its states and method. Returns whether there is time to go on.
-    fn record(&mut self, work: u64, bound: Option<(f64, u64, BoundMethod)>) -> Result<bool, SolveError> {
-        self.spent += work;
-        if let Some((lower, states, method)) = bound.filter(|&(lower, ..)| lower > self.solution.lower) {
-            self.solution =
-                Solution { cost: lower, lower, states, method: Some(method), ..self.solution.clone() };
-        }
-        match self.effort.report(self.progress()) {
-            Err(SolveError::OutOfTime) => Ok(false),
-            outcome => outcome.map(|()| true),
-        }
-    }
-
-    fn progress(&self) -> SolveProgress {
-        let Solution { states, iterations, lower, .. } = self.solution;
-        SolveProgress {
-            states,
-            iterations,
-            lower: Some(lower),
-            span: self.policy.as_ref().map(|_| self.gap()),
-        }
-    }
-
-    /// Returns how far the bound is below the cost of the best policy.
-    fn gap(&self) -> f64 {
-        self.policy.as_ref().map_or(f64::INFINITY, |(.., cost)| (cost.mean - self.solution.lower).max(0.0))
-    }
-
-    fn left(&self) -> u64 {
-        self.effort.work.saturating_sub(self.spent)
-    }
-
-    fn is_out_of_time(&self) -> bool {
-        self.effort.is_late()
-    }
-
-    fn is_done(&self) -> bool {
-        self.gap() <= self.effort.tolerance.max(NARROW * self.solution.lower)
-            || self.left() == 0
-            || self.is_out_of_time()
     }
 }
