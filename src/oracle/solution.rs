@@ -42,6 +42,13 @@ pub struct Solution {
     pub mixture: Vec<MixedPolicy>,
 }
 
+impl Solution {
+    /// Returns an exact solution whose optimum is proved to lie between these bounds.
+    pub(super) fn between(lower: f64, upper: f64) -> Self {
+        Self { cost: lower.midpoint(upper), lower, upper: Some(upper), exact: true, ..Self::default() }
+    }
+}
+
 /// Describes one of the policies that share the time under a rate budget.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

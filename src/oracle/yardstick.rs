@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Solution;
 use super::exact::{Oracle, best_action};
 use super::planner::{Plan, Policy};
-use crate::model::{Model, StateError};
+use crate::model::{Model, StateError, split};
 
 /// Holds the best that an agent can be measured against.
 #[derive(Clone, Default)]
@@ -30,6 +30,40 @@ pub enum Planner {
     Exact(Arc<Oracle>),
     /// A plan gives a policy near its bound.
     Approximate(Arc<Plan>),
+}
+
+impl Yardstick {
+    /// Calls `visit` with each wanted row, the regret of its action, and the optimal action if that is known.
+    ///
+    /// A plan's regret needs the source's true age in each row. `clocks` carries those from slot to slot.
+    pub(crate) fn for_each_regret(
+        &self,
+        (states, actions): (&[u8], &[u16]),
+        clocks: &mut [u8],
+        is_wanted: impl Fn(usize) -> bool,
+        mut visit: impl FnMut(usize, f64, Option<u16>),
+    ) -> Result<(), StateError> {
+        match self {
+            Self::Oracle(oracle) => {
+                let mut rows = 0..;
+                oracle.for_each_state(states, |_, regrets| {
+                    if let Some(row) = rows.next().filter(|&row| is_wanted(row)) {
+                        visit(row, regrets[usize::from(actions[row])].into(), Some(best_action(regrets)));
+                    }
+                })?
+            }
+            Self::Plan(plan) => {
+                for (row, state) in states.chunks(plan.policy.model.state_length()).enumerate() {
+                    clocks[row] = plan.policy.tick(clocks[row], split(state).0);
+                    if is_wanted(row) {
+                        visit(row, plan.regret(state, clocks[row], actions[row]).into(), None);
+                    }
+                }
+            }
+            Self::LowerBound(_) | Self::None => {}
+        }
+        Ok(())
+    }
 }
 
 impl From<Planner> for Yardstick {

@@ -16,7 +16,7 @@ use super::map::PolicyMap;
 use super::summary::Account;
 use crate::agent::{Agent, AgentError};
 use crate::model::{Model, StateError, split};
-use crate::oracle::{Planner, Yardstick, best_action};
+use crate::oracle::{Planner, Yardstick};
 use crate::sim::Batch;
 
 pub const DEFAULT_STEPS: u64 = 1_000_000;
@@ -167,28 +167,20 @@ impl Evaluation {
         let model = &self.batch.model;
         model.check_actions(actions, self.batch.len())?;
         let open = |index: usize| self.windows[index].contains(&self.slot);
-        if let Yardstick::Oracle(oracle) = &self.yardstick {
-            let mut indices = 0..;
-            oracle.for_each_state(&self.states, |_, regrets| {
-                if let Some(index) = indices.next().filter(|&index| open(index)) {
-                    let [taken, best] =
-                        [actions[index], best_action(regrets)].map(|action| model.action(action).kind());
-                    self.accounts[index].regret[taken][best] +=
-                        f64::from(regrets[usize::from(actions[index])]);
+        self.yardstick.for_each_regret(
+            (&self.states, actions),
+            &mut self.clocks,
+            open,
+            |index, regret, best| {
+                let (account, kind) = (&mut self.accounts[index], |action| model.action(action).kind());
+                match best {
+                    Some(best) => account.regret[kind(actions[index])][kind(best)] += regret,
+                    None => account.bound_regret += regret,
                 }
-            })?;
-        }
+            },
+        )?;
         if let Some(map) = &mut self.map {
             map.record(model, &self.yardstick, (&self.states, actions), open)?;
-        }
-        if let Yardstick::Plan(plan) = &self.yardstick {
-            for (index, state) in self.states.chunks(model.state_length()).enumerate() {
-                self.clocks[index] = plan.policy.tick(self.clocks[index], split(state).0);
-                if open(index) {
-                    self.accounts[index].bound_regret +=
-                        f64::from(plan.regret(state, self.clocks[index], actions[index]));
-                }
-            }
         }
         for (index, state) in
             self.states.chunks(model.state_length()).enumerate().filter(|&(index, _)| open(index))

@@ -1,6 +1,6 @@
 //! The cumulative regret of a training. It is summed here, so that the learner never sees the oracle.
 
-use crate::model::{Model, StateError, split};
+use crate::model::{Model, StateError};
 use crate::oracle::Yardstick;
 
 pub struct RegretSum {
@@ -22,23 +22,8 @@ impl RegretSum {
         for step in log.chunks_exact(environments * (length + size_of::<u16>())) {
             let (states, actions) = step.split_at(environments * length);
             let actions: Vec<u16> = bytemuck::pod_collect_to_vec(actions);
-            match yardstick {
-                Yardstick::Oracle(oracle) => {
-                    let mut actions = actions.into_iter();
-                    oracle.for_each_state(states, |_, regrets| {
-                        self.total += actions.next().map_or(0.0, |action| regrets[usize::from(action)].into())
-                    })?
-                }
-                Yardstick::Plan(plan) => {
-                    for (state, action, clock) in
-                        itertools::izip!(states.chunks(length), actions, &mut self.clocks)
-                    {
-                        *clock = plan.policy.tick(*clock, split(state).0);
-                        self.total += f64::from(plan.regret(state, *clock, action));
-                    }
-                }
-                _ => {}
-            }
+            let add = |_, regret, _| self.total += regret;
+            yardstick.for_each_regret((states, &actions), &mut self.clocks, |_| true, add)?;
         }
         Ok(())
     }

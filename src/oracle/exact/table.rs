@@ -26,16 +26,7 @@ impl Table {
         let progress = SolveProgress { states, iterations, span: Some(upper - lower), lower: None };
         let averages = averages(&graph, &iteration.policy, effort, progress)?;
         let (values, regrets) = iteration.into_q_values(&bounds);
-        let solution = Solution {
-            cost: (lower + upper) / 2.0,
-            lower,
-            upper: Some(upper),
-            exact: true,
-            averages,
-            states,
-            iterations,
-            ..Solution::default()
-        };
+        let solution = Solution { averages, states, iterations, ..Solution::between(lower, upper) };
         Ok(Self { solution, states: literal_states(graph), values, regrets })
     }
 }

@@ -146,16 +146,12 @@ pub fn exact(graph: &Graph, max_rate: f64, effort: &Effort) -> Result<Solution, 
     let averages = each.collect::<Result<Option<Vec<_>>, SolveError>>()?.map(|each| Averages::mixed(&each));
     let described = |&(it, share): &(&Candidate<_>, f64)| MixedPolicy::new(it.price, share, it.cost, it.rate);
     Ok(Solution {
-        cost: lower.midpoint(upper),
-        lower,
-        upper: Some(upper),
-        exact: true,
         averages,
         states,
         iterations,
         price: Some(search.price),
         mixture: mixture.iter().map(described).collect(),
-        ..Solution::default()
+        ..Solution::between(lower, upper)
     })
 }
 
