@@ -20,6 +20,8 @@ PACKAGE := clients/python/aoii_gym
 NATIVE_LIBRARY := $(abspath $(CARGO_TARGET_DIR))/release/lib_native.$(if $(filter Darwin,$(shell uname)),dylib,so)
 LINK_NATIVE := ln -sf "$(NATIVE_LIBRARY)" $(PACKAGE)/_native.abi3.so
 NGINX := $(abspath $(CACHE))/nginx/usr/sbin/nginx
+# Many tests wait for a server or a timeout, so two run at a time.
+PYTEST_FLAGS := --numprocesses 2 --dist worksteal
 PYTHON_SOURCES := clients/python $(wildcard benches/*.py)
 
 .DELETE_ON_ERROR:
@@ -46,13 +48,15 @@ build: toolchain $(LIBTORCH_READY) ## Build the command, the DQN trainer and the
 test: test-rust test-python ## Run the Rust and Python tests
 
 test-rust: toolchain $(LIBTORCH_READY)
+	@# One build for the tests and the Python module keeps all cores busy.
+	cargo build $(CARGO_FLAGS) $(FULL_BUILD) --tests
 	cargo test $(CARGO_FLAGS) --features dqn
 
 test-python: build .venv/ready $(NGINX)
-	NGINX_BINARY="$(NGINX)" .venv/bin/pytest $(ARGS)
+	NGINX_BINARY="$(NGINX)" .venv/bin/pytest $(PYTEST_FLAGS) $(ARGS)
 
 test-oldest: build .venv-oldest/ready $(NGINX) ## Run the Python tests on the oldest declared dependencies
-	NGINX_BINARY="$(NGINX)" .venv-oldest/bin/pytest $(ARGS)
+	NGINX_BINARY="$(NGINX)" .venv-oldest/bin/pytest $(PYTEST_FLAGS) $(ARGS)
 
 test-frameworks: build .venv-frameworks/ready ## Test SB3, RLlib and TorchRL (3 GB)
 	.venv-frameworks/bin/mypy --cache-dir "$(CACHE)/mypy-frameworks" $(PACKAGE)

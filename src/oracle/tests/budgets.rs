@@ -1,5 +1,7 @@
 //! Tests solves under a budget on the rate of transmission.
 
+use std::time::Duration;
+
 use itertools::Itertools;
 use microlp::{ComparisonOp, OptimizationDirection, Problem};
 use proptest::prelude::*;
@@ -112,7 +114,8 @@ fn a_planned_budget_gives_a_near_bound() {
     let (model, mut options) =
         (model(&["receivers=5", "cost.receiver_weights=[3, 1, 1, 1, 1]"]), SolveOptions::default());
     let optimum = budgeted(&model, 0.2).cost;
-    (options.approximate, options.tolerance) = (true, 0.01);
+    (options.approximate, options.tolerance, options.time_limit) =
+        (true, 0.01, Some(Duration::from_secs(20)));
     let bound = Solver::new(uncached()).solve_budgeted(&model, 0.2, &options, &|_| true).unwrap();
     assert!(!bound.exact && (0.95 * optimum..=optimum).contains(&bound.lower), "{bound:?} against {optimum}");
 }
