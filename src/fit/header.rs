@@ -58,7 +58,8 @@ impl Layout {
             .chain([&SPACES])
             .map(|&dialect| (dialect, dialect.records(sample).collect_vec()))
             .collect_vec();
-        // A title may hold the name too, but has fewer cells. A row of data may, but has numbers.
+        // The column's name may also stand in a title, which has fewer cells, or in a row of data, which has
+        // numbers.
         let candidates = readings.iter().flat_map(|(dialect, records)| {
             let is_header = |&index: &usize| {
                 records[index].holds(&reading.column) && (index == 0 || !records[index].has_numbers())

@@ -34,10 +34,10 @@ pub fn write(results: &Results, path: &Path) -> anyhow::Result<()> {
     Ok(write_file(&path.with_extension("csv"), spreadsheet::csv(results, None)?)?)
 }
 
-/// Also keeps a page from replacing a results file or its own CSV.
+/// Refuses a name that is not that of a page, which could replace a results file or the page's own CSV.
 pub fn check_page_name(path: &Path) -> anyhow::Result<()> {
     let is_page = path.extension().is_some_and(|extension| extension == "html" || extension == "htm");
-    anyhow::ensure!(is_page, "--out must end in .html, but is {}", path.display());
+    anyhow::ensure!(is_page, "the page's name must end in .html, but is {}", path.display());
     Ok(())
 }
 

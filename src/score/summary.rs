@@ -115,7 +115,7 @@ impl Score {
 
     /// Adds the gap to the planner, whose cost on the same paths this is.
     pub(super) fn beside(self, planner_cost: f64) -> Self {
-        // Noise can put the planner's cost below the bound, and the range must not turn over.
+        // Noise can put the planner's cost below the bound, but the least gap must not exceed the greatest.
         let base = planner_cost.max(self.lower_bound.unwrap_or(0.0));
         Self { gap_at_least: ratio(self.cost, base).map(|ratio| (ratio - 1.0).max(0.0)), ..self }
     }

@@ -4,7 +4,6 @@ import tomllib
 import warnings
 from collections.abc import Callable
 from datetime import timedelta
-from pathlib import Path
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -126,8 +125,6 @@ class Client:
     ) -> Score:
         """As `aoii_gym.explain`, with this client."""
         resolved = resolve(scenario, overrides)
-        if Path(out).suffix not in (".html", ".htm"):
-            raise ValueError(f"out must end in .html, but is {out}")
         named = as_native(policy, observation, resolved)
         return _score(self._native.explain(named, resolved, *_paths(steps, seed), out))
 

@@ -11,7 +11,8 @@ use super::error::DqnError;
 use super::recipe::{Device, Recipe};
 use crate::scenario::Scenario;
 
-/// The program's first message. The two sides must be of one version, since the rest is no promise.
+/// The program sends this first. Both sides must be of one version, since the other messages may change
+/// between versions.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 
 #[derive(Serialize, Deserialize)]

@@ -89,16 +89,17 @@ pub fn at_least(reduction: &Reduction) -> f64 {
             let next = moves[generator.below(moves.len())].0;
             let class =
                 |receiver: &Receiver| reduction.classes(&reduction.relabellings(next)[0])(0, *receiver);
-            let fates = possible
+            let futures = possible
                 .iter()
                 .map(|&before| [false, true].map(|decoded| model.advance(before, decoded, now, next)));
-            let classes = fates.clone().map(|fates| fates.each_ref().map(class));
+            let classes = futures.clone().map(|futures| futures.each_ref().map(class));
             let forking = classes.filter(|[missed, decoded]| missed != decoded).unique().count();
-            // Counting a class that forks twice counts each state once for each of its outcomes.
+            // A class whose future depends on decoding is counted twice, so each state counts once for each
+            // outcome.
             let bytes = multisets(possible.len()) * least_per_state(model) as f64
                 + multisets(possible.len() + forking) * 4.0;
             most = most.max(bytes / reduction.relabellings(now).len() as f64);
-            (possible, now) = (fates.flatten().unique_by(class).collect(), next);
+            (possible, now) = (futures.flatten().unique_by(class).collect(), next);
         }
     }
     most

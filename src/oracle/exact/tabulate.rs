@@ -4,7 +4,7 @@
 
 use itertools::{Itertools, iproduct};
 
-use crate::model::{Knowledge, Receiver, SourceState, split_mut};
+use crate::model::{Receiver, SourceState, split_mut};
 use crate::oracle::shared::reduction::Reduction;
 use crate::sim::RegretTable;
 
@@ -56,12 +56,6 @@ fn distinct_sources(reduction: &Reduction) -> Vec<SourceState> {
 
 /// Returns a receiver for each outlook and AoII, in order.
 fn distinct_receivers(reduction: &Reduction) -> Vec<Receiver> {
-    let model = &reduction.model;
-    let mut by_outlook = vec![Knowledge::default(); reduction.outlook_count()];
-    for decoded in model.source.all() {
-        for knowledge in (0..=model.update_age_cap).map(|update_age| Knowledge { decoded, update_age }) {
-            by_outlook[reduction.outlook(knowledge) as usize] = knowledge;
-        }
-    }
-    iproduct!(by_outlook, 0..=model.aoii_cap).map(|(knowledge, aoii)| Receiver { knowledge, aoii }).collect()
+    let all = iproduct!(reduction.outlook_examples(), 0..=reduction.model.aoii_cap);
+    all.map(|(knowledge, aoii)| Receiver { knowledge, aoii }).collect()
 }

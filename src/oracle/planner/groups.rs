@@ -1,4 +1,4 @@
-//! Receivers that are priced together.
+//! Sorts the receivers into groups that pay the same prices.
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};

@@ -1,4 +1,4 @@
-//! A mark on each position that needs an update. The sender's problem counts marked receivers.
+//! Marks the positions that need an update. The sender's part counts the marked receivers.
 //!
 //! Any marks give a valid bound, and they decide only how tight it is.
 

@@ -1,4 +1,22 @@
-//! Finds a policy and a proved lower bound, for a scenario of any size. See docs/oracle.md.
+//! Finds a policy and a proved lower bound, for a scenario of any size.
+//!
+//! The bound comes from a Lagrangian relaxation. Prices take the place of the rule that all receivers share
+//! one action, so the problem splits into small parts: one for each group of receivers, and one for the
+//! sender. docs/oracle.md has the proofs. Start reading at `search`.
+//!
+//! | Term | Meaning |
+//! |---|---|
+//! | layer | The source's state and age, which no action affects. Prices differ from layer to layer. |
+//! | edge | One way in which the source can go from a layer to the next slot's. |
+//! | position | The state of one receiver: its outlook, which `shared` defines, and its AoII. |
+//! | role | What an action is to one receiver: idle, addressed, overhearing or under a broadcast. |
+//! | group | Receivers that are alike, or nearly so. They pay the same prices. |
+//! | mark | A flag on a receiver that needs an update. The sender's part counts the marked ones. |
+//! | cell | One combination of those counts, with a count for each counted group. |
+//! | turn | A change of marks that an edge can cause. |
+//! | toll | A price on being marked just after the source has changed its state. |
+//! | soft | With a log-sum-exp in place of the minimum, so that the bound is smooth in the prices. |
+//! | steady cost | A slot's cost plus the expected change of value, which has the same mean with less noise. |
 
 mod anneal;
 mod ascent;

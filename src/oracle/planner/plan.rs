@@ -1,4 +1,4 @@
-//! What planning leaves: a bound, a policy, and a regret that links the two.
+//! Holds the result of planning: a bound, a policy, and a regret that links the two.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

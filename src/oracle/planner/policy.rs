@@ -1,4 +1,4 @@
-//! A value function with its greedy policy, and what that costs in simulation.
+//! Acts greedily on a value function, and simulates what that policy costs.
 
 use std::sync::Arc;
 

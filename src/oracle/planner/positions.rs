@@ -1,4 +1,4 @@
-//! Where a single receiver can stand, and where each move of the source takes it.
+//! Lists a single receiver's positions, and where each move of the source takes it.
 //!
 //! A position is an outlook and an AoII, under the names that the source's layer gives to the states.
 
@@ -38,12 +38,7 @@ impl Positions {
             reduction.outlooks(&reduction.relabellings(source)[0]).position(receiver) as u32
         };
         let fresh = |decoded| Knowledge { decoded, update_age: 0 };
-        // One knowledge for each outlook. An outlook that none has is never looked up.
-        let mut examples = vec![fresh(SourceState::default()); reduction.outlook_count()];
-        for (decoded, update_age) in model.source.all().cartesian_product(0..=model.update_age_cap) {
-            let knowledge = Knowledge { decoded, update_age };
-            examples[reduction.outlook(knowledge) as usize] = knowledge;
-        }
+        let examples = reduction.outlook_examples();
         // What becomes of a receiver that misses depends on the source's states, and not on its age.
         let mut shared = HashMap::new();
         let mut along = |now: SourceState, &Edge { next, .. }: &Edge| {

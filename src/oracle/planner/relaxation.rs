@@ -1,4 +1,4 @@
-//! The single receivers and the sender together. Whatever the prices, their optima sum to a lower bound.
+//! Joins the receivers' parts and the sender's. Whatever the prices, their optima sum to a lower bound.
 
 use itertools::{Itertools, izip};
 use rayon::prelude::*;
@@ -209,7 +209,8 @@ impl<'a> Relaxation<'a> {
     }
 }
 
-/// Scaling a step by this mean of two shares would make them equal at once.
+/// Returns the mean of two shares by which a step of their price is scaled. A full step would then make the
+/// two equal.
 fn logarithmic_mean(a: f64, b: f64) -> f64 {
     if (a / b - 1.0).abs() < 1e-6 { a } else { (a - b) / (a / b).ln() }
 }

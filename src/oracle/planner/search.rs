@@ -55,7 +55,7 @@ pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), Solv
     let model = search.reduction.model.clone();
     let (policy, pricing) =
         search.policy.map_or((Policy::looking_ahead(model), None), |(policy, pricing, _)| (policy, pricing));
-    // New paths, since those that chose the policy flatter it.
+    // The policy was chosen for doing well on the earlier paths, so an unbiased cost needs new ones.
     let (cost, _) = policy.simulate(simulation, 1);
     let (planner_cost, planner_cost_ci95) = (Some(cost.mean), Some(cost.half_width));
     Ok((Plan::new(Solution { planner_cost, planner_cost_ci95, ..search.solution }, policy, pricing), work))
@@ -75,7 +75,7 @@ impl Search<'_> {
         budget.take(((alone.apply(&model).len() - 1) * space.pairs()) as u64 * group_bytes)?;
         let counted = self.counted(space, alone, work / 2, budget);
 
-        // The least of these keeps the temperature above 0 where nothing costs anything.
+        // The floor keeps the temperature above 0 in a scenario where nothing costs anything.
         let highest_cost =
             graph.costs.iter().fold(model.costs.transmission.max(1e-9), |highest, &cost| cost.max(highest));
         let mut relaxation = relax(alone);
@@ -92,7 +92,8 @@ impl Search<'_> {
         let values = std::mem::take(&mut relaxation.singles[0].values);
         drop(relaxation);
 
-        // With equal prices for both marks, counting starts from the bound that there is.
+        // Later relaxations start from these prices. With both marks priced alike, they lose none of the
+        // bound.
         let mut warm = stages[stages.len().saturating_sub(1) / 4].clone();
         warm.lower = self.solution.lower;
         bytemuck::cast_slice_mut::<_, [[f64; ROLES]; 2]>(&mut warm.prices)
@@ -107,7 +108,7 @@ impl Search<'_> {
         self.try_policies(space, alone, &stages)?;
         self.try_fitting(space)?;
 
-        // The rest tighten the bound alone. A policy could not see what they know.
+        // The remaining relaxations only tighten the bound. They use facts that a policy cannot observe.
         if let Some(mut tolled) = counted.and_then(|counted| relax(counted).with_tolls()) {
             let prices = warm.prices.iter().copied().pad_using(tolled.no_prices().len(), |_| 0.0).collect();
             self.refine(&mut tolled, &Stage { prices, ..warm }, BoundMethod::Counts)?;
@@ -209,7 +210,7 @@ impl Search<'_> {
         method: BoundMethod,
     ) -> Result<Vec<Stage>, SolveError> {
         let states = relaxation.states();
-        // The latest progress, for the sweeps to report while `self` is borrowed.
+        // The sweeps report this copy of the progress, because `self` is borrowed while they run.
         let (effort, progress) = (self.effort, Mutex::new(self.progress()));
         let latest = || progress.lock().unwrap_or_else(PoisonError::into_inner);
         let may_go_on = || effort.report(*latest()).is_ok();

@@ -1,6 +1,7 @@
-//! The sender that sees only how many receivers are marked, and is paid the prices that they pay.
+//! The sender's part of a relaxation. It sees only how many receivers are marked, and earns what they pay.
 //!
-//! Where a move of the source can turn the counts in several ways, the sender picks the way.
+//! Where a move of the source can change those counts in several ways, the sender may choose the best. That
+//! can only lower its cost, so the bound stays valid.
 
 use std::borrow::Cow;
 
@@ -33,7 +34,7 @@ pub struct Sender<'a> {
     pub prices: Vec<Vec<ByRole>>,
     /// By layer and group, the share of the members' slots that have each mark and role.
     pub shares: Vec<Vec<ByRole>>,
-    /// By axis of the counts, or empty.
+    /// Holds the tolls of each counted group. It is empty in a relaxation without tolls.
     pub tolls: Vec<Tolls>,
     /// These are listed by layer, then by cell, and then by choice.
     choices: Vec<Vec<f64>>,
@@ -44,7 +45,7 @@ pub struct Sender<'a> {
 struct Unicast {
     group: usize,
     mark: usize,
-    /// By cell, whether there is such a member.
+    /// Says for each cell whether the group has a member with that mark.
     is_possible: Vec<bool>,
     /// With the chance `bonus`, the count falls by one before the others overhear.
     bonus: f64,

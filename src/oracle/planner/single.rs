@@ -1,4 +1,4 @@
-//! One receiver that chooses its own role in each slot, and pays a price for it.
+//! A receiver's part of a relaxation. It chooses its own role in each slot, and pays a price for it.
 
 use itertools::izip;
 
@@ -26,12 +26,13 @@ pub struct GraphLayer {
 }
 
 impl Graph {
-    /// Has the positions that can be reached, which are all that a bound needs.
+    /// Returns the graph of the positions that can be reached, which are all that a bound needs.
     pub fn reachable(space: &Space) -> Self {
         Self::new(space, &space.positions.reachable)
     }
 
-    /// Has every position, each under its own number, so that a policy can answer for any state.
+    /// Returns the graph of all positions, each under its own number, so that a policy can answer for any
+    /// state.
     pub fn whole(space: &Space) -> Self {
         Self::new(space, &vec![(0..space.positions.count as u32).collect(); space.layers.len()])
     }

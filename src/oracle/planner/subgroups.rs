@@ -42,7 +42,8 @@ impl Tariff {
             let mut prices: Vec<[f64; ROLES]> =
                 (0..groups.len()).map(|group| std::array::from_fn(|role| mean(group, role))).collect();
 
-            // Each kind of action is made free on the whole, at its dearest.
+            // Each kind of action's prices are lowered, until its dearest action charges all receivers 0 in
+            // sum.
             let paid = |role: usize| {
                 groups
                     .iter()

@@ -98,7 +98,7 @@ impl<P: Problem> Iteration<P> {
             }
             errors.push(error);
         }
-        // Prices must not look better for having left the values unsettled.
+        // Unsettled values lower the result, so that the ascent cannot gain from stopping the sweeps early.
         let doubt = if error > accuracy.tolerance { error } else { 0.0 };
         layers.iter().zip(&self.gains).map(|(layer, gain)| layer.share * gain).sum::<f64>() - doubt
     }
@@ -106,7 +106,8 @@ impl<P: Problem> Iteration<P> {
     /// Moves a layer's values towards their backup, and returns the span of the difference.
     fn update(&mut self, layer: usize, temperature: f64, step: f64, backed_up: &mut Vec<f64>) -> f64 {
         let (least, most) = self.differences(layer, temperature, backed_up);
-        // Weighing by the law makes the error of this gain the product of two small errors.
+        // The mean is weighted by the long-run law. The error of this gain is then the error of the values
+        // times the error of that law, which is small.
         let gain: f64 =
             backed_up.iter().zip(&self.masses[layer]).map(|(difference, mass)| difference * mass).sum();
         self.values[layer]

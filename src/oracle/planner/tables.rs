@@ -1,4 +1,4 @@
-//! A value for every state, in tables from which Q-values take O(K) to read.
+//! Holds a value for every state, in tables from which all its Q-values can be read in O(K) time.
 //!
 //! The value is a sum over the receivers, plus a term for the counts of marked ones. Q-values take its
 //! expectation under the true model, so they have the right mean along any policy however good it is.
@@ -38,16 +38,16 @@ pub struct Terms {
     pub entries: Vec<usize>,
 }
 
-/// Neighbouring receivers that are interchangeable.
+/// Holds a range of consecutive receivers that are interchangeable.
 struct Run {
     receivers: Range<usize>,
-    /// Where their group's entries start.
+    /// Their group's entries start at this index.
     first_entry: usize,
-    /// What one of them adds to a cell's number when it is counted.
+    /// Counting one of them adds this to a cell's number.
     stride: u64,
     chances: [f32; ROLES],
     addressing_bonus: f32,
-    /// What their weight exceeds their group's by. The entries leave out that part of their cost.
+    /// Their weight exceeds their group's by this much. The entries leave out that part of their cost.
     extra_weight: f32,
 }
 
@@ -109,7 +109,8 @@ impl Tables {
             let flags = numbers
                 .chunks(4)
                 .map(|numbers| (0..positions.count as u32).map(|at| four(numbers, at)).collect());
-            // A layer's own gain is the source's luck, which would only add noise.
+            // Layers differ in their gain whatever the action, so that difference would only add noise to a
+            // regret.
             let offset = gains[index] - mean_gain;
             tables.push(LayerTables {
                 entries,

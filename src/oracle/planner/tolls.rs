@@ -1,4 +1,4 @@
-//! Prices on the mark that a receiver has just after the source has moved.
+//! Tolls are prices on the mark that a receiver has just after the source has moved.
 //!
 //! The sender may pick its counts after a move. Without tolls, only their mean over all the ways into a layer
 //! has to be right, so it would spread evenly what in truth comes all at once.

@@ -18,7 +18,7 @@ const ENTRY_WORK: u64 = 300;
 const LEAST_ROUNDS: u64 = 30;
 
 impl Search<'_> {
-    /// Simulates the policies of some stages, from both ends. Soft values often guide better than hard ones.
+    /// Simulates the policies of cold and hot stages in turn, since soft values often give the better policy.
     pub fn try_policies(
         &mut self,
         space: &Arc<Space>,

@@ -27,7 +27,7 @@ pub type Watch<'a> = &'a (dyn Fn(SolveProgress) -> bool + Sync);
 #[derive(Clone, Copy)]
 pub struct Effort<'a> {
     pub memory: u64,
-    /// What all solves and trainings share.
+    /// All solves and trainings take their memory from this budget.
     pub shared: &'a Arc<Budget>,
     pub tolerance: f64,
     pub iterations: u64,

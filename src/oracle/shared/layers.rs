@@ -83,7 +83,8 @@ impl Layers {
             (lowest(next), latest.take(memory.dwells).collect())
         };
 
-        // The rates at which dwells start. Each round of the long-run law adds one dwell to the past.
+        // These are the long-run rates at which dwells start. Each round adds one more remembered dwell to
+        // them.
         let mut rates = BTreeMap::<Past, f64>::new();
         for (state, rate) in (0..).zip(chain.entry_rates()) {
             *rates.entry((lowest(state), Vec::new())).or_default() += rate;
@@ -187,7 +188,8 @@ impl std::ops::Deref for Layers {
 impl Layers {
     /// Returns the offsets u with u = `excess` + P u, for an `excess` whose long-run mean is 0.
     pub fn offsets(&self, excess: &[f64]) -> Vec<f64> {
-        // Each dwell becomes one step: its chances of leading to each dwell, and then its whole excess.
+        // Each dwell is collapsed into one equation, which holds its chances of leading to each dwell and
+        // then its summed excess.
         let count = self.dwells.len();
         let step = |dwell: &Range<usize>| {
             let (mut row, mut arriving) = (vec![0.0; count + 1], 1.0);

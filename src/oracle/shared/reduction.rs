@@ -143,6 +143,17 @@ impl Reduction {
         &self.outlooks
     }
 
+    /// Returns one knowledge for each outlook. An outlook that none has is never looked up.
+    pub fn outlook_examples(&self) -> Vec<Knowledge> {
+        let mut examples = vec![Knowledge::default(); self.outlook_count()];
+        for (decoded, update_age) in self.model.source.all().cartesian_product(0..=self.model.update_age_cap)
+        {
+            let knowledge = Knowledge { decoded, update_age };
+            examples[self.outlook(knowledge) as usize] = knowledge;
+        }
+        examples
+    }
+
     pub fn outlook_count(&self) -> usize {
         self.outlooks.iter().max().map_or(0, |&last| last as usize + 1)
     }
@@ -233,7 +244,8 @@ pub fn term(class: Class) -> Sum {
     Sum::from(mix(spread)) | Sum::from(mix(!spread)) << 64
 }
 
-/// A sequence is its first estimate and the number of its rest. Number x is "x for ever".
+/// Numbers the outlooks. Each is known by its first estimate and the number of the outlook that follows. The
+/// outlook that estimates state x for ever has the number x.
 fn outlooks(model: &Model) -> Vec<u32> {
     let mut numbers: FxHashMap<(u8, u32), u32> =
         (0..model.source.states() as u8).map(|state| ((state, state.into()), state.into())).collect();
@@ -250,7 +262,7 @@ fn outlooks(model: &Model) -> Vec<u32> {
     outlooks
 }
 
-/// From this age on the hazard is the same, and so is the outlook that an update hands out.
+/// Returns the age from which on the hazard stays the same, and so does the outlook that an update gives.
 fn settled_age(model: &Model, outlooks: &[u32], state: u8) -> u8 {
     let traits = |age| {
         let decoded = SourceState { state, age };

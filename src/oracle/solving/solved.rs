@@ -163,7 +163,8 @@ impl Solved {
         Ok(plan)
     }
 
-    /// A plan's name is this, and the work that it stands for. Little memory gives other plans.
+    /// Returns the start of a plan's name, which its work completes. A small memory budget changes the plan,
+    /// so it changes the name too.
     fn plan_prefix(&self, model: &Model) -> String {
         format!("{}-plan-{}-", cache::key(model.scenario()), self.planning_memory())
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use aoii_gym::internals::{borrowed, write_explanation};
+use aoii_gym::internals::{borrowed, check_page_name, write_explanation};
 use aoii_gym::{CallbackError, ClientError, CurvePoint, Score, ScoreOptions, SolveOptions, SolveProgress};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyReadonlyArrayDyn};
@@ -123,6 +123,7 @@ impl Client {
         seed: u64,
         out: PathBuf,
     ) -> PyResult<Bound<'py, PyAny>> {
+        check_page_name(&out).map_err(file_exception)?;
         let ((name, policy), mut options) = (named, ScoreOptions::default());
         (options.steps, options.seed, options.bound_regret, options.map) = (steps, seed, true, true);
         let mut score = self.score(py, &policy, scenario, &options)?;
