@@ -1,9 +1,11 @@
 """Runs the product beside its peers and prints ratios: make bench [ARGS="served storm"]."""
 
 import argparse
+import multiprocessing
 import os
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 
 import dqn
 import memory
@@ -49,7 +51,9 @@ def main() -> None:
         os.environ.pop("AOII_GYM_ADDRESS", None)
         for name in names:
             print(f"\n## {name}\n", flush=True)
-            SECTIONS[name]()
+            # A child's peak memory starts at its parent's, which an earlier section may have raised.
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+                process.submit(SECTIONS[name]).result()
 
 
 if __name__ == "__main__":

@@ -104,7 +104,9 @@ def test_a_restored_state_that_cannot_be_reached_has_no_regret_and_is_not_steppe
     forged = body + zlib.crc32(body).to_bytes(4, "little")
     envs.set_state(forged)
     for _ in range(2):
-        with pytest.raises(ValueError, match="2.*reach"):
+        with pytest.raises(
+            ValueError, match="observation 2 is a state that this scenario never reaches"
+        ):
             envs.step([0, 0, 0])
     assert envs.get_state() == forged
     envs.set_state(good)
