@@ -51,7 +51,7 @@ def main() -> None:
         os.environ.pop("AOII_GYM_ADDRESS", None)
         for name in names:
             print(f"\n## {name}\n", flush=True)
-            # A child's peak memory starts at its parent's, which an earlier section may have raised.
+            # A child inherits its parent's peak memory, which an earlier section may have raised.
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
                 process.submit(SECTIONS[name]).result()
 
