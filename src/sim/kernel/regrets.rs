@@ -45,9 +45,25 @@ impl RegretTable {
         }
     }
 
-    /// Returns the regrets of `action` in a block's lanes from `first` on.
+    /// Writes the regrets of one block's actions.
     #[inline(always)]
-    pub(super) fn look_up<L: Lanes>(&self, tables: &Tables, block: &[Column], first: usize, action: L) -> L {
+    pub(super) fn look_up<L: Lanes>(
+        &self,
+        tables: &Tables,
+        block: &[Column],
+        actions: &[u32; LANES],
+        regrets: &mut [f32],
+    ) {
+        let words: &mut [u32] = bytemuck::cast_slice_mut(&mut regrets[..LANES]);
+        for first in (0..LANES).step_by(L::WIDTH) {
+            let cell = self.cell(tables, block, first, L::load(&actions[first..]));
+            cell.gather(&self.cells).store(&mut words[first..]);
+        }
+    }
+
+    /// Returns the numbers of the cells for `action` in a block's lanes from `first` on.
+    #[inline(always)]
+    fn cell<L: Lanes>(&self, tables: &Tables, block: &[Column], first: usize, action: L) -> L {
         let source = L::load(&block[GENERATOR_WORDS].0[first..]);
         let mut number = match &self.source_digits {
             Some(table) => source_index(tables, source).gather(table),
@@ -62,7 +78,7 @@ impl RegretTable {
             let digits = knowledge.mul(L::splat(self.aoii_values)).add(receiver.shr(24));
             number = number.mul(L::splat(self.receiver_values)).add(digits);
         }
-        number.mul(L::splat(self.actions)).add(action).gather(&self.cells)
+        number.mul(L::splat(self.actions)).add(action)
     }
 }
 
@@ -79,14 +95,9 @@ impl Program for LookUp<'_> {
     #[inline(always)]
     fn run<L: Lanes>(self) {
         let Self { table, tables, columns, actions, regrets } = self;
-        let regrets = bytemuck::cast_slice_mut::<_, u32>(regrets).as_chunks_mut::<LANES>().0;
-        for (block, actions, regrets) in
-            izip!(columns.chunks_exact(tables.block_columns()), actions.chunks(LANES), regrets)
-        {
-            let actions = widened(actions);
-            for first in (0..LANES).step_by(L::WIDTH) {
-                table.look_up(tables, block, first, L::load(&actions[first..])).store(&mut regrets[first..]);
-            }
+        let blocks = columns.chunks_exact(tables.block_columns());
+        for (block, actions, regrets) in izip!(blocks, actions.chunks(LANES), regrets.chunks_mut(LANES)) {
+            table.look_up::<L>(tables, block, &widened(actions), regrets);
         }
     }
 }

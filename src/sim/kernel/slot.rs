@@ -49,13 +49,12 @@ fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &T
         izip!(blocks, task.actions.chunks(LANES), rows, rewards).enumerate()
     {
         let actions = widened(actions);
+        if let Some((table, regrets)) = &mut task.regrets {
+            table.look_up::<L>(tables, block, &actions, &mut regrets[index * LANES..]);
+        }
         for part in 0..LANES / L::WIDTH {
             let (first, zero) = (part * L::WIDTH, L::splat(0));
             let (action, mut staleness) = (L::load(&actions[first..]), zero);
-            if let Some((table, regrets)) = &mut task.regrets {
-                let words = bytemuck::cast_slice_mut(&mut regrets[index * LANES + first..]);
-                table.look_up(tables, block, first, action).store(words);
-            }
             if let CostTerms::Weighted { penalties, factors } = &tables.costs {
                 staleness =
                     weighted_staleness(tables, penalties, factors, &block[GENERATOR_WORDS + 1..], first);
