@@ -163,7 +163,7 @@ proptest! {
     #[test]
     fn every_kernel_encodes_features_as_the_scalar_code_does(
         scenario in scenarios(Largest { receivers: 12, states: 20, ..SMALL }),
-        rows in 1..80_usize,
+        rows in 1..160_usize,
     ) {
         let model = Arc::new(Model::new(scenario));
         let (mut features, mut generator) = (Features::new(model.clone()), Generator::seeded(0));

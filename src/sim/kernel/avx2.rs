@@ -39,12 +39,12 @@ impl Lanes for Avx2 {
 
     #[inline(always)]
     fn pick(self, bytes: &[u8]) -> Self {
-        // SAFETY: the slice has just been cut to the 8 bytes that are read.
+        // An index with its top bit set gives 0, which clears the three upper bytes of each lane.
+        let indices = self.or(Self::splat(0x8080_8000));
+        // SAFETY: the slice has just been cut to the 16 bytes that are read.
         Self(unsafe {
-            _mm256_permutevar8x32_epi32(
-                _mm256_cvtepu8_epi32(_mm_loadl_epi64(bytes[..8].as_ptr().cast())),
-                self.0,
-            )
+            let bytes = _mm256_broadcastsi128_si256(_mm_loadu_si128(bytes[..16].as_ptr().cast()));
+            _mm256_shuffle_epi8(bytes, indices.0)
         })
     }
 

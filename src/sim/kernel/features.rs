@@ -7,7 +7,7 @@ use super::lanes::{Lanes, Program};
 use crate::model::Model;
 
 /// The constants for a vector are loaded once for this many rows.
-const TILE_ROWS: usize = 32;
+const TILE_ROWS: usize = 64;
 
 /// Says how one feature follows from the state.
 #[derive(Clone, Copy)]
@@ -83,6 +83,9 @@ impl Program for Encode<'_> {
         let (state_length, length) = (2 + 4 * receivers, source_length + receivers * receiver_length);
         let words: &mut [u32] = bytemuck::cast_slice_mut(features);
         for first_row in (0..rows).step_by(TILE_ROWS) {
+            let tile_rows = TILE_ROWS.min(rows - first_row);
+            // The CPU cannot foresee strided writes, so the next tile's memory is asked for meanwhile.
+            let mut ahead = words.as_ptr().wrapping_add((first_row + TILE_ROWS) * length);
             for start in (0..length).step_by(L::WIDTH) {
                 // The last vector overlaps the one before, so that it ends with the row. If a row is shorter
                 // than a vector, the next row is written over what spills.
@@ -96,22 +99,44 @@ impl Program for Encode<'_> {
                     (L::load(&constants[1][formula..]), L::load(&constants[2][formula..]));
                 let follows_source = L::load(&constants[3][formula..]);
                 let (high, low) = (L::load(&constants[4][formula..]), L::load(&constants[5][formula..]));
-                // One slice holds both the source's byte and the vector's bytes, which saves checks of bounds.
                 let offset = first_byte + 4 * skipped;
-                let (mut state, mut place) = (first_row * state_length, first_row * length + start);
-                for _ in first_row..rows.min(first_row + TILE_ROWS) {
-                    let row = &states[state..][..offset + 16];
+                let inputs =
+                    &states[first_row * state_length..][..(tile_rows - 1) * state_length + offset + 16];
+                let outputs = &mut words[first_row * length + start..][..(tile_rows - 1) * length + L::WIDTH];
+                let (mut input, mut output) = (0, 0);
+                for _ in 0..tile_rows {
+                    // SAFETY: both slices have just been cut to end where the last row's ranges do. Checks
+                    // here would slow the loop by a tenth.
+                    let (row, vector) = unsafe {
+                        (
+                            inputs.get_unchecked(input..input + offset + 16),
+                            outputs.get_unchecked_mut(output..output + L::WIDTH),
+                        )
+                    };
                     let bytes = places.pick(&row[offset..]);
                     // The source's state is the lowest byte of this word. A whole word is quicker to spread.
                     let source = L::splat(bytemuck::pod_read_unaligned(&row[..4]));
                     let scaled =
                         bytes.to_float().mul_floats(high).add_floats(bytes.to_float().mul_floats(low));
                     let is_one = bytes.xor(patterns).xor(source.and(follows_source)).lt(limits);
-                    L::select(is_one, L::splat_float(1.0), scaled).store(&mut words[place..]);
-                    (state, place) = (state + state_length, place + length);
+                    L::select(is_one, L::splat_float(1.0), scaled).store(vector);
+                    prefetch(ahead);
+                    (input, output, ahead) =
+                        (input + state_length, output + length, ahead.wrapping_add(L::WIDTH));
                 }
             }
         }
+    }
+}
+
+/// Starts to bring `place` into the cache, where the CPU has an instruction for that.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+fn prefetch(place: *const u32) {
+    // SAFETY: every x86-64 CPU has this instruction. It is only a hint, so any address is allowed.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(place.cast());
     }
 }
 
