@@ -22,6 +22,9 @@ Seeds = int | Sequence[int | None] | Array | None
 class AoIIVectorEnv(PooledEnv, VectorEnv[Array, ArrayLike, Array]):
     """Behaves as `SyncVectorEnv` over `AoIIEnv`, with float32 rewards."""
 
+    # Gymnasium 1.1 closes on deletion, even if a refused call or pickle has left no pool to close.
+    closed = True
+
     def __init__(
         self,
         num_envs: int = 1,
@@ -29,7 +32,6 @@ class AoIIVectorEnv(PooledEnv, VectorEnv[Array, ArrayLike, Array]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **options: Unpack[Options],
     ) -> None:
-        self.closed = True  # Gymnasium 1.1 closes on deletion, even after a failed __init__.
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self._open(num_envs, self.autoreset_mode.value, **options)
         self.closed = False

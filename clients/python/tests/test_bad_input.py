@@ -1,3 +1,6 @@
+import gc
+import pickle
+
 import numpy as np
 import pytest
 
@@ -112,6 +115,15 @@ def test_a_closed_environment_says_so(make):
     env.close()
     with pytest.raises(RuntimeError, match="closed"):
         env.step(0)
+
+
+# Gymnasium 1.1 closes an environment on deletion, and an error there fails the test as a warning.
+def test_a_refused_call_or_pickle_gives_no_second_error():
+    with pytest.raises(TypeError, match="positional"):
+        aoii_gym.AoIIVectorEnv(3, "paper-receivers")
+    with pytest.raises((EOFError, pickle.UnpicklingError)):
+        pickle.loads(pickle.dumps(aoii_gym.AoIIVectorEnv(3), protocol=3)[:-20])
+    gc.collect()
 
 
 def test_a_damaged_or_foreign_state_is_refused_and_moves_nothing(make):
