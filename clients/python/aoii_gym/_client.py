@@ -21,8 +21,8 @@ class Client:
     """The oracle and the agents, in this process or on a server. Ctrl-C cancels a long call.
 
     An agent is `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `threshold:N`,
-    `round-robin`, `oracle`, `oracle:PRICE`, `planner`, `planner:approximate`, or the id that
-    `train` or `upload` gave.
+    `round-robin`, `greedy`, `rule:N,M`, `rule:N,M,S`, `rule`, `oracle`, `oracle:PRICE`, `planner`,
+    `planner:approximate`, or the id that `train` or `upload` gave.
     """
 
     def __init__(self, **endpoint: Unpack[Endpoint]) -> None:

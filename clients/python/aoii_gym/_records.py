@@ -121,6 +121,8 @@ class Score:
     bound_regret_ci95: float | None = None
     warning: str | None = None
     """Why the intervals cannot be trusted, if they cannot."""
+    tuned_as: str | None = None
+    """For `rule`, the name of the rule that it chose, such as `rule:1,3`."""
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `aoii-gym eval --json` prints."""
