@@ -44,10 +44,10 @@ statuses! {
     }
     SolveError {
         SolveError::TooLarge(_) => FailedPrecondition,
-        SolveError::Unconverged { .. } | SolveError::OutOfTime => Aborted,
         SolveError::Tolerance(_) | SolveError::Rate(_) => InvalidArgument,
         SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::Threads(_) => ResourceExhausted,
         SolveError::Cancelled => Cancelled,
+        _ => Aborted,
     }
     AgentError {
         AgentError::Failed(_) => Aborted,
