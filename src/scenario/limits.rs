@@ -7,6 +7,10 @@ pub const MAX_CAP: u32 = 255;
 pub const MAX_SUPPORT: u32 = 10_000;
 /// Keeps a geometric hazard well above the simulator's resolution of 2^-30.
 pub const MAX_MEAN: f64 = 1e6;
+/// Keeps every reward finite in single precision.
+pub const MAX_WEIGHT: f64 = 1e9;
+/// The largest transmission costs this much too. Sums of such numbers are finite in single precision.
+pub const MAX_PENALTY: f64 = 1e18;
 
 /// How far from 1 probabilities may sum, having been typed with a few decimals.
 const SUM_TOLERANCE: f64 = 1e-5;

@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The largest transmission costs this much too. Sums of such numbers are finite in single precision.
-const MAX_PENALTY: f64 = 1e18;
+use super::limits::MAX_PENALTY;
 
 /// A function g of the AoII, with g(0) = 0, that never falls.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

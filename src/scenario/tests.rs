@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::arbitrary::{Largest, scenarios, seeded};
+use super::arbitrary::{Largest, scenarios, seeded, whole_range};
 use super::*;
 
 fn read(text: &str) -> Scenario {
@@ -115,6 +115,12 @@ proptest! {
 
     #[test]
     fn toml_and_json_read_back_equal(scenario in scenarios(Largest { receivers: 5, states: 5, cap: 20 })) {
+        prop_assert_eq!(&read(&scenario.to_string()), &scenario);
+        prop_assert_eq!(serde_json::from_str::<Scenario>(&serde_json::to_string(&scenario)?)?, scenario);
+    }
+
+    #[test]
+    fn so_do_those_of_the_whole_range(scenario in whole_range(Largest { receivers: 1024, states: 8, cap: 255 })) {
         prop_assert_eq!(&read(&scenario.to_string()), &scenario);
         prop_assert_eq!(serde_json::from_str::<Scenario>(&serde_json::to_string(&scenario)?)?, scenario);
     }

@@ -4,11 +4,9 @@ use std::ops::RangeInclusive;
 
 use itertools::{Itertools, izip};
 
-use super::limits::{MAX_CAP, MAX_RECEIVERS, MAX_STATES, distribution};
+use super::limits::{MAX_CAP, MAX_RECEIVERS, MAX_STATES, MAX_WEIGHT, distribution};
 use super::{Caps, Description, Dwell, ScenarioError, Source};
 
-/// Keeps every reward finite in single precision.
-const MAX_WEIGHT: f64 = 1e9;
 /// How far a cap may move a mean dwell without a warning.
 const MEAN_TOLERANCE: f64 = 0.01;
 

@@ -1,4 +1,6 @@
-//! Random scenarios for seeded property tests.
+//! Random scenarios for seeded property tests. Those of this file have numbers near the defaults.
+
+mod whole_range;
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -7,6 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{AoiiRule, Caps, Channel, Cost, Description, Dwell, Penalty, Scenario, Source};
+pub use whole_range::whole_range;
 
 #[derive(Clone, Copy)]
 pub struct Largest {
