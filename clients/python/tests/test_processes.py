@@ -190,6 +190,36 @@ while True:
         assert int(learner.communicate()[0]) > 0
 
 
+@pytest.mark.parametrize(
+    "work",
+    [
+        "envs.step(np.zeros(1024, np.int64))",
+        "envs.step(np.zeros(1024, np.int32))",
+        "envs.step(Slow())",
+        "aoii_gym.evaluate(lambda rows: Slow().__array__()[: len(rows)], regret=False)",
+    ],
+)
+def test_a_program_ends_cleanly_while_daemon_threads_work(work, address):
+    code = f"""
+import threading, time
+import numpy as np
+class Slow:
+    def __array__(self, *_, **__):
+        time.sleep(0.001)
+        return np.zeros(1024, np.int64)
+def work(envs):
+    envs.reset()
+    while True:
+        {work}
+for observation in ("state", "features") * 2:
+    envs = gym.make_vec(ENV_ID, 1024, observation=observation)
+    threading.Thread(target=work, args=[envs], daemon=True).start()
+time.sleep(0.3)
+"""
+    with start_python(code, AOII_GYM_ADDRESS=address or "") as program:
+        assert program.wait() == 0
+
+
 def test_a_proxy_variable_is_ignored(make_at, monkeypatch, served):
     with socket.create_server(("127.0.0.1", 0)) as not_a_proxy:
         for name in ("http_proxy", "https_proxy", "grpc_proxy"):

@@ -12,6 +12,7 @@ use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use tonic::Status;
 
+use crate::calls::call;
 use crate::errors::refusal;
 use crate::scenario::Scenario;
 
@@ -54,7 +55,7 @@ impl Layout {
                 // NumPy neither clears this memory nor, for a large array, faults it in page by page.
                 static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
                 let shape = (states.len() / self.state_length, features.length());
-                let array = EMPTY.import(py, "numpy", "empty")?.call1((shape, numpy::dtype::<f32>(py)))?;
+                let array = call(EMPTY.import(py, "numpy", "empty")?, (shape, numpy::dtype::<f32>(py)))?;
                 let mut borrowed = array.cast::<PyArray2<f32>>()?.try_readwrite()?;
                 let values = borrowed.as_slice_mut()?;
                 detach_if_large(py, size_of_val(values), || features.encode_in_parallel(&states, values));
@@ -73,7 +74,10 @@ impl Layout {
             Ok(array) => array.clone(),
             Err(_) => match (count == 1).then(|| actions.extract::<i64>()) {
                 Some(Ok(action)) => return self.narrow(&[action]),
-                _ => actions.py().import("numpy")?.call_method1("asarray", (actions,))?.cast_into()?,
+                _ => {
+                    static AS_ARRAY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+                    call(AS_ARRAY.import(actions.py(), "numpy", "asarray")?, (actions,))?.cast_into()?
+                }
             },
         };
         if array.len() != count || array.shape().first().is_some_and(|&rows| rows != count) {
@@ -86,8 +90,8 @@ impl Layout {
             return actions;
         }
         let widened = match array.dtype().kind() {
-            b'i' => self.read::<i64>(&array.call_method1("astype", ("=i8", "C"))?),
-            b'u' => self.read::<u64>(&array.call_method1("astype", ("=u8", "C"))?),
+            b'i' => self.read::<i64>(&call(&array.getattr("astype")?, ("=i8", "C"))?),
+            b'u' => self.read::<u64>(&call(&array.getattr("astype")?, ("=u8", "C"))?),
             _ => None,
         };
         widened.unwrap_or_else(|| {

@@ -11,6 +11,7 @@ use numpy::{PyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
 use crate::arrays::{Layout, matrix};
+use crate::calls::call;
 use crate::endpoint::Endpoint;
 use crate::errors::{exception, file_exception, refusal};
 use crate::json::from_json;
@@ -64,7 +65,7 @@ impl Client {
         options.tolerance = tolerance.unwrap_or(options.tolerance);
         (options.time_limit, options.approximate) = (time_limit, approximate);
         let watch = |SolveProgress { states, iterations, span, lower, .. }| {
-            callback(|py| progress.call1(py, (states, iterations, span, lower)).map(drop))
+            callback(|py| call(progress.bind(py), (states, iterations, span, lower)).map(drop))
         };
         let solve = |client: &aoii_gym::Client| match max_rate {
             Some(max_rate) => client.solve_budgeted(&scenario.resolved, max_rate, &options, watch),
@@ -145,7 +146,7 @@ impl Client {
     ) -> PyResult<String> {
         let hyperparameters = assignments(hyperparameters, "hyperparameters")?;
         let watch = |CurvePoint { slots, cost, gap, gap_at_least, gap_at_most, .. }| {
-            callback(|py| progress.call1(py, (slots, cost, gap, gap_at_least, gap_at_most)).map(drop))
+            callback(|py| call(progress.bind(py), (slots, cost, gap, gap_at_least, gap_at_most)).map(drop))
         };
         self.call(py, |client| {
             client.train(&scenario.resolved, recipe, &borrowed(&hyperparameters), seed, watch)
@@ -183,8 +184,7 @@ impl Client {
                 let layout = Layout::new(scenario, *features);
                 let act = |states: &[u8]| {
                     callback(|py| {
-                        let actions =
-                            function.bind(py).call1((layout.observations(py, states.to_vec())?,))?;
+                        let actions = call(function.bind(py), (layout.observations(py, states.to_vec())?,))?;
                         layout.actions(&actions, states.len() / layout.state_length)
                     })
                 };
@@ -212,6 +212,6 @@ impl Observations<'_> {
     }
 }
 
-fn callback<T>(call: impl FnOnce(Python) -> PyResult<T>) -> Result<T, CallbackError> {
-    Ok(Python::attach(call)?)
+fn callback<T>(work: impl FnOnce(Python) -> PyResult<T>) -> Result<T, CallbackError> {
+    Ok(Python::try_attach(work).ok_or("the program is ending")??)
 }

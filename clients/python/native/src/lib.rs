@@ -4,6 +4,7 @@
 
 mod arrays;
 mod benchmark;
+mod calls;
 mod client;
 mod endpoint;
 mod errors;

@@ -15,6 +15,7 @@ use pyo3::types::{PyBytes, PyDict, PyTuple};
 
 use crate::arrays::{Layout, detach_if_large};
 use crate::benchmark::Meter;
+use crate::calls::call;
 use crate::endpoint::Endpoint;
 use crate::errors::{exception, pool_exception};
 use crate::history::History;
@@ -146,9 +147,12 @@ impl Pool {
         match self.state.with(py, |state| Ok(state.is_in_flight().then(|| state.actions == actions)))? {
             Some(true) => return self.receive(py),
             Some(false) => {
-                let warning = c"the last step was interrupted or never received: it has been taken, and its \
+                let warning = "the last step was interrupted or never received: it has been taken, and its \
                     result is dropped. To get it, repeat that step with the same actions";
-                PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), warning, 2)?;
+                call(
+                    &py.import("warnings")?.getattr("warn")?,
+                    (warning, py.get_type::<PyRuntimeWarning>(), 2),
+                )?;
                 self.receive(py)?;
                 self.set_received(py, true)?;
             }
@@ -293,8 +297,9 @@ impl Pool {
         }
         let finals =
             (!final_states.is_empty()).then(|| self.layout.observations(py, final_states)).transpose()?;
+        // NumPy's own `zeros` would let go of the GIL, which `calls.rs` says more of.
         let (observations, terminated) =
-            (self.layout.observations(py, states)?, PyArray1::<bool>::zeros(py, self.size, false));
+            (self.layout.observations(py, states)?, vec![false; self.size].into_pyarray(py));
         (observations, rewards.into_pyarray(py), terminated, truncated.into_pyarray(py), extras, finals)
             .into_pyobject(py)
     }
