@@ -1,18 +1,19 @@
 //! Fixed rules to compare with.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
-use itertools::Itertools;
+use itertools::izip;
 
-use super::{Agent, AgentError};
+use super::rule::{ThresholdRule, Thresholds};
+use super::{Agent, AgentError, tuning};
 use crate::model::{Action, Generator, Model, Receiver, split};
+use crate::oracle::{SolveError, Watch};
 
 /// Keeps `random` apart from an environment that has the same seed.
 const SEED_OFFSET: u64 = 0xA6E2_7A6E_27A6_E27A;
 
-/// Follows a fixed rule: `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `threshold:N` or
-/// `round-robin`.
+/// Follows a fixed rule: `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `threshold:N`, `round-robin`,
+/// `greedy`, `rule:N,M`, `rule:N,M,S` or `rule`.
 pub struct Baseline {
     model: Arc<Model>,
     rule: Rule,
@@ -27,12 +28,21 @@ enum Rule {
     Tbp(u64),
     /// Acts as `Maup` once the largest AoII has reached this, and otherwise idles.
     Threshold(u8),
-    /// Sends to the receiver with the oldest update.
-    RoundRobin,
+    /// Sends to the receiver with the oldest update. Ties are served in turn, since ages stop at their cap.
+    RoundRobin {
+        first: usize,
+        /// Says whose turn it is in each environment.
+        turns: Vec<usize>,
+    },
+    Greedy,
+    Given(ThresholdRule),
+    Tuned(ThresholdRule),
 }
 
 impl Baseline {
-    /// Returns the baseline with this name. Only `random` uses the seed.
+    /// Returns the baseline with this name. For `rule` that takes some seconds.
+    ///
+    /// The seed drives `random`, and chooses whose turn comes first in `round-robin`.
     pub fn new(name: &str, model: Arc<Model>, seed: u64) -> Result<Self, AgentError> {
         let receivers = model.receivers();
         let rule = match (name, name.split_once(':')) {
@@ -41,7 +51,14 @@ impl Baseline {
             ("random", _) => Rule::Random(Generator::seeded(seed ^ SEED_OFFSET)),
             ("maup", _) => Rule::Maup,
             ("tbp", _) => Rule::Tbp(receivers.div_ceil(2) as u64),
-            ("round-robin", _) => Rule::RoundRobin,
+            ("round-robin", _) => {
+                Rule::RoundRobin { first: (seed % receivers as u64) as usize, turns: Vec::new() }
+            }
+            ("greedy", _) => Rule::Greedy,
+            ("rule", _) => {
+                return Self::tuned(model, &|_| true).map_err(|cause| AgentError::Failed(cause.to_string()));
+            }
+            (_, Some(("rule", text))) => Rule::Given(ThresholdRule::new(Thresholds::parse(text)?, &model)),
             (_, Some(("threshold", text))) => {
                 Rule::Threshold(text.parse().map_err(|_| AgentError::Parameter {
                     expected: "the N of threshold:N must be a whole number from 0 to 255",
@@ -57,7 +74,12 @@ impl Baseline {
         Ok(Self { model, rule })
     }
 
-    fn choose(&mut self, receivers: &[Receiver]) -> Action {
+    /// Returns `rule`, unless `watch` cancels the search for its numbers.
+    pub(super) fn tuned(model: Arc<Model>, watch: Watch) -> Result<Self, SolveError> {
+        Ok(Self { rule: Rule::Tuned(ThresholdRule::new(tuning::tuned(&model, watch)?, &model)), model })
+    }
+
+    fn choose(&mut self, row: usize, receivers: &[Receiver]) -> Action {
         let aoii = receivers.iter().map(|receiver| receiver.aoii);
         match &mut self.rule {
             Rule::Always(action) => *action,
@@ -66,50 +88,51 @@ impl Baseline {
                 Action::Broadcast
             }
             Rule::Threshold(threshold) if aoii.clone().all(|aoii| aoii < *threshold) => Action::Idle,
-            Rule::Maup | Rule::Tbp(_) | Rule::Threshold(_) => to_largest(aoii),
-            Rule::RoundRobin => to_largest(receivers.iter().map(|receiver| receiver.knowledge.update_age)),
+            Rule::Maup | Rule::Tbp(_) | Rule::Threshold(_) => Action::to_largest(aoii),
+            Rule::RoundRobin { first, turns } => {
+                turns.resize(turns.len().max(row + 1), *first);
+                let key = |(index, it): (usize, &Receiver)| (it.knowledge.update_age, index >= turns[row]);
+                let action = Action::to_largest(receivers.iter().enumerate().map(key));
+                // The number of a unicast is the index of the next receiver.
+                turns[row] = action.number(receivers.len()).into();
+                action
+            }
+            Rule::Greedy => greedy(&self.model, receivers),
+            Rule::Given(rule) | Rule::Tuned(rule) => rule.choose(receivers),
         }
     }
 }
 
-/// Addresses the receiver with the largest age. Ties go to the lowest index.
-fn to_largest(ages: impl Iterator<Item = u8>) -> Action {
-    Action::Unicast(ages.map(Reverse).position_min().unwrap_or(0))
+/// Returns the action that mends the most weight of wrong receivers, in expectation. It idles if none mends any.
+fn greedy(model: &Model, receivers: &[Receiver]) -> Action {
+    let at_stake = izip!(receivers, &model.costs.weights, &model.links)
+        .map(|(receiver, weight, links)| (weight * f64::from(receiver.aoii.min(1)), links, receiver.aoii));
+    // Of equally good addressees, the one that has been wrong for longest goes first.
+    let gains =
+        at_stake.clone().map(|(weight, links, aoii)| (weight * (links.unicast - links.overhear), aoii));
+    let mended = |action| -> f64 {
+        at_stake
+            .clone()
+            .enumerate()
+            .map(|(index, (weight, links, _))| weight * links.under(action, index))
+            .sum()
+    };
+    let unicast = Action::to_largest(gains);
+    match (mended(unicast), mended(Action::Broadcast)) {
+        (by_unicast, by_broadcast) if by_broadcast > by_unicast => Action::Broadcast,
+        (0.0, _) => Action::Idle,
+        _ => unicast,
+    }
 }
 
 impl Agent for Baseline {
     fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
         self.model.check_states(states)?;
         let (rows, receivers) = (states.chunks(self.model.state_length()), self.model.receivers());
-        Ok(rows.map(|state| self.choose(split(state).1).number(receivers)).collect())
+        Ok(rows.enumerate().map(|(row, state)| self.choose(row, split(state).1).number(receivers)).collect())
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::testing::model;
-
-    #[test]
-    fn baselines_follow_their_rules() {
-        let model = model(&["receivers=3"]);
-        let state =
-            |aoii: [u8; 3]| [vec![0, 0], aoii.iter().flat_map(|&aoii| [1, 0, 8, aoii]).collect()].concat();
-        let states = [[0, 0, 0], [1, 2, 2], [2, 0, 3], [3, 4, 0]].map(state).concat();
-        let act = |name| Baseline::new(name, model.clone(), 0).unwrap().act(&states).unwrap();
-        assert_eq!(act("idle"), [0; 4]);
-        assert_eq!(act("broadcast"), [4; 4]);
-        assert_eq!(act("maup"), [1, 2, 3, 2]);
-        assert_eq!(act("tbp"), [1, 2, 3, 4]);
-        assert_eq!(act("tbp:1"), [1, 2, 4, 4]);
-        assert_eq!(act("threshold:0"), act("maup"));
-        assert_eq!(act("threshold:3"), [0, 0, 3, 2]);
-        let update_ages = [0, 0, 0, 0, 2, 5, 0, 0, 7, 0, 0, 0, 7, 1];
-        assert_eq!(Baseline::new("round-robin", model.clone(), 0).unwrap().act(&update_ages).unwrap(), [2]);
-        for name in ["tbp:4", "threshold", "threshold:-1", "threshold:1.5"] {
-            assert!(Baseline::new(name, model.clone(), 0).is_err());
-        }
-        let random = Baseline::new("random", model, 0).unwrap().act(&states.repeat(50)).unwrap();
-        assert_eq!(random.into_iter().unique().sorted().collect_vec(), [0, 1, 2, 3, 4]);
+    fn tuned_as(&self) -> Option<String> {
+        if let Rule::Tuned(rule) = &self.rule { Some(rule.thresholds.to_string()) } else { None }
     }
 }

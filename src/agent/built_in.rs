@@ -11,6 +11,7 @@ const MAX_PRICE: f64 = 1e9;
 /// An agent whose name has been checked, but for which nothing has been solved yet.
 pub enum BuiltIn {
     Baseline(Baseline),
+    TunedRule(Arc<Model>),
     /// The optimal policy of this model, in which a transmission may cost more than in the scenario.
     Oracle(Arc<Model>),
     Planner(Arc<Model>),
@@ -18,9 +19,10 @@ pub enum BuiltIn {
 }
 
 impl BuiltIn {
-    /// Checks an agent's name. Only `random` uses the seed.
+    /// Checks an agent's name. The seed is for [`Baseline::new`].
     pub fn named(name: &str, model: &Arc<Model>, seed: u64) -> Result<Self, AgentError> {
         Ok(match (name, name.strip_prefix("oracle:")) {
+            ("rule", _) => Self::TunedRule(model.clone()),
             ("oracle", _) => Self::Oracle(model.clone()),
             ("planner", _) => Self::Planner(model.clone()),
             ("planner:approximate", _) => Self::ApproximatePlanner(model.clone()),
@@ -34,10 +36,11 @@ impl BuiltIn {
         })
     }
 
-    /// Solves or plans, if the agent needs that.
+    /// Solves, plans or tunes, if the agent needs that.
     pub fn prepare(self, solver: &Solver, watch: Watch) -> Result<Box<dyn Agent>, SolveError> {
         Ok(match self {
             Self::Baseline(baseline) => Box::new(baseline),
+            Self::TunedRule(model) => Box::new(Baseline::tuned(model, watch)?),
             Self::Oracle(model) => Box::new(solver.oracle(&model, watch)?),
             Self::Planner(model) => Box::new(solver.planner(&model, watch)?),
             Self::ApproximatePlanner(model) => Box::new(solver.approximate_planner(&model, watch)?),

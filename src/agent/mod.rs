@@ -4,6 +4,8 @@ mod baselines;
 mod built_in;
 #[doc(hidden)]
 pub mod dqn;
+mod rule;
+mod tuning;
 
 use std::sync::Arc;
 
@@ -17,6 +19,11 @@ use crate::oracle::{Oracle, Planner, best_action};
 pub trait Agent: Send {
     /// Returns one action for each row of `states`.
     fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError>;
+
+    /// If the agent has chosen its own numbers, returns the name that states them, such as `rule:1,3`.
+    fn tuned_as(&self) -> Option<String> {
+        None
+    }
 }
 
 /// Says why an agent could not be made, or could not act.
@@ -25,7 +32,7 @@ pub trait Agent: Send {
 pub enum AgentError {
     /// No built-in agent has this name.
     #[error(
-        "no agent is named {0:?}\n  the built-in ones are idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, oracle, oracle:PRICE, planner and planner:approximate"
+        "no agent is named {0:?}\n  the built-in ones are idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, greedy, rule, rule:N,M, rule:N,M,S, oracle, oracle:PRICE, planner and planner:approximate"
     )]
     Unknown(String),
     /// The M of `tbp:M` is not valid.
@@ -66,3 +73,6 @@ impl Agent for Planner {
         Ok(self.actions(states)?)
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -12,7 +12,7 @@ use crate::score::{DEFAULT_STEPS, Evaluation, Score};
 pub struct Eval {
     #[command(flatten)]
     scenario: ScenarioArguments,
-    /// idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, oracle, oracle:PRICE, planner, planner:approximate or dqn:DIR. May be repeated
+    /// idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, greedy, rule, rule:N,M, rule:N,M,S, oracle, oracle:PRICE, planner, planner:approximate or dqn:DIR. May be repeated
     #[arg(long = "agent", value_name = "AGENT", default_values = ["idle", "random", "broadcast", "maup", "tbp"])]
     agents: Vec<String>,
     /// Slots scored for each agent
@@ -59,7 +59,15 @@ fn table(scores: &[Score]) -> String {
     let cells = |score: &Score| {
         let with_interval = |mean: f64, half_width: f64| format!("{mean:.4} ± {half_width:.4}");
         let cells = [
-            ("agent", Some(score.agent.clone())),
+            (
+                "agent",
+                Some(
+                    score
+                        .tuned_as
+                        .as_ref()
+                        .map_or(score.agent.clone(), |name| format!("{} ({name})", score.agent)),
+                ),
+            ),
             ("cost", Some(with_interval(score.cost, score.cost_ci95))),
             (
                 "regret",

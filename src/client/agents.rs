@@ -123,7 +123,7 @@ impl Client {
 
     /// Returns the action of an agent, known by its name or id, for each row of `states`.
     ///
-    /// Only `random` uses the seed.
+    /// Only `random`, and `round-robin` for its ties, use the seed.
     pub fn act(
         &self,
         agent: &str,

@@ -59,6 +59,12 @@ impl Action {
         }
     }
 
+    /// Addresses the receiver with the largest key. Ties go to the lowest index.
+    pub fn to_largest<K: PartialOrd>(keys: impl Iterator<Item = K>) -> Self {
+        let largest = keys.enumerate().reduce(|best, next| if next.1 > best.1 { next } else { best });
+        Self::Unicast(largest.map_or(0, |(receiver, _)| receiver))
+    }
+
     pub fn number(self, receivers: usize) -> u16 {
         match self {
             Self::Idle => 0,

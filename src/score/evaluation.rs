@@ -246,6 +246,6 @@ impl Evaluation {
                 return Err(EvaluationError::Cancelled);
             }
         }
-        self.score(&mut || watch(1.0))
+        Ok(Score { tuned_as: agent.tuned_as(), ..self.score(&mut || watch(1.0))? })
     }
 }

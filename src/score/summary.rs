@@ -60,6 +60,9 @@ pub struct Score {
     /// Says why the intervals cannot be trusted, if they cannot.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warning: Option<String>,
+    /// For `rule`, this is the name that states the numbers which it chose, such as `rule:1,3`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tuned_as: Option<String>,
     #[serde(skip)]
     pub(crate) map: Option<PolicyMap>,
 }

@@ -83,6 +83,7 @@ impl From<Score> for proto::Score {
             bound_regret: score.bound_regret,
             bound_regret_ci95: score.bound_regret_ci95,
             warning: score.warning,
+            tuned_as: score.tuned_as,
         }
     }
 }
@@ -155,6 +156,7 @@ impl From<proto::Score> for Score {
             bound_regret: score.bound_regret,
             bound_regret_ci95: score.bound_regret_ci95,
             warning: score.warning,
+            tuned_as: score.tuned_as,
         }
     }
 }
