@@ -58,6 +58,12 @@ impl CostFunction {
         }
     }
 
+    /// Returns these costs with the two that solvers read, `unweighted` and `transmission`, at most `ceiling`.
+    pub fn clipped(&self, ceiling: f64) -> Self {
+        let unweighted = self.unweighted.iter().map(|cost| cost.min(ceiling)).collect();
+        Self { unweighted, transmission: self.transmission.min(ceiling), ..self.clone() }
+    }
+
     pub fn at_risk(&self, aoii: u8) -> bool {
         aoii > self.risk_threshold
     }

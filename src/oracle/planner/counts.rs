@@ -66,6 +66,13 @@ impl Counts {
         self.axes.iter().map(|axis| self.cells / axis.length * terms(axis)).sum()
     }
 
+    /// Returns how many roundings of a table's largest entry [`Self::expect`] can be off by, at most.
+    ///
+    /// Most come from the binomial chances, which are exponentials of sums as large as n ln n.
+    pub fn roundings(&self) -> f64 {
+        self.axes.iter().map(|axis| 16.0 * axis.length as f64 * (4.0 + (axis.length as f64).ln())).sum()
+    }
+
     /// Returns, for each cell, the expected entry of `table` at the counts of those who miss.
     pub fn expect(&self, table: &[f64], is_broadcast: bool) -> Vec<f64> {
         self.along_axes(table, is_broadcast, |law, stride, from, to, count| {

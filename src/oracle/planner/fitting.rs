@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 use super::relaxation::Relaxation;
 use super::space::Space;
 use super::tables::Tables;
+use crate::model::{Receiver, SourceState};
 use crate::oracle::best_action;
 use crate::sim::Batch;
 
@@ -35,6 +36,19 @@ impl Errors {
     }
 }
 
+/// Returns, for each position, the first of those that a renaming which keeps the source's state maps it to.
+///
+/// Such positions must share one value. The tables follow the source under other names than the next state
+/// is then read with, so values that differed would not cancel along a run, and a regret would be biased.
+fn first_renamings(Space { reduction, .. }: &Space, source: SourceState) -> Vec<u32> {
+    let first = |knowledge| {
+        let position = |names: &Vec<u8>| reduction.outlooks(names).position(Receiver { knowledge, aoii: 0 });
+        reduction.relabellings(source).iter().map(position).min().unwrap_or(0) as u32
+    };
+    let firsts = reduction.outlook_examples().into_iter().map(first);
+    firsts.flat_map(|first| first..=first + u32::from(reduction.model.aoii_cap)).collect()
+}
+
 /// `relaxation` must have been solved on every position.
 pub fn fit(space: &Space, relaxation: &mut Relaxation, rounds: usize) {
     let (model, positions) = (&space.reduction.model, space.positions.count);
@@ -42,6 +56,11 @@ pub fn fit(space: &Space, relaxation: &mut Relaxation, rounds: usize) {
         Batch::seeded(model.clone(), &(0..ENVIRONMENTS as u64).map(|index| !index).collect::<Vec<_>>());
     let (mut states, mut rewards, mut q_values) = (batch.states(), Vec::new(), vec![0.0; model.actions()]);
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+    let mut firsts = FxHashMap::default();
+    for layer in space.layers.iter().filter(|_| rounds > 0) {
+        firsts.entry(layer.source.state).or_insert_with(|| first_renamings(space, layer.source));
+    }
+    let firsts_in = |layer: usize| &firsts[&space.layers[layer].source.state];
     for round in 0..rounds {
         let (tables, mut visits) = (Tables::new(space, relaxation), Vec::new());
         let mut by_layer = vec![Errors::default(); space.layers.len()];
@@ -65,16 +84,22 @@ pub fn fit(space: &Space, relaxation: &mut Relaxation, rounds: usize) {
         for (terms, cost) in visits {
             let Errors(sum, count) = by_layer[terms.layer];
             let error = cost - sum / count;
-            terms
-                .entries
-                .into_iter()
-                .for_each(|entry| by_entry.entry((terms.layer, entry)).or_default().add(error));
+            let firsts = firsts_in(terms.layer);
+            for entry in terms.entries {
+                let key = (terms.layer, entry / positions, firsts[entry % positions] as usize);
+                by_entry.entry(key).or_default().add(error);
+            }
             by_cell.entry((terms.layer, terms.cell)).or_default().add(error);
         }
         // The steps shrink, so that the values settle despite the noise of sampling.
         let step = 0.5 * (1.0 - round as f64 / rounds as f64);
-        for ((layer, entry), errors) in by_entry {
-            relaxation.singles[entry / positions].values[layer][entry % positions] += step * errors.mean();
+        for ((layer, group, position), errors) in by_entry {
+            relaxation.singles[group].values[layer][position] += step * errors.mean();
+        }
+        for (layer, values) in
+            relaxation.singles.iter_mut().flat_map(|single| single.values.iter_mut().enumerate())
+        {
+            firsts_in(layer).iter().enumerate().for_each(|(at, &first)| values[at] = values[first as usize]);
         }
         for ((layer, cell), errors) in by_cell {
             relaxation.sender.values[layer][cell] += step * errors.mean();

@@ -15,11 +15,13 @@
 //! | cell | One combination of those counts, with a count for each counted group. |
 //! | turn | A change of marks that an edge can cause. |
 //! | toll | A price on being marked just after the source has changed its state. |
+//! | ceiling | A relaxation takes any higher cost to be this high. |
 //! | soft | With a log-sum-exp in place of the minimum, so that the bound is smooth in the prices. |
 //! | steady cost | A slot's cost plus the expected change of value, which has the same mean with less noise. |
 
 mod anneal;
 mod ascent;
+mod ceiling;
 mod counts;
 mod fitting;
 mod groups;

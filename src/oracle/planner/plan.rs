@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use super::ceiling;
 use super::policy::{Policy, Pricing};
 use super::space::Space;
 use crate::model::{Model, split};
@@ -27,7 +28,8 @@ impl Plan {
         Self { needs_clocks: policy.needs_clock(), solution, policy, pricing, scored: Mutex::default() }
     }
 
-    /// Makes the tables of a stored plan again. Returns `None` if the pricing does not fit the scenario.
+    /// Makes the tables of a stored plan again. Returns `None` if the pricing does not fit the scenario, or if
+    /// an earlier version may have got it wrong.
     pub(crate) fn restore(
         model: &Arc<Model>,
         solution: Solution,
@@ -39,6 +41,14 @@ impl Plan {
             Some(pricing) => {
                 let (reduction, groups) =
                     (Reduction::new(model.clone()), pricing.grouping.apply(model).len());
+                // Versions that stored no ceiling clipped no costs, and fitted renamed states apart.
+                let has_renamings = model.source.all().any(|source| reduction.relabellings(source).len() > 1);
+                if pricing.ceiling.is_none()
+                    && (ceiling::is_needed(&model.costs, solution.lower)
+                        || pricing.rounds > 0 && has_renamings)
+                {
+                    return None;
+                }
                 let most_pairs = memory / Space::pair_bytes(model, groups);
                 Policy::priced(
                     &Space::new(&reduction.into(), Memory::default(), most_pairs as usize)?.into(),
@@ -58,7 +68,7 @@ impl Plan {
     /// Returns the regret of an action. Its long-run mean along any policy is that policy's cost less the bound.
     #[inline]
     pub(crate) fn regret(&self, state: &[u8], clock: u8, action: u16) -> f32 {
-        self.policy.steady_cost(state, clock, self.policy.model.action(action)) - self.solution.lower as f32
+        (self.policy.steady_cost(state, clock, self.policy.model.action(action)) - self.solution.lower) as f32
     }
 
     /// Returns each environment's regret in a step with `actions`, and its clock, from its clock at the last step.

@@ -28,6 +28,9 @@ const RECEIVER_WORK: u64 = 25;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Pricing {
     pub grouping: Grouping,
+    /// The costs were clipped at this. Plans that older versions stored have none.
+    #[serde(default)]
+    pub ceiling: Option<f64>,
     pub temperature: f64,
     /// The most sweeps that settle the values.
     pub sweeps: usize,
@@ -40,12 +43,13 @@ pub struct Pricing {
 
 impl Pricing {
     pub fn is_valid(&self) -> bool {
-        let Self { grouping, temperature, sweeps, rounds, prices } = self;
+        let Self { grouping, ceiling, temperature, sweeps, rounds, prices } = self;
         let is_moderate = |number: &f64| number.abs() < 1e30;
         grouping.cells <= MOST_CELLS
             && *rounds <= MOST_ROUNDS
             && *sweeps <= MOST_SWEEPS
             && *temperature > 0.0
+            && ceiling.is_none_or(|ceiling| ceiling > 0.0)
             && prices.iter().chain([temperature]).all(is_moderate)
     }
 }
@@ -65,7 +69,10 @@ impl Policy {
     /// scenario.
     pub fn priced(space: &Arc<Space>, pricing: &Pricing) -> Option<(Self, u64)> {
         let model = space.reduction.model.clone();
-        let (graph, marks) = (Graph::whole(space), Marks::of_wrong(&space.layers, &space.positions));
+        let (graph, marks) = (
+            Graph::whole(space, pricing.ceiling.unwrap_or(f64::INFINITY)),
+            Marks::of_wrong(&space.layers, &space.positions),
+        );
         let mut relaxation = Relaxation::new(space, &graph, pricing.grouping.apply(&model), marks);
         (pricing.prices.len() == relaxation.no_prices().len()).then_some(())?;
         let accuracy = Accuracy::new(1e-3 * pricing.temperature, pricing.sweeps);
@@ -78,7 +85,7 @@ impl Policy {
     /// Returns the work of one round of fitting.
     pub fn round_work(&self) -> u64 {
         let sampling = fitting::SAMPLES as u64 * 3 * RECEIVER_WORK * (self.model.receivers() as u64 + 4);
-        sampling + self.tables.as_ref().map_or(0, |(_, tables)| 3 * tables.footprint())
+        sampling + self.tables.as_ref().map_or(0, |(_, tables)| tables.work())
     }
 
     pub fn footprint(&self) -> u64 {
@@ -103,10 +110,10 @@ impl Policy {
 
     /// Returns the cost of a slot plus the expected change of value. Its long-run mean is the cost.
     #[inline]
-    pub fn steady_cost(&self, state: &[u8], clock: u8, action: Action) -> f32 {
+    pub fn steady_cost(&self, state: &[u8], clock: u8, action: Action) -> f64 {
         match &self.tables {
             Some((space, tables)) => tables.steady_cost(space, state, clock, action),
-            None => lookahead::steady_cost(&self.model, state, action),
+            None => lookahead::steady_cost(&self.model, state, action).into(),
         }
     }
 
@@ -149,8 +156,7 @@ impl Policy {
             for (index, state) in states.chunks(model.state_length()).enumerate() {
                 clocks[index] = self.tick(clocks[index], split(state).0);
                 if slot >= burn_in {
-                    sums[index].0 +=
-                        f64::from(self.steady_cost(state, clocks[index], model.action(actions[index])));
+                    sums[index].0 += self.steady_cost(state, clocks[index], model.action(actions[index]));
                     sums[index].1 += 1.0;
                     transmissions += u64::from(actions[index] != 0);
                 }

@@ -36,7 +36,8 @@ impl<'a> Relaxation<'a> {
         let turns = |layer: usize| {
             (0..layers[layer].edges.len()).map(|edge| marks.turns(layers, positions, layer, edge)).collect()
         };
-        let sender = Sender::new(model, layers, &groups, (0..layers.len()).map(turns).collect());
+        let sender =
+            Sender::new(model, graph.transmission, layers, &groups, (0..layers.len()).map(turns).collect());
         let receivers = model.receivers() as f64;
         Self {
             layers,

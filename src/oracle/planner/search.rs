@@ -8,6 +8,7 @@ use std::time::Duration;
 use itertools::Itertools;
 
 use super::anneal::{Stage, anneal};
+use super::ceiling;
 use super::groups::{Grouping, ROLES};
 use super::marks::Marks;
 use super::plan::Plan;
@@ -40,7 +41,9 @@ pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), Solv
         effort.deadline.and_then(|deadline| deadline.checked_sub(Duration::from_nanos(2 * simulation)));
     let effort = &Effort { deadline, ..*effort };
     let solution = Solution { method: Some(BoundMethod::Zero), ..Solution::default() };
-    let mut search = Search { reduction: reduction.into(), effort, spent: 0, solution, policy: None };
+    let ceiling = ceiling::highest(&reduction.model.costs);
+    let mut search =
+        Search { reduction: reduction.into(), effort, ceiling, spent: 0, solution, policy: None };
     let budget = effort.budget();
     match search.space(Memory::default(), 1, effort.work / PAIR_WORK, &budget)? {
         Some(space) => search.price(&space.into(), &budget)?,
@@ -57,17 +60,21 @@ pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), Solv
         search.policy.map_or((Policy::looking_ahead(model), None), |(policy, pricing, _)| (policy, pricing));
     // The policy was chosen for doing well on the earlier paths, so an unbiased cost needs new ones.
     let (cost, _) = policy.simulate(simulation, 1);
-    let (planner_cost, planner_cost_ci95) = (Some(cost.mean), Some(cost.half_width));
+    // No policy costs less than the bound, so an estimate below it is noise.
+    let (planner_cost, planner_cost_ci95) =
+        (Some(cost.mean.max(search.solution.lower)), Some(cost.half_width));
     Ok((Plan::new(Solution { planner_cost, planner_cost_ci95, ..search.solution }, policy, pricing), work))
 }
 
 impl Search<'_> {
     fn price(&mut self, space: &Arc<Space>, budget: &Budget) -> Result<(), SolveError> {
         let (model, work) = (space.reduction.model.clone(), self.effort.work);
-        let (graph, marks) = (Graph::reachable(space), Marks::of_wrong(&space.layers, &space.positions));
-        let relax =
-            |grouping: Grouping| Relaxation::new(space, &graph, grouping.apply(&model), marks.clone());
-        let affordable = work / 4 / LEAST_SWEEPS / relax(Grouping { groups: 1, cells: 1 }).sweep_work();
+        let marks = Marks::of_wrong(&space.layers, &space.positions);
+        let as_one = Grouping { groups: 1, cells: 1 }.apply(&model);
+        let group_work =
+            Relaxation::new(space, &Graph::reachable(space, self.ceiling), as_one, marks.clone())
+                .sweep_work();
+        let affordable = work / 4 / LEAST_SWEEPS / group_work;
         let group_bytes = Space::pair_bytes(&model, 1) - Space::pair_bytes(&model, 0);
         let fitting = self.effort.memory / 2 / (space.pairs() as u64 * group_bytes);
         let alone =
@@ -75,11 +82,13 @@ impl Search<'_> {
         budget.take(((alone.apply(&model).len() - 1) * space.pairs()) as u64 * group_bytes)?;
         let counted = self.counted(space, alone, work / 2, budget);
 
-        // The floor keeps the temperature above 0 in a scenario where nothing costs anything.
-        let highest_cost =
-            graph.costs.iter().fold(model.costs.transmission.max(1e-9), |highest, &cost| cost.max(highest));
+        let ceiling = ceiling::choose(space, &alone.apply(&model), &marks, work / 8);
+        (self.ceiling, self.spent) = (ceiling.cost, self.spent + ceiling.work);
+        let graph = Graph::reachable(space, self.ceiling);
+        let relax =
+            |grouping: Grouping| Relaxation::new(space, &graph, grouping.apply(&model), marks.clone());
         let mut relaxation = relax(alone);
-        let cold = Stage { prices: relaxation.no_prices(), temperature: highest_cost / 10.0, lower: 0.0 };
+        let cold = Stage { prices: relaxation.no_prices(), temperature: ceiling.temperature, lower: 0.0 };
         let stages = self.anneal(
             &mut relaxation,
             &cold,
@@ -163,7 +172,8 @@ impl Search<'_> {
             if space.layers.len() == plain.layers.len() {
                 continue;
             }
-            let (graph, marks) = (Graph::reachable(&space), Marks::of_wrong(&space.layers, &space.positions));
+            let (graph, marks) =
+                (Graph::reachable(&space, self.ceiling), Marks::of_wrong(&space.layers, &space.positions));
             let mut relaxation = Relaxation::new(&space, &graph, groups.clone(), marks);
             let width = warm.prices.len() / plain.layers.len();
             let alike = space.layers.iter().map(|layer| plain.layers.find(layer.source.state, layer.clock));
@@ -236,7 +246,9 @@ impl Search<'_> {
                 watch: &watch,
                 ..*self.effort
             };
-            let Some(bound) = subgroups::bound(&reduction, count, tariff, &effort)? else { break };
+            let Some(bound) = subgroups::bound(&reduction, count, tariff, self.ceiling, &effort)? else {
+                break;
+            };
             self.record(bound.work, Some((bound.lower, bound.states, BoundMethod::Subgroups)))?;
             // The next size gains less than this one did, and takes several times the work.
             let is_futile =

@@ -10,7 +10,7 @@ use itertools::{Itertools, izip};
 use super::counts::{Counts, add_scaled};
 use super::groups::{ADDRESSED, BROADCAST, ByRole, Group, IDLE, OVERHEARING, ROLES};
 use super::marks::Turns;
-use super::sweep::{Problem, choose};
+use super::sweep::{Problem, choose, largest};
 use super::tolls::Tolls;
 use crate::model::Model;
 use crate::oracle::shared::layers::Layers;
@@ -53,7 +53,13 @@ struct Unicast {
 }
 
 impl<'a> Sender<'a> {
-    pub fn new(model: &Model, layers: &'a Layers, groups: &[Group], turns: Vec<Vec<Turns>>) -> Self {
+    pub fn new(
+        model: &Model,
+        transmission: f64,
+        layers: &'a Layers,
+        groups: &[Group],
+        turns: Vec<Vec<Turns>>,
+    ) -> Self {
         let counts = Counts::new(groups);
         let cells = || 0..counts.cells;
         let mut unicasts = Vec::new();
@@ -81,7 +87,7 @@ impl<'a> Sender<'a> {
         Self {
             layers,
             turns,
-            transmission: model.costs.transmission,
+            transmission,
             weights: groups.iter().map(|group| group.members.len() as f64 * receiver_weight).collect(),
             receiver_weight,
             marked: marked.collect(),
@@ -148,6 +154,18 @@ impl Problem for Sender<'_> {
     fn work(&self, layer: usize) -> u64 {
         let per_cell = 30 + 10 * self.unicasts.len() + 10 * self.counts.axes.len() * self.edges(layer).len();
         (1000 + self.counts.work() / 2 + self.counts.cells * per_cell) as u64
+    }
+
+    fn roundings(&self, layer: usize) -> f64 {
+        // A unicast's bonus multiplies a difference of two expectations, and so their errors too.
+        let growth = 1.0 + 2.0 * largest(self.unicasts.iter().map(|unicast| &unicast.bonus));
+        let terms = 16 + 4 * self.weights.len() + (4 + 2 * self.tolls.len()) * self.layers[layer].edges.len();
+        growth * (terms as f64 + self.counts.roundings())
+    }
+
+    fn largest_charge(&self, layer: usize) -> f64 {
+        let tolls = self.tolls.iter().flat_map(|tolls| &tolls.prices[layer]);
+        self.transmission + 2.0 * largest(self.prices[layer].iter().flatten().flatten()) + largest(tolls)
     }
 
     fn back_up(&mut self, layer: usize, values: &[Vec<f64>], temperature: f64, backed_up: &mut [f64]) {

@@ -5,15 +5,16 @@ use itertools::izip;
 use super::groups::{ByRole, Group, ROLES};
 use super::marks::Marks;
 use super::space::Space;
-use super::sweep::{Problem, choose};
+use super::sweep::{Problem, choose, largest};
 use super::tolls::Tolls;
 use crate::oracle::shared::layers::Layers;
 
-/// The positions of each layer that are iterated on, numbered from 0, with their moves.
+/// The positions of each layer that are iterated on, numbered from 0, with their moves and clipped costs.
 pub struct Graph {
     pub layers: Vec<GraphLayer>,
     /// The cost a slot of a receiver with the mean weight, by its AoII.
     pub costs: Vec<f64>,
+    pub transmission: f64,
 }
 
 pub struct GraphLayer {
@@ -27,19 +28,19 @@ pub struct GraphLayer {
 
 impl Graph {
     /// Returns the graph of the positions that can be reached, which are all that a bound needs.
-    pub fn reachable(space: &Space) -> Self {
-        Self::new(space, &space.positions.reachable)
+    pub fn reachable(space: &Space, ceiling: f64) -> Self {
+        Self::new(space, &space.positions.reachable, ceiling)
     }
 
     /// Returns the graph of all positions, each under its own number, so that a policy can answer for any
     /// state.
-    pub fn whole(space: &Space) -> Self {
-        Self::new(space, &vec![(0..space.positions.count as u32).collect(); space.layers.len()])
+    pub fn whole(space: &Space, ceiling: f64) -> Self {
+        Self::new(space, &vec![(0..space.positions.count as u32).collect(); space.layers.len()], ceiling)
     }
 
     /// No move may lead out of `chosen`.
-    fn new(Space { reduction, layers, positions }: &Space, chosen: &[Vec<u32>]) -> Self {
-        let model = &reduction.model;
+    fn new(Space { reduction, layers, positions }: &Space, chosen: &[Vec<u32>], ceiling: f64) -> Self {
+        let costs = reduction.model.costs.clipped(ceiling);
         let layer = |index: usize| {
             let edges = || layers[index].edges.iter().zip(&positions.moves[index]);
             // An AoII that no state of this layer has may lead nowhere, and is never followed.
@@ -60,7 +61,11 @@ impl Graph {
                 decoded: decoded.collect(),
             }
         };
-        Self { layers: (0..layers.len()).map(layer).collect(), costs: model.costs.unweighted.clone() }
+        Self {
+            layers: (0..layers.len()).map(layer).collect(),
+            costs: costs.unweighted,
+            transmission: costs.transmission,
+        }
     }
 
     /// Writes the expected next value of each state if it misses, and of each AoII if it decodes.
@@ -130,6 +135,15 @@ impl Problem for Single<'_> {
 
     fn work(&self, layer: usize) -> u64 {
         (200 + self.width(layer) * (30 + 2 * self.layers[layer].edges.len())) as u64
+    }
+
+    fn roundings(&self, layer: usize) -> f64 {
+        (16 + 8 * self.layers[layer].edges.len()) as f64
+    }
+
+    fn largest_charge(&self, layer: usize) -> f64 {
+        let tolls = self.tolls.iter().flat_map(|tolls| &tolls.prices[layer]);
+        self.weight * largest(&self.graph.costs) + largest(self.prices[layer].as_flattened()) + largest(tolls)
     }
 
     fn back_up(&mut self, layer: usize, values: &[Vec<f64>], temperature: f64, backed_up: &mut [f64]) {

@@ -16,6 +16,8 @@ const NARROW: f64 = 2e-4;
 pub struct Search<'a> {
     pub reduction: Arc<Reduction>,
     pub effort: &'a Effort<'a>,
+    /// Every relaxation clips its costs at this.
+    pub ceiling: f64,
     /// This much of the effort's work has been done.
     pub spent: u64,
     /// Holds the best bound so far.

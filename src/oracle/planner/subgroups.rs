@@ -6,6 +6,7 @@ use itertools::Itertools;
 
 use super::groups::{ADDRESSED, BROADCAST, ByRole, Group, IDLE, OVERHEARING, ROLES};
 use super::space::Space;
+use super::sweep::largest;
 use crate::model::SourceState;
 use crate::oracle::SolveError;
 use crate::oracle::exact::{Iteration, explore, size};
@@ -59,8 +60,10 @@ impl Tariff {
             let mut refunds = [0.0; ROLES];
             (refunds[IDLE], refunds[BROADCAST], refunds[ADDRESSED], refunds[OVERHEARING]) =
                 (paid(IDLE), paid(BROADCAST), unicast, unicast);
+            // They are lowered a little more, so that no rounding here or in a surcharge leaves a sum above 0.
+            let rounding = 16.0 * (receivers + 4.0) * f64::EPSILON * largest(prices.as_flattened());
             prices.iter_mut().for_each(|prices| {
-                *prices = std::array::from_fn(|role| prices[role] - refunds[role] / receivers)
+                *prices = std::array::from_fn(|role| prices[role] - refunds[role] / receivers - rounding)
             });
             prices
         };
@@ -106,6 +109,7 @@ pub fn bound(
     reduction: &Reduction,
     count: usize,
     tariff: &Tariff,
+    ceiling: f64,
     effort: &Effort,
 ) -> Result<Option<Bound>, SolveError> {
     // Interchangeable receivers stay together, which keeps a subgroup small.
@@ -117,12 +121,13 @@ pub fn bound(
     let effort = Effort {
         work,
         memory: effort.memory.min(work / BYTE_WORK),
-        tolerance: effort.tolerance.max(1e-5),
+        tolerance: effort.tolerance.max(1e-5).max(1e-9 * ceiling),
         ..*effort
     };
     let mut bound = Bound { lower: 0.0, size: 0, states: 0, work: 0 };
     for (repeats, members) in subgroups {
-        let model = reduction.model.subgroup(members);
+        let mut model = reduction.model.subgroup(members);
+        model.costs = model.costs.clipped(ceiling);
         let subgroup = Reduction::of_subgroup(model.into(), tariff.surcharges(members));
         if size::at_least(&subgroup) > effort.memory as f64 {
             return Ok(None);
@@ -138,6 +143,8 @@ pub fn bound(
             }
             outcome => outcome?,
         };
+        // A mean of up to 1,024 terms is off by less than this.
+        let lower = lower - 1e-12 * lower.abs();
         bound.lower += lower * (repeats * members.len()) as f64 / classes.len() as f64;
         (bound.size, bound.states) = (bound.size, bound.states).max((members.len(), states));
         bound.work += BYTE_WORK * bytes + subgroup.footprint() * BYTE_WORK;

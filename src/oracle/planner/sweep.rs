@@ -3,13 +3,15 @@
 //! No action moves the source, so each layer's share of time is known. A constant can thus be taken out
 //! of each layer's values, and nothing has to wait for a slow source to mix.
 
-use crate::oracle::shared::layers::Layers;
+use crate::oracle::shared::layers::{Layer, Layers};
 
 /// The last layer of a dwell leads back to itself, so a sweep repeats it, at most this often.
 const MOST_REPEATS: usize = 64;
 /// A periodic chain never settles under full steps, so they shrink unless the error falls by 40% in this many.
 const PATIENCE: usize = 4;
 const DAMPED_STEP: f64 = 0.7;
+/// A layer's share is off by at most this many roundings. Most come from an elimination over up to 64 states.
+const SHARE_ROUNDINGS: usize = 1 << 18;
 
 /// A decision problem whose state is a layer and a number.
 pub trait Problem {
@@ -18,6 +20,13 @@ pub trait Problem {
 
     /// Returns about how many nanoseconds a backup of a layer takes. It is the same on every machine.
     fn work(&self, layer: usize) -> u64;
+
+    /// Returns how many roundings a hard backup of a layer can be off by, at most. Each is a rounding of the
+    /// largest value that it reads plus [`Self::largest_charge`].
+    fn roundings(&self, layer: usize) -> f64;
+
+    /// Returns the most that costs, prices and tolls can add to a value in a layer, or take from it.
+    fn largest_charge(&self, layer: usize) -> f64;
 
     /// Writes each state's soft least Q-value to `backed_up`, and remembers the choices that give it.
     fn back_up(&mut self, layer: usize, values: &[Vec<f64>], temperature: f64, backed_up: &mut [f64]);
@@ -129,7 +138,8 @@ impl<P: Problem> Iteration<P> {
         })
     }
 
-    /// Returns a lower bound on the long-run cost, from one plain sweep. It holds for any values.
+    /// Returns a lower bound on the long-run cost, from one plain sweep. It holds for any values, since it
+    /// allows for its own rounding.
     pub fn certify(&mut self, layers: &Layers) -> f64 {
         let mut differences = Vec::new();
         for layer in 0..layers.len() {
@@ -138,7 +148,15 @@ impl<P: Problem> Iteration<P> {
             self.gains[layer] =
                 if differences.iter().all(|each| each.is_finite()) { least } else { f64::NEG_INFINITY };
         }
-        layers.iter().zip(&self.gains).map(|(layer, gain)| layer.share * gain).sum()
+        let sizes: Vec<f64> = self.values.iter().map(largest).collect();
+        let proved = |index: usize| {
+            let Layer { share, edges, .. } = &layers[index];
+            let read = largest(edges.iter().map(|edge| &sizes[edge.target])).max(sizes[index]);
+            let of_backup = self.problem.roundings(index) * (read + self.problem.largest_charge(index));
+            let of_sum = (SHARE_ROUNDINGS + layers.len()) as f64 * self.gains[index].abs();
+            share * (self.gains[index] - f64::EPSILON * (of_backup + of_sum))
+        };
+        (0..layers.len()).map(proved).sum()
     }
 
     /// Pushes the law forward by rising clock until it settles, under the remembered choices.
@@ -195,6 +213,11 @@ impl<P: Problem> Iteration<P> {
         self.problem.push(layer, &self.values, &self.masses[layer], arrivals);
         self.work += self.problem.work(layer) / 2;
     }
+}
+
+/// Returns the greatest magnitude among some numbers, or 0 if there are none.
+pub fn largest<'a>(numbers: impl IntoIterator<Item = &'a f64>) -> f64 {
+    numbers.into_iter().fold(0.0, |most, number| number.abs().max(most))
 }
 
 /// Moves `masses` a step towards `goal`, and returns the distance between the two.

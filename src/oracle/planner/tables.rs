@@ -6,11 +6,12 @@
 use std::ops::Range;
 
 use itertools::{Itertools, izip};
+use num_traits::Float;
 
 use super::groups::{self, ADDRESSED, BROADCAST, IDLE, OVERHEARING, ROLES};
 use super::relaxation::Relaxation;
 use super::space::Space;
-use crate::model::{Action, Receiver, split};
+use crate::model::{Action, CostFunction, Receiver, split};
 use crate::oracle::shared::reduction::Outlooks;
 
 /// Counts are added four at a time, in the 16-bit fields of a word. This spreads four bits over them.
@@ -25,10 +26,30 @@ const FIELDS: [u64; 16] = {
 /// So a table of counts may have this many cells.
 pub const MOST_CELLS: usize = 1 << 16;
 
+/// Choosing an action needs only single precision. A regret needs double, or rounding would bias its mean.
+trait Precision: Float + std::iter::Sum {
+    fn of(number: f64) -> Self;
+}
+
+impl Precision for f32 {
+    fn of(number: f64) -> Self {
+        number as f32
+    }
+}
+
+impl Precision for f64 {
+    fn of(number: f64) -> Self {
+        number
+    }
+}
+
 pub struct Tables {
     runs: Vec<Run>,
     layers: Vec<LayerTables>,
     positions: usize,
+    /// The entries hold these clipped costs, by AoII.
+    costs: Vec<f64>,
+    is_clipped: bool,
 }
 
 pub struct Terms {
@@ -45,26 +66,26 @@ struct Run {
     first_entry: usize,
     /// Counting one of them adds this to a cell's number.
     stride: u64,
-    chances: [f32; ROLES],
-    addressing_bonus: f32,
+    chances: [f64; ROLES],
+    addressing_bonus: f64,
     /// Their weight exceeds their group's by this much. The entries leave out that part of their cost.
-    extra_weight: f32,
+    extra_weight: f64,
 }
 
 struct LayerTables {
     /// By group and position: the cost and the expected change of value if a receiver misses, and what
     /// decoding adds to that.
-    entries: Vec<[f32; 2]>,
+    entries: Vec<[f64; 2]>,
     /// Four flags to a byte, by position. The first is the mark. Each other is for an edge, and says whether
     /// a receiver's next mark depends on its decoding.
     flags: Vec<Vec<u8>>,
     /// The value of the counts, with the layer's gain.
-    counts: Vec<f32>,
+    counts: Vec<f64>,
     /// For each edge, the mark of a receiver that has just decoded.
     fresh_marks: Vec<bool>,
     /// The expected value of the counts on arriving here, by that mark, then by role, and then by how many
     /// receivers' marks depend on their decoding.
-    arriving: [[Vec<f32>; ROLES]; 2],
+    arriving: [[Vec<f64>; ROLES]; 2],
 }
 
 impl Tables {
@@ -89,7 +110,7 @@ impl Tables {
                         single.problem.weight * graph.costs[usize::from(aoii)],
                         if_decoded[usize::from(aoii)],
                     );
-                    [cost + if_missed - value, if_decoded - if_missed].map(|term| (weight * term) as f32)
+                    [cost + if_missed - value, if_decoded - if_missed].map(|term| weight * term)
                 }));
             }
             let fresh_marks = (0..layer.edges.len())
@@ -115,7 +136,7 @@ impl Tables {
             tables.push(LayerTables {
                 entries,
                 flags: flags.collect(),
-                counts: sender.values[index].iter().map(|value| (value + offset) as f32).collect(),
+                counts: sender.values[index].iter().map(|value| value + offset).collect(),
                 fresh_marks,
                 arriving: Default::default(),
             });
@@ -134,7 +155,7 @@ impl Tables {
                 (BROADCAST, counts.expect(&idle, true)),
                 (IDLE, idle),
             ] {
-                arriving[role] = values.into_iter().map(|value| value as f32).collect();
+                arriving[role] = values;
             }
         }
 
@@ -150,41 +171,66 @@ impl Tables {
                 receivers: first..first + alike.len(),
                 first_entry: group * positions.count,
                 stride: axis.map_or(0, |axis| axis.stride as u64),
-                chances: groups::chances(&model.links[first]).map(|chance| chance as f32),
-                addressing_bonus: axis.map_or(0.0, |_| groups[group].addressing_bonus() as f32),
-                extra_weight: (weight * (groups::traits(model, first)[ROLES] - groups[group].weights.0))
-                    as f32,
+                chances: groups::chances(&model.links[first]),
+                addressing_bonus: axis.map_or(0.0, |_| groups[group].addressing_bonus()),
+                extra_weight: weight * (groups::traits(model, first)[ROLES] - groups[group].weights.0),
             }
         };
         let runs = members.chunk_by(|a, b| model.are_interchangeable(a.0, b.0)).map(run).collect();
-        Self { runs, layers: tables, positions: positions.count }
+        let costs = singles[0].problem.graph.costs.clone();
+        Self {
+            runs,
+            layers: tables,
+            positions: positions.count,
+            is_clipped: costs != model.costs.unweighted,
+            costs,
+        }
     }
 
     pub fn footprint(&self) -> u64 {
+        self.size(size_of::<f64>())
+    }
+
+    /// Returns about the work of making these tables.
+    pub fn work(&self) -> u64 {
+        3 * self.size(4)
+    }
+
+    /// Returns the size of the tables, in which each number counts this much.
+    fn size(&self, number: usize) -> u64 {
         let of_layer = |layer: &LayerTables| {
             let counts = layer.counts.len() + layer.arriving.iter().flatten().map(Vec::len).sum::<usize>();
-            400 + 8 * layer.entries.len() + self.positions * layer.flags.len() + 4 * counts
+            400 + self.positions * layer.flags.len() + number * (2 * layer.entries.len() + counts)
         };
         (self.layers.iter().map(of_layer).sum::<usize>() + 64 * self.runs.len()) as u64
     }
 
     /// Returns the cost of an action plus the expected change of value. `clock` is the source's age, as far as it is known.
     #[inline]
-    pub fn steady_cost(&self, space: &Space, state: &[u8], clock: u8, action: Action) -> f32 {
-        let place = Place::new(self, space, state, clock);
-        match action {
+    pub fn steady_cost(&self, space: &Space, state: &[u8], clock: u8, action: Action) -> f64 {
+        let place = Place::<f64>::new(self, space, state, clock);
+        let clipped = match action {
             Action::Idle => place.common(IDLE),
             Action::Broadcast => place.common(BROADCAST),
             Action::Unicast(addressee) => {
                 let run = &self.runs[self.runs.partition_point(|run| run.receivers.end <= addressee)];
                 place.common(OVERHEARING) + place.addressing(run, addressee)
             }
+        };
+        if !self.is_clipped {
+            return clipped;
         }
+        let CostFunction { weights, unweighted, .. } = &space.reduction.model.costs;
+        let excess = |aoii: usize| unweighted[aoii] - self.costs[aoii];
+        clipped
+            + izip!(place.receivers, weights)
+                .map(|(each, weight)| weight * excess(each.aoii.into()))
+                .sum::<f64>()
     }
 
     /// Returns the values whose sum is a state's value.
     pub fn terms(&self, space: &Space, state: &[u8], clock: u8) -> Terms {
-        let Place { layer, cells, outlooks, receivers, .. } = Place::new(self, space, state, clock);
+        let Place { layer, cells, outlooks, receivers, .. } = Place::<f32>::new(self, space, state, clock);
         let entries = self.runs.iter().flat_map(|run| {
             receivers[run.receivers.clone()]
                 .iter()
@@ -193,7 +239,8 @@ impl Tables {
         Terms { layer, cell: cells[0].into(), entries: entries.collect() }
     }
 
-    /// Writes [`Self::steady_cost`] for every action.
+    /// Writes [`Self::steady_cost`] for every action, less the state's cost above the ceiling, beside which
+    /// the differences between actions would be rounded away.
     pub fn q_values(&self, space: &Space, state: &[u8], clock: u8, q_values: &mut [f32]) {
         let place = Place::new(self, space, state, clock);
         let [idle, unicasts @ .., broadcast] = q_values else { return };
@@ -208,44 +255,44 @@ impl Tables {
 }
 
 /// A state, with the sums over its receivers.
-struct Place<'a> {
+struct Place<'a, T> {
     tables: &'a Tables,
     space: &'a Space,
     layer: usize,
     receivers: &'a [Receiver],
     outlooks: Outlooks<'a>,
     /// The receivers' costs and expected changes of value, if all have one role.
-    sums: [f32; ROLES],
+    sums: [T; ROLES],
     /// The cell of the marks, and then for each edge the cell of the receivers whose next mark is open.
     cells: [u16; 68],
 }
 
-impl<'a> Place<'a> {
+impl<'a, T: Precision> Place<'a, T> {
     #[inline(always)]
     fn new(tables: &'a Tables, space: &'a Space, state: &'a [u8], clock: u8) -> Self {
         let (source, receivers) = split(state);
         let layer = space.layers.find(source.state, clock);
         let outlooks = space.reduction.outlooks(&space.reduction.relabellings(source)[0]);
         let LayerTables { entries, flags, .. } = &tables.layers[layer];
-        let (mut sums, mut cells) = ([0.0; ROLES], [0; 68]);
+        let (mut sums, mut cells) = ([T::zero(); ROLES], [0; 68]);
         for (flags, cells) in flags.iter().zip(cells.as_chunks_mut::<4>().0) {
             let mut all_fields = 0;
-            sums = [0.0; ROLES];
+            sums = [T::zero(); ROLES];
             for run in &tables.runs {
                 let entries = &entries[run.first_entry..][..flags.len()];
-                let (mut if_missed, mut change, mut fields) = (0.0, 0.0, 0);
+                let (mut if_missed, mut change, mut fields) = (T::zero(), T::zero(), 0);
                 for &receiver in &receivers[run.receivers.clone()] {
                     let position = outlooks.position(receiver);
-                    (if_missed, change) = (if_missed + entries[position][0], change + entries[position][1]);
+                    let entry = entries[position].map(T::of);
+                    (if_missed, change) = (if_missed + entry[0], change + entry[1]);
                     fields += FIELDS[usize::from(flags[position] & 15)];
                 }
                 if run.extra_weight > 0.0 {
-                    let cost =
-                        |each: &Receiver| space.reduction.model.costs.unweighted[usize::from(each.aoii)];
-                    if_missed += run.extra_weight
-                        * receivers[run.receivers.clone()].iter().map(cost).sum::<f64>() as f32;
+                    let cost = |each: &Receiver| tables.costs[usize::from(each.aoii)];
+                    let total = receivers[run.receivers.clone()].iter().map(cost).sum();
+                    if_missed = if_missed + T::of(run.extra_weight) * T::of(total);
                 }
-                sums = std::array::from_fn(|role| sums[role] + if_missed + run.chances[role] * change);
+                sums = std::array::from_fn(|role| sums[role] + if_missed + T::of(run.chances[role]) * change);
                 all_fields += fields * run.stride;
             }
             *cells = bytemuck::cast(all_fields);
@@ -255,32 +302,31 @@ impl<'a> Place<'a> {
 
     /// Returns the steady cost of a slot in which all receivers have one role.
     #[inline]
-    fn common(&self, role: usize) -> f32 {
-        let arriving = self.edges(role).map(|(chance, values, cell)| chance * values[cell]).sum::<f32>();
-        let transmission =
-            if role == IDLE { 0.0 } else { self.space.reduction.model.costs.transmission as f32 };
-        self.sums[role]
-            + transmission
-            + (arriving - self.tables.layers[self.layer].counts[usize::from(self.cells[0])])
+    fn common(&self, role: usize) -> T {
+        let arriving = self.edges(role).map(|(chance, values, cell)| chance * T::of(values[cell])).sum::<T>();
+        let transmission = if role == IDLE { 0.0 } else { self.space.reduction.model.costs.transmission };
+        let present = self.tables.layers[self.layer].counts[usize::from(self.cells[0])];
+        self.sums[role] + T::of(transmission) + (arriving - T::of(present))
     }
 
     /// Returns what it adds to address this receiver, in a slot in which the others overhear.
     #[inline]
-    fn addressing(&self, run: &Run, addressee: usize) -> f32 {
+    fn addressing(&self, run: &Run, addressee: usize) -> T {
         let LayerTables { entries, flags, .. } = &self.tables.layers[self.layer];
         let position = self.outlooks.position(self.receivers[addressee]);
-        let mut counted = 0.0;
+        let mut counted = T::zero();
         for (number, (chance, values, cell)) in (1..).zip(self.edges(OVERHEARING)) {
             let is_open = usize::from(flags[number / 4][position] >> (number % 4) & 1);
-            counted += chance * (values[cell - is_open * run.stride as usize] - values[cell]);
+            counted = counted
+                + chance * (T::of(values[cell - is_open * run.stride as usize]) - T::of(values[cell]));
         }
-        let change = entries[run.first_entry + position][1];
-        (run.chances[ADDRESSED] - run.chances[OVERHEARING]) * change + run.addressing_bonus * counted
+        let (change, chances) = (T::of(entries[run.first_entry + position][1]), run.chances.map(T::of));
+        (chances[ADDRESSED] - chances[OVERHEARING]) * change + T::of(run.addressing_bonus) * counted
     }
 
     /// Returns for each edge its chance, the expected values of the counts after it, and this state's cell.
     #[inline]
-    fn edges(&self, role: usize) -> impl Iterator<Item = (f32, &[f32], usize)> {
+    fn edges(&self, role: usize) -> impl Iterator<Item = (T, &[f64], usize)> {
         let edges = izip!(
             &self.space.layers[self.layer].edges,
             &self.tables.layers[self.layer].fresh_marks,
@@ -288,7 +334,7 @@ impl<'a> Place<'a> {
         );
         edges.map(move |(edge, &fresh_mark, &cell)| {
             let values = &self.tables.layers[edge.target].arriving[usize::from(fresh_mark)][role];
-            (edge.chance as f32, &values[..], usize::from(cell))
+            (T::of(edge.chance), &values[..], usize::from(cell))
         })
     }
 }

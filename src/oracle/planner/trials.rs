@@ -38,10 +38,8 @@ impl Search<'_> {
                 break;
             }
             let sweeps = (self.effort.work / 1000 / entries).clamp(4, MOST_SWEEPS as u64) as usize;
-            self.try_policy(
-                space,
-                Pricing { grouping, temperature: *temperature, sweeps, rounds: 0, prices: prices.clone() },
-            )?;
+            let (ceiling, temperature, prices) = (Some(self.ceiling), *temperature, prices.clone());
+            self.try_policy(space, Pricing { grouping, ceiling, temperature, sweeps, rounds: 0, prices })?;
         }
         Ok(())
     }
