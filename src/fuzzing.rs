@@ -93,7 +93,9 @@ pub fn decode(input: &[u8]) {
             let _ = weights::decode(&plan.recipe.shapes(&plan.scenario), bytes);
         }
         b'r' => drop(Results::read(&[saved("results", bytes)]).map(|results| report::page(&results, &[]))),
-        b't' | b'l' | b'w' => drop(fit(&saved("trace", bytes), &fuzzed::reading(*choice), &mut Vec::new())),
+        b't' | b'l' | b'w' | b'e' => {
+            drop(fit(&saved("trace", bytes), &fuzzed::reading(*choice), &mut Vec::new()))
+        }
         _ => {}
     }
 }

@@ -6,14 +6,16 @@ use anyhow::ensure;
 
 use super::output;
 use crate::fit::{self, Reading, StateFit};
+use crate::model::Model;
 use crate::oracle::{Solver, SolverOptions};
 use crate::overrides::borrowed;
 use crate::report;
+use crate::scenario::AoiiRule;
 use crate::store::write_file;
 
 #[derive(clap::Args)]
 pub struct Fit {
-    /// A CSV file with a header
+    /// A CSV file
     trace: PathBuf,
     #[command(flatten)]
     reading: Reading,
@@ -36,6 +38,14 @@ impl Fit {
         let (fit, overrides) = (fit?, borrowed(&self.set));
         let scenario = fit.scenario.with(&overrides)?;
         scenario.warnings().iter().for_each(output::warn);
+        if scenario.description().aoii_rule == AoiiRule::Recursion
+            && Model::new(scenario.clone()).estimator.predicts
+        {
+            output::warn(
+                "receivers predict this source, but aoii_rule = \"recursion\" does not charge a wrong prediction, so \
+                 costs come out too low; pass --set aoii_rule=definition",
+            );
+        }
         output::note(table(&fit.states));
         if let Some(path) = self.plot {
             write_file(&path, report::dwell_laws(&fit.states)?)?;
@@ -51,7 +61,10 @@ impl Fit {
 fn table(states: &[StateFit]) -> String {
     let row = |state: &StateFit| {
         let verdict = if state.is_geometric { "fits" } else { "does not fit" };
-        let geometric = format!("{verdict}, off by {:.3}", state.geometric_distance);
+        let geometric = match state.is_geometric && state.outlasts_caps {
+            true => "cannot be judged".into(),
+            false => format!("{verdict}, off by {:.3}", state.geometric_distance),
+        };
         vec![
             state.label.clone(),
             state.runs.to_string(),

@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::law::{Hazards, rounded};
 use super::runs::{AGES, Runs, StateRuns};
 use crate::scenario::unreachable_pair;
-use crate::scenario::{Caps, Description, Scenario, ScenarioError, Source};
+use crate::scenario::{Caps, Description, MAX_MEAN, Scenario, ScenarioError, Source};
 
 /// With fewer complete runs, a mean dwell is unsure by more than about a third.
 const FEW_RUNS: u64 = 30;
@@ -39,6 +39,8 @@ pub struct StateFit {
     pub geometric_distance: f64,
     /// Whether the runs give no reason for any other law.
     pub is_geometric: bool,
+    /// Whether most runs outlast the largest cap, past which no law can be told from another.
+    pub outlasts_caps: bool,
     /// P(D = 1), P(D = 2), ... as far as runs were seen to end.
     pub observed: Vec<f64>,
     pub fitted: Vec<f64>,
@@ -71,14 +73,20 @@ pub fn scenario(
     let states = itertools::izip!(&labels, &counts, &hazards)
         .map(|(label, runs, fitted)| summary(label, runs, fitted))
         .collect_vec();
-    for (label, runs) in labels.iter().zip(&counts) {
+    for (StateFit { label, mean_dwell, is_geometric, outlasts_caps, .. }, runs) in states.iter().zip(&counts)
+    {
         if runs.complete() < FEW_RUNS {
             warnings.push(format!(
                 "state {label:?} has only {} complete runs, so its law and its transitions are rough",
                 runs.complete()
             ));
         }
-        if 2 * runs.left[AGES - 1] > runs.complete() {
+        if *is_geometric && *mean_dwell > MAX_MEAN {
+            warnings.push(format!(
+                "state {label:?} has a mean dwell of {mean_dwell:.0} slots, but the scenario gets only {MAX_MEAN}, \
+                 the most that it can have; use longer slots"
+            ));
+        } else if *outlasts_caps {
             warnings.push(format!("most runs of state {label:?} outlast the largest cap, so only their mean is kept; use longer slots"));
         }
     }
@@ -110,7 +118,8 @@ fn check_recurrent(
         [label] => {
             return refuse(
                 format!("the trace has one state only, {label:?}"),
-                "choose another --column, --thresholds within its values, or a shorter --slot",
+                "choose another --column, --thresholds within its values, or a shorter --slot; if each row gives a start \
+                 and an end, pass --end-column",
             );
         }
         _ => {}
@@ -143,6 +152,7 @@ fn summary(label: &str, runs: &StateRuns, fitted: &Hazards) -> StateFit {
         mean_dwell: fitted.mean(),
         geometric_distance: distance(&shown(&observed), &shown(&geometric)),
         is_geometric: fitted.cap() == 0,
+        outlasts_caps: 2 * runs.left[AGES - 1] > runs.complete(),
         observed: shown(&observed),
         fitted: shown(fitted),
         geometric: shown(&geometric),

@@ -1,12 +1,42 @@
 //! Joins one time from several cells, such as a date and a time of day, or a year, month, day and hour.
 
+use std::borrow::Cow;
+
 use super::missing;
 
 /// What a spreadsheet adds to a date whose time of day is in another column.
 const MIDNIGHTS: [&str; 4] = [" 00:00:00", "T00:00:00", " 00:00", " 0:00"];
 
+/// Reads the columns of one time. It keeps its texts from row to row, so that joining allocates nothing.
+pub struct Joined<'a> {
+    columns: &'a [usize],
+    cells: Vec<String>,
+    time: String,
+}
+
+impl<'a> Joined<'a> {
+    pub fn new(columns: &'a [usize]) -> Self {
+        Self { columns, cells: vec![String::new(); columns.len()], time: String::new() }
+    }
+
+    /// `text` gives the current row's cell in a column.
+    pub fn read<'r>(&'r mut self, mut text: impl FnMut(usize) -> Cow<'r, str>) -> Cow<'r, str> {
+        match self.columns {
+            [] => "".into(),
+            &[column] => text(column),
+            columns => {
+                for (cell, &column) in self.cells.iter_mut().zip(columns) {
+                    text(column).as_ref().clone_into(cell);
+                }
+                join(&self.cells, &mut self.time);
+                self.time.as_str().into()
+            }
+        }
+    }
+}
+
 /// Writes `cells` to `time` as one cell would hold them. A time that lacks a part is left empty.
-pub fn join(cells: &[String], time: &mut String) {
+fn join(cells: &[String], time: &mut String) {
     time.clear();
     if cells.iter().any(|cell| missing::why(cell).is_some() || !cell.contains(char::is_alphanumeric)) {
         return;

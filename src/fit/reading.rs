@@ -10,6 +10,9 @@ pub struct Reading {
     /// The column with the source's state: labels, or numbers with --thresholds
     #[arg(long, value_name = "NAME")]
     pub column: String,
+    /// The file has no header. Give columns by their numbers, from 1
+    #[arg(long)]
+    pub no_header: bool,
     /// Cut numbers into states. A number equal to a threshold belongs above it
     #[arg(long, value_name = "A,B,...", value_delimiter = ',', allow_hyphen_values = true)]
     pub thresholds: Vec<f64>,
@@ -22,10 +25,14 @@ pub struct Reading {
     /// The column with each row's time, or several to join, such as Date,Time. Without it, a row is a slot
     #[arg(long, value_name = "NAME,...", requires = "slot")]
     pub time_column: Option<String>,
+    /// The column with the time at which each row's state ends. The time between rows becomes a state too
+    #[arg(long, value_name = "NAME,...", requires = "time_column")]
+    pub end_column: Option<String>,
     /// A slot's length, such as 5m or 1d
     #[arg(long, value_name = "TIME", requires = "time_column", value_parser = humantime::parse_duration)]
     pub slot: Option<Duration>,
-    /// A longer time between rows splits the trace [default: 10 slots]
+    /// A longer time between rows splits the trace. Raise it for a log of changes [default: 10 slots, or none
+    /// with --end-column]
     #[arg(long, value_name = "TIME", requires = "time_column", value_parser = humantime::parse_duration)]
     pub max_gap: Option<Duration>,
     /// What 1 means where times are plain numbers [default: 1s]

@@ -21,6 +21,15 @@ impl Record {
         }
     }
 
+    /// Returns the header of a file that has none. It stands before the first line, and numbers the columns.
+    pub fn numbering(width: usize) -> Self {
+        Self {
+            line: 0,
+            cells: (1..=width).map(|number| number.to_string()).collect(),
+            raw: csv::ByteRecord::new(),
+        }
+    }
+
     /// Returns a cell, or an empty text where the row is too short.
     pub fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", String::as_str)
@@ -67,10 +76,14 @@ impl Record {
     }
 
     pub fn lacks(&self, name: &str) -> ScenarioError {
+        if self.line == 0 {
+            return ScenarioError::new(format!("there is no column {name:?}"))
+                .mend(format!("with --no-header, give a number from 1 to {}", self.cells.len()));
+        }
         let found =
             self.cells.iter().filter(|cell| !cell.is_empty()).map(|cell| format!("{cell:?}")).join(", ");
         ScenarioError::new(format!("no column is named {name:?}"))
-            .mend(format!("the columns are {found}"))
+            .mend(format!("the columns are {found}; if that row is no header, pass --no-header and give columns by number"))
             .at_line(self.line)
     }
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::body::{Body, is_blank};
 use super::header::Layout;
-use super::joined::join;
+use super::joined::Joined;
 use super::notes::Notes;
 use super::reading::Reading;
 use super::series::Series;
@@ -27,8 +27,9 @@ pub struct Trace {
 pub struct Row<'a> {
     pub line: u64,
     pub value: Cow<'a, str>,
-    /// This is empty if there is no time column.
+    /// Each of these is empty if there is no column for it.
     pub time: Cow<'a, str>,
+    pub end: Cow<'a, str>,
 }
 
 impl Trace {
@@ -43,8 +44,7 @@ impl Trace {
             trace: self,
             body: Body::new(&self.file, &self.layout)?,
             series: Series::new(&self.layout.conditions),
-            time_cells: vec![String::new(); self.layout.time.len()],
-            joined_time: String::new(),
+            times: [&self.layout.time, &self.layout.end].map(|columns| Joined::new(columns)),
             warned_of_encoding: false,
         })
     }
@@ -103,9 +103,8 @@ pub struct Rows<'a> {
     trace: &'a Trace,
     body: Body<'a>,
     series: Series<'a>,
-    /// These are kept from row to row, so that joining a time allocates nothing.
-    time_cells: Vec<String>,
-    joined_time: String,
+    /// A row's time, and its end.
+    times: [Joined<'a>; 2],
     warned_of_encoding: bool,
 }
 
@@ -130,18 +129,9 @@ impl Rows<'_> {
             }
             text
         };
-        let time = match &layout.time[..] {
-            [] => "".into(),
-            &[column] => text(column),
-            columns => {
-                for (cell, &column) in self.time_cells.iter_mut().zip(columns) {
-                    text(column).as_ref().clone_into(cell);
-                }
-                join(&self.time_cells, &mut self.joined_time);
-                self.joined_time.as_str().into()
-            }
-        };
-        Ok(Some(Row { line: *line, value: text(layout.value), time }))
+        let [time, end] = &mut self.times;
+        let (time, end) = (time.read(&mut text), end.read(&mut text));
+        Ok(Some(Row { line: *line, value: text(layout.value), time, end }))
     }
 
     /// Returns whether the current row is data of the series that is asked for.

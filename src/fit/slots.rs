@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::notes::Notes;
+use super::pace::Pace;
 use super::reading::{OutOfOrder, Reading};
 use super::runs::Runs;
 use crate::scenario::ScenarioError;
@@ -13,7 +14,8 @@ const LONGEST: Duration = Duration::from_secs(100 * 365 * 86_400);
 /// Times are in microseconds.
 pub struct Slots {
     runs: Runs,
-    length: i64,
+    pub pace: Pace,
+    pub length: i64,
     max_gap: i64,
     out_of_order: Option<OutOfOrder>,
     latest_time: Option<i64>,
@@ -35,10 +37,11 @@ impl Slots {
             _ => Err(ScenarioError::new(format!("{flag} must be from 1us to 100 years"))),
         };
         let length = reading.slot.map_or(Ok(1), |slot| micros("--slot", slot))?;
-        let max_gap =
-            reading.max_gap.map_or(Ok(DEFAULT_GAP_SLOTS * length), |gap| micros("--max-gap", gap))?;
+        let usual_gap = if reading.end_column.is_some() { i64::MAX } else { DEFAULT_GAP_SLOTS * length };
+        let max_gap = reading.max_gap.map_or(Ok(usual_gap), |gap| micros("--max-gap", gap))?;
         Ok(Self {
             runs: Runs::default(),
+            pace: Pace::default(),
             length,
             max_gap,
             out_of_order: reading.out_of_order,
@@ -49,9 +52,11 @@ impl Slots {
 
     /// Adds the next slot of a trace in which a row is a slot.
     pub fn add_next(&mut self, state: usize) {
+        self.pace.add(1, state, false);
         self.runs.extend(state, 1);
     }
 
+    /// Adds a row whose state holds until the next one.
     pub fn add_at(
         &mut self,
         time: i64,
@@ -59,41 +64,57 @@ impl Slots {
         line: u64,
         notes: &mut Notes,
     ) -> Result<(), ScenarioError> {
-        match (self.latest_time.map(|latest| time - latest), self.out_of_order) {
+        let Some(step) = self.step_to(time, line, notes)? else { return Ok(()) };
+        let is_gap = self.is_past_max_gap(step, line, notes);
+        if step < 0 || is_gap {
+            self.split();
+        }
+        self.pace.add(step, state, is_gap);
+        self.hold(time, state);
+        Ok(())
+    }
+
+    /// Returns the time since the row before, or `None` if this row is left out. Below 0, a new piece starts.
+    pub fn step_to(&mut self, time: i64, line: u64, notes: &mut Notes) -> Result<Option<i64>, ScenarioError> {
+        let step = self.latest_time.map(|latest| time - latest);
+        match (step, self.out_of_order) {
             (Some(..0), None) => {
                 return Err(ScenarioError::new("this row is earlier than the one before")
                     .mend("sort the file by time, oldest first, or pass --out-of-order skip or --out-of-order split"));
             }
             (Some(..0), Some(OutOfOrder::Skip)) => {
                 notes.add(line, "the row is out of order, so it is left out");
-                return Ok(());
+                return Ok(None);
             }
             (Some(..0), Some(OutOfOrder::Split)) => {
                 notes.add(line, "the row is out of order, so the trace is split there");
-                self.split();
             }
             (Some(0), _) => notes.add(
                 line,
                 "the time is repeated, so the later row counts; --where picks one of several series, and \
                  --time-column Date,Time joins columns",
             ),
-            (Some(gap), _) if gap > self.max_gap => {
-                notes.add(
-                    line,
-                    "the gap before this row is longer than --max-gap, so the trace is split there",
-                );
-                self.split();
-            }
             _ => {}
         }
         self.latest_time = Some(time);
+        Ok(Some(step.unwrap_or(0)))
+    }
+
+    pub fn is_past_max_gap(&self, gap: i64, line: u64, notes: &mut Notes) -> bool {
+        if gap > self.max_gap {
+            notes.add(line, "the gap before this row is longer than --max-gap, so the trace is split there");
+        }
+        gap > self.max_gap
+    }
+
+    /// Lets a state hold from this time on.
+    pub fn hold(&mut self, time: i64, state: usize) {
         let open = self.open.get_or_insert(OpenSlot { origin: time, number: 0, state });
         let number = (time - open.origin + self.length / 2) / self.length;
         if number > open.number {
             self.runs.extend(open.state, (number - open.number) as u64);
         }
         (open.number, open.state) = (number, state);
-        Ok(())
     }
 
     pub fn split(&mut self) {

@@ -157,6 +157,12 @@ fn label_number(
         return Err(ScenarioError::new(format!("{cell:?} makes more than {MAX_STATES} states"))
             .mend("cut numbers into states with --thresholds, or merge rare labels"));
     }
+    if missing::is_doubtful(cell) {
+        notes.add(
+            line,
+            format!("{cell:?} is counted as a state; if it means no reading, pass --missing={cell:?}"),
+        );
+    }
     labels.push(cell.into());
     Ok(labels.len() - 1)
 }

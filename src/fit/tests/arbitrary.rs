@@ -16,9 +16,9 @@ fn trace() -> impl Strategy<Value = Vec<u8>> {
         let usual = prop::string::bytes_regex(usual).unwrap();
         prop_oneof![6 => usual, 1 => odd.clone()]
     };
-    let row =
-        [cell("1"), cell("2024-01-13"), cell("1[0-9]:00"), cell("[12]")].prop_map(|cells| cells.join(&b';'));
-    prop::collection::vec(row, 0..20).prop_map(|rows| [&b"n;d;t;v\n"[..], &rows.join(&b'\n')].concat())
+    let row = [cell("1"), cell("2024-01-13"), cell("1[0-9]:00"), cell("[12]"), cell("2[0-3]:00")]
+        .prop_map(|cells| cells.join(&b';'));
+    prop::collection::vec(row, 0..20).prop_map(|rows| [&b"n;d;t;v;e\n"[..], &rows.join(&b'\n')].concat())
 }
 
 proptest! {
@@ -28,7 +28,7 @@ proptest! {
     fn any_bytes_are_refused_or_give_a_scenario_that_reads_back(
         content in prop_oneof![1 => any::<Vec<u8>>(), 4 => trace()],
     ) {
-        for &choice in b"ltw" {
+        for &choice in b"ltwe" {
             match fit_bytes(&content, &fuzzed::reading(choice)).0 {
                 Ok(Fit { scenario, .. }) => {
                     prop_assert_eq!(Scenario::from_toml("", scenario.to_string().as_bytes(), &[])?, scenario);
