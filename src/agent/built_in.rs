@@ -4,9 +4,7 @@ use std::sync::Arc;
 
 use super::{Agent, AgentError, Baseline};
 use crate::model::Model;
-use crate::oracle::{SolveError, Solver, Watch};
-
-const MAX_PRICE: f64 = 1e9;
+use crate::oracle::{MAX_PRICE, SolveError, Solver, Watch};
 
 /// An agent whose name has been checked, but for which nothing has been solved yet.
 pub enum BuiltIn {
@@ -28,7 +26,7 @@ impl BuiltIn {
             ("planner:approximate", _) => Self::ApproximatePlanner(model.clone()),
             (_, Some(text)) => {
                 let price = text.parse().ok().filter(|price| (0.0..=MAX_PRICE).contains(price));
-                let expected = "the PRICE of oracle:PRICE must be from 0 to 1e9";
+                let expected = "the PRICE of oracle:PRICE must be from 0 to 1e18";
                 let price = price.ok_or_else(|| AgentError::Parameter { expected, got: text.into() })?;
                 Self::Oracle(Model::new(model.scenario().with_price(price)).into())
             }

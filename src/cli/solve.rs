@@ -51,7 +51,9 @@ impl Solve {
             );
         }
         if solution.exact && solution.averages.is_none() {
-            output::warn("the optimal policy's averages did not converge; raise --max-iterations");
+            output::warn(
+                "the optimal policy's averages settle too slowly for --max-iterations, so they are left out",
+            );
         }
         if self.json {
             output::json(&with_every_key(solution)?)

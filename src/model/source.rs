@@ -113,6 +113,35 @@ impl SourceChain {
         visits.iter().map(|visits| visits / slots).collect()
     }
 
+    /// Returns the long-run share of slots in each state and age, in the order of [`Self::index`].
+    pub fn shares(&self) -> Vec<f64> {
+        let mut shares = Vec::new();
+        for (hazards, mut arriving) in self.hazards.chunks(self.ages()).zip(self.entry_rates()) {
+            for (hazard, age) in hazards.iter().zip(0..=self.age_cap) {
+                shares.push(if age == self.age_cap { arriving / hazard } else { arriving });
+                arriving *= 1.0 - hazard;
+            }
+        }
+        shares
+    }
+
+    /// Returns where masses on the states and ages are one slot later.
+    pub fn advanced(&self, masses: &[f64]) -> Vec<f64> {
+        let (mut later, mut leaving) = (vec![0.0; masses.len()], vec![0.0; self.states()]);
+        for ((source, mass), hazard) in self.all().zip(masses).zip(&self.hazards) {
+            later[self.index(self.stayed(source))] += mass * (1.0 - hazard);
+            leaving[usize::from(source.state)] += mass * hazard;
+        }
+        for (mass, row) in leaving.iter().zip(&self.transitions) {
+            later
+                .iter_mut()
+                .step_by(self.ages())
+                .zip(row)
+                .for_each(|(later, chance)| *later += mass * chance);
+        }
+        later
+    }
+
     /// Returns about how many slots the source needs to forget the state in which it started.
     ///
     /// This treats each state as left at a constant rate: its mean's, or its tail's if that is slower.

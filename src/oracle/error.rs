@@ -24,6 +24,38 @@ pub enum SolveError {
         /// The bounds were still this far apart.
         span: f64,
     },
+    /// Double precision cannot bring the bounds within the tolerance.
+    #[error(
+        "the bounds cannot meet, since rounding is above the tolerance at costs or prices this large: \
+         the optimum lies between {lower} and {upper}\n  \
+         raise the tolerance above {:.1e}, or scale the costs down",
+        upper - lower
+    )]
+    Rounding {
+        /// No policy costs less.
+        lower: f64,
+        /// Some policy costs no more.
+        upper: f64,
+    },
+    /// The bounds close so slowly that they would not meet within the allowed iterations.
+    #[error(
+        "the bounds have stopped closing, as they do where the optimum rests on a very rare event or a very dear \
+         transmission: it lies between {lower} and {upper}\n  \
+         raise the tolerance above {:.1e}, or make the extreme chances and costs milder",
+        upper - lower
+    )]
+    Stalled {
+        /// No policy costs less.
+        lower: f64,
+        /// Some policy costs no more.
+        upper: f64,
+    },
+    /// The solvers do not handle this kind of scenario. The text names the key.
+    #[error("this scenario cannot be solved: {0}")]
+    Unsupported(String),
+    /// The solution cannot be right, for this reason.
+    #[error("the solution failed its own check: {0}")]
+    Unsound(String),
     /// This tolerance is not above 0 and at most 1.
     #[error("the tolerance must be above 0 and at most 1, but is {0}")]
     Tolerance(f64),
@@ -49,4 +81,11 @@ pub enum SolveError {
     /// The watcher cancelled the solve.
     #[error("the solve was cancelled")]
     Cancelled,
+}
+
+impl SolveError {
+    /// Returns whether an iteration ended with its bounds still apart.
+    pub(crate) fn is_unconverged(&self) -> bool {
+        matches!(self, Self::Unconverged { .. } | Self::Rounding { .. } | Self::Stalled { .. })
+    }
 }

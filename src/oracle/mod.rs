@@ -17,8 +17,8 @@ pub(crate) use exact::best_action;
 pub use planner::Plan;
 pub(crate) use shared::effort::Budget;
 pub use shared::effort::{SolveProgress, Watch};
-pub(crate) use solution::TOLERANCE;
 pub use solution::{Averages, BoundMethod, MixedPolicy, Solution};
+pub(crate) use solution::{MAX_PRICE, TOLERANCE};
 pub use solving::{SolveOptions, Solver, SolverOptions};
 pub use yardstick::{Planner, Yardstick};
 

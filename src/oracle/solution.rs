@@ -5,6 +5,9 @@ use serde::{Deserialize, Serialize};
 /// How far apart the bounds may be, unless the caller says otherwise.
 pub(crate) const TOLERANCE: f64 = 1e-6;
 
+/// The agent `oracle:PRICE` takes prices up to this, which is the most that a transmission can cost.
+pub(crate) const MAX_PRICE: f64 = 1e18;
+
 /// Holds a scenario's optimal long-run cost a slot, or a lower bound on it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -45,6 +48,8 @@ pub struct Solution {
 impl Solution {
     /// Returns an exact solution whose optimum is proved to lie between these bounds.
     pub(super) fn between(lower: f64, upper: f64) -> Self {
+        // No slot costs less than 0.
+        let lower = lower.max(0.0);
         Self { cost: lower.midpoint(upper), lower, upper: Some(upper), exact: true, ..Self::default() }
     }
 }

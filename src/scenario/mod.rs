@@ -191,7 +191,10 @@ impl Scenario {
         let mut description = self.description.clone();
         let Cost { transmit_weight, transmit_cost, .. } = &mut description.cost;
         if price > 0.0 {
-            (*transmit_weight, *transmit_cost) = (*transmit_weight * *transmit_cost + price, 1.0);
+            // A large total is split by a power of two, which keeps it exact and both keys in their range.
+            let total = *transmit_weight * *transmit_cost + price;
+            *transmit_cost = if total > limits::MAX_WEIGHT { f64::from(1 << 29) } else { 1.0 };
+            *transmit_weight = total / *transmit_cost;
         }
         Self::valid(description)
     }

@@ -74,6 +74,27 @@ fn assert_cached_oracle_is_used(version: &str) {
 }
 
 #[test]
+fn entries_that_a_release_got_wrong_are_solved_again() {
+    let sandbox = samples_of("v2-wrong");
+    for (arguments, cause, most) in [
+        ("--set receivers=2 --set source.dwell={law='power-law',mean=94,max=100}", "cost is -74635", 1e-6),
+        // This one passes the gate, but tiny hazards were merged in it too.
+        ("--set receivers=1 --set source.dwell={law='power-law',mean=88,max=100}", "earlier version", 1e-6),
+        (
+            "--approximate --time-limit 1s --max-memory 64MiB --set cost={transmit_weight=1e9,transmit_cost=1e9}",
+            "planner's cost is -19639971",
+            2.3622,
+        ),
+    ] {
+        let solve = || sandbox.succeeds(&format!("solve --json {arguments}"));
+        let (first, second) = (solve(), solve());
+        assert!(first.stderr.contains(cause) && !second.stderr.contains("solving again"), "{}", first.stderr);
+        let solution: serde_json::Value = serde_json::from_str(&first.stdout).unwrap();
+        assert!((0.0..most).contains(&solution["cost"].as_f64().unwrap()), "{solution}");
+    }
+}
+
+#[test]
 fn results_make_a_report() {
     let sandbox = samples();
     sandbox.succeeds("report results.json");

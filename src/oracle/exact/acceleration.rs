@@ -2,7 +2,7 @@
 //!
 //! The next point is the mixture of the last few results whose changes cancel best. That removes a few slow
 //! or periodic modes outright. It has no guarantee, so once it stalls, plain half steps take over,
-//! which converge from any point.
+//! which converge from any point. A stall often comes from a change of policy, so it is tried again a few times.
 //!
 //! Values can also drift at a steady pace for very long, until some dear action becomes worth its cost. A few
 //! ever longer leaps along that drift cut it short.
@@ -14,6 +14,8 @@ use itertools::{Itertools, izip};
 const DEPTH: usize = 5;
 /// The least error has to fall by 40% in this many sweeps.
 const PATIENCE: usize = 64;
+/// After as many half steps, acceleration starts afresh, but only this often.
+const MOST_RESTARTS: u32 = 16;
 /// Keeps the least-squares problem solvable when changes are nearly parallel.
 const RIDGE: f64 = 1e-12;
 
@@ -40,7 +42,9 @@ pub struct Acceleration {
     products: [[f64; DEPTH]; DEPTH],
     least_errors: Vec<f64>,
     has_stalled: bool,
-    leaps_left: u32,
+    half_steps: usize,
+    restarts: u32,
+    pub leaps_left: u32,
     /// The sweeps that the last leap stood for, and the size of the changes then.
     last_leap: (f64, f64),
 }
@@ -78,6 +82,12 @@ impl Acceleration {
             let earlier = self.least_errors.iter().nth_back(PATIENCE);
             self.has_stalled = earlier.is_some_and(|earlier| least >= 0.6 * earlier);
             self.least_errors.push(least);
+        } else if self.restarts < MOST_RESTARTS {
+            self.half_steps += 1;
+            if self.half_steps == PATIENCE {
+                let Self { point, restarts, leaps_left, last_leap, .. } = std::mem::take(self);
+                *self = Self { point, restarts: restarts + 1, leaps_left, last_leap, ..Self::default() };
+            }
         }
     }
 
@@ -160,7 +170,7 @@ mod tests {
     #[test]
     fn an_endless_drift_leaves_values_small_enough_to_certify() {
         let (mut acceleration, mut parts) = (Acceleration::with_leaps(), [vec![0.0, 0.0]]);
-        for _ in 0..1000 {
+        for _ in 0..5000 {
             parts[0][1] += 1.0;
             acceleration.step(&mut parts, &[0], 1.0);
         }

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::acceleration::Acceleration;
 use super::graph::{CHUNK_STATES, Graph};
 use super::overflow::Overflow;
+use super::pace::Pace;
 use crate::oracle::shared::effort::Effort;
 use crate::oracle::{Averages, SolveError, SolveProgress, TOLERANCE};
 
@@ -79,8 +80,9 @@ impl<'a> Flow<'a> {
         // With a slow source little changes in a slot, and most of the cost falls in rare slots.
         let dwell = graph.reduction.model.source.longest_mean_dwell();
         let tolerance = (effort.tolerance.min(TOLERANCE) / dwell).max(1e-12);
-        let mut acceleration = Acceleration::default();
-        for sweep in 0..effort.iterations.max(LEAST_SWEEPS) {
+        let (mut acceleration, mut pace) = (Acceleration::default(), Pace::default());
+        let most_sweeps = effort.iterations.max(LEAST_SWEEPS);
+        for sweep in 0..most_sweeps {
             effort.report(progress)?;
             for stratum in 0..graph.strata.len() {
                 if ends.binary_search(&stratum).is_err() {
@@ -91,6 +93,9 @@ impl<'a> Flow<'a> {
             let change = ends.iter().map(|&stratum| self.arrive(stratum)).fold(0.0, f64::max);
             if change <= tolerance {
                 return Ok(Some(self.masses));
+            }
+            if pace.is_hopeless(change, tolerance, most_sweeps - sweep) {
+                break;
             }
             // After the first sweep a loop has not yet passed any mass on.
             if sweep > 0 {

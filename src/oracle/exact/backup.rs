@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::bounds::ROUNDOFF;
 use super::graph::{Graph, Node};
 use super::overflow::Overflow;
 use super::receptions::{BROADCAST, OVERHEARD};
@@ -33,6 +34,10 @@ pub struct Backup<'a> {
     /// What each action that is allowed costs by itself.
     action_costs: Vec<f64>,
     q_values: Vec<f64>,
+    /// In the state last backed up, every action costs at least this, surcharges apart.
+    pub least_cost: f64,
+    /// The size of the terms that cancel in that state's Q-values.
+    cancelled: f64,
 }
 
 impl<'a> Backup<'a> {
@@ -50,6 +55,8 @@ impl<'a> Backup<'a> {
             aftervalues,
             action_costs,
             q_values: vec![0.0; reduction.model.actions() + 1],
+            least_cost: 0.0,
+            cancelled: 0.0,
         }
     }
 
@@ -63,6 +70,15 @@ impl<'a> Backup<'a> {
                 1.0 + node.law.row(row).zip(values).map(|(chance, value)| chance * value).sum::<f64>()
             }
         }
+    }
+
+    /// Returns the most by which rounding can have moved a Q-value of the state last backed up.
+    ///
+    /// No value or surcharge is below −`depth`, so the sizes of a Q-value's terms sum to little more than itself.
+    #[inline]
+    pub fn rounding(&self, node: &Node, q_value: f64, depth: f64) -> f64 {
+        let operations = node.afterstates.len() + self.layer.edges.len() + 4 * node.receivers.len() + 10;
+        operations as f64 * ROUNDOFF * (q_value.abs() + 2.0 * depth + self.cancelled)
     }
 
     /// Returns the best action and its Q-value.
@@ -82,8 +98,11 @@ impl<'a> Backup<'a> {
         unicasts.iter_mut().zip(rows).for_each(|(q, &row)| *q = futures[usize::from(row)]);
 
         let (mut always, mut by_overhearing) = (model.costs.staleness(receivers), 0.0);
+        (self.least_cost, self.cancelled) = (always, 0.0);
         for overflow in Overflow::among(self.reduction, self.layer, receivers) {
             let ([if_missed, if_decoded], links) = (overflow.costs(model), model.links[overflow.receiver]);
+            self.least_cost += if_missed.min(if_decoded);
+            self.cancelled += if_missed + if_decoded;
             always += if_missed;
             by_overhearing += links.overhear * (if_decoded - if_missed);
             *broadcast += (links.broadcast - links.overhear) * (if_decoded - if_missed);

@@ -8,12 +8,16 @@ use rayon::prelude::*;
 
 use super::acceleration::Acceleration;
 use super::backup::{Backup, expect};
+use super::bounds::{Bounds, Entries, ROUNDOFF};
 use super::graph::{CHUNK_STATES, Graph, Stratum};
+use super::pace::Pace;
 use crate::oracle::shared::effort::Effort;
-use crate::oracle::{SolveError, SolveProgress};
+use crate::oracle::{SolveError, SolveProgress, TOLERANCE};
 
 /// A sweep repeats a stratum that leads back to itself, at most this often.
 const MOST_REPEATS: usize = 256;
+/// More slack than this would blur the gains of the strata.
+const MOST_SLACK: f64 = 1e-7;
 
 pub struct Iteration<'a> {
     graph: &'a Graph<'a>,
@@ -22,6 +26,10 @@ pub struct Iteration<'a> {
     values: Vec<Vec<f64>>,
     pub policy: Vec<Vec<u16>>,
     aftervalues: Vec<f64>,
+    /// No value is below the negative of this.
+    depth: f64,
+    /// The share of a slot's cost that rounding may take, as `bounds` explains.
+    slack: f64,
     pub sweeps: u64,
 }
 
@@ -30,23 +38,15 @@ pub struct Iteration<'a> {
 pub enum Goal {
     /// The least cost, when a transmission costs `price` more than in the scenario.
     Cost { price: f64 },
+    /// The cost of the present policy, at that price.
+    OwnCost { price: f64 },
     /// The share of slots in which the present policy transmits.
     Rate,
 }
 
-/// What the entries of Tv − v prove about the optimal cost. The greedy policy costs no more than `upper`.
-pub struct Bounds {
-    pub lower: f64,
-    pub upper: f64,
-    /// The widest range of entries in any stratum.
-    span: f64,
-    /// The middle of each stratum's range.
-    gains: Vec<f64>,
-}
-
 impl Goal {
     fn price(self) -> f64 {
-        if let Self::Cost { price } = self { price } else { 0.0 }
+        if let Self::Cost { price } | Self::OwnCost { price } = self { price } else { 0.0 }
     }
 }
 
@@ -54,32 +54,64 @@ impl<'a> Iteration<'a> {
     pub fn new(graph: &'a Graph<'a>) -> Self {
         let values = graph.strata.iter().map(|stratum| vec![0.0; stratum.len()]).collect();
         let policy = graph.strata.iter().map(|stratum| vec![0; stratum.len()]).collect();
-        Self { graph, goal: Goal::Cost { price: 0.0 }, values, policy, aftervalues: Vec::new(), sweeps: 0 }
+        let goal = Goal::Cost { price: 0.0 };
+        Self { graph, goal, values, policy, aftervalues: Vec::new(), depth: 0.0, slack: 0.0, sweeps: 0 }
     }
 
     /// Goes on from the present values until a plain sweep gives bounds within the tolerance.
     pub fn converge(&mut self, effort: &Effort) -> Result<Bounds, SolveError> {
-        match self.narrow(effort)? {
-            bounds if bounds.span <= effort.tolerance => Ok(bounds),
-            Bounds { span, .. } => Err(SolveError::Unconverged { iterations: self.sweeps, span }),
+        let first = self.sweeps;
+        let bounds = self.narrow(effort)?;
+        let (lower, upper, span) = (bounds.lower.max(0.0), bounds.upper, bounds.span);
+        if span > effort.tolerance && self.sweeps - first >= self.most_sweeps(effort) {
+            Err(SolveError::Unconverged { iterations: self.sweeps, span })
+        } else if effort.accepts(bounds.lower, upper) {
+            Ok(bounds)
+        } else if span <= effort.tolerance.max(bounds.rounding * 100.0) {
+            Err(SolveError::Rounding { lower, upper })
+        } else {
+            Err(SolveError::Stalled { lower, upper })
         }
     }
 
-    /// Works as [`Self::converge`] does, but returns the bounds that there are when the sweeps run out.
+    /// Works as [`Self::converge`] does, but returns the bounds that there are when they get no nearer.
     pub fn narrow(&mut self, effort: &Effort) -> Result<Bounds, SolveError> {
-        let (first, ends, states) = (self.sweeps, self.graph.ends(), self.graph.len() as u64);
-        let most_sweeps = effort.iterations.min(effort.work / self.graph.arrows());
+        let end = self.sweeps.saturating_add(self.most_sweeps(effort));
+        // Surcharges can make a slot's cost negative, and a rate has no dear states.
+        let may_have_slack = !self.graph.reduction.has_outsiders && !matches!(self.goal, Goal::Rate);
+        self.slack = 0.0;
+        let mut bounds = self.iterate(effort.tolerance, end, effort)?;
+        loop {
+            // This much slack takes a quarter of the tolerance.
+            let slack = (effort.tolerance / 8.0 / bounds.upper.abs()).min(MOST_SLACK);
+            let could_help =
+                may_have_slack && slack > 2.0 * self.slack && bounds.rounding > effort.tolerance / 100.0;
+            if bounds.width() <= effort.tolerance || !could_help || self.sweeps >= end {
+                return Ok(bounds);
+            }
+            self.slack = slack;
+            bounds = self.iterate(effort.tolerance / 2.0, end, effort)?;
+        }
+    }
+
+    fn most_sweeps(&self, effort: &Effort) -> u64 {
+        effort.iterations.min(effort.work / self.graph.arrows())
+    }
+
+    /// Sweeps until every stratum's span is within `goal`, or until that is out of reach before sweep `end`.
+    fn iterate(&mut self, goal: f64, end: u64, effort: &Effort) -> Result<Bounds, SolveError> {
+        let (ends, states) = (self.graph.ends(), self.graph.len() as u64);
         let mut acceleration = match self.goal {
             Goal::Cost { .. } => Acceleration::with_leaps(),
-            Goal::Rate => Acceleration::default(),
+            Goal::OwnCost { .. } | Goal::Rate => Acceleration::default(),
         };
-        let mut error = f64::INFINITY;
+        let (mut error, mut pace, mut is_hopeless) = (f64::INFINITY, Pace::default(), false);
         loop {
             error = self.sweep(error / 16.0);
-            let is_last = self.sweeps - first + 1 >= most_sweeps;
-            if error <= effort.tolerance || is_last {
+            let is_last = is_hopeless || self.sweeps + 1 >= end;
+            if error <= goal || is_last {
                 let bounds = self.certify();
-                if bounds.span <= effort.tolerance || is_last {
+                if bounds.span <= goal || is_last {
                     return Ok(bounds);
                 }
                 error = bounds.span;
@@ -94,7 +126,13 @@ impl<'a> Iteration<'a> {
                 let reference = self.values[stratum][0];
                 self.values[stratum].iter_mut().for_each(|value| *value -= reference);
             }
+            let leaps_left = acceleration.leaps_left;
             acceleration.step(&mut self.values, &ends, error);
+            // The error stays flat during a drift, and then falls at once.
+            if acceleration.leaps_left < leaps_left {
+                pace = Pace::default();
+            }
+            is_hopeless = pace.is_hopeless(error, goal, end.saturating_sub(self.sweeps));
         }
     }
 
@@ -103,17 +141,18 @@ impl<'a> Iteration<'a> {
     /// A loop is repeated until its range is within `goal`, but for no longer than the other strata take.
     fn sweep(&mut self, goal: f64) -> f64 {
         let (graph, mut error) = (self.graph, 0.0_f64);
+        self.measure_depth();
         for dwell in graph.dwells() {
             let states: usize = graph.strata[dwell.clone()].iter().map(Stratum::len).sum();
             for stratum in dwell.clone().rev() {
-                let mut span = self.update(stratum);
+                let mut span = self.back_up(stratum, true).span();
                 if stratum == dwell.start || graph.is_loop(stratum) {
                     error = error.max(span);
                 }
                 let repeats = if graph.is_loop(stratum) { states / graph.strata[stratum].len() } else { 0 };
                 for _ in 1..repeats.min(MOST_REPEATS) {
                     if span > goal {
-                        span = self.update(stratum);
+                        span = self.back_up(stratum, true).span();
                     }
                 }
             }
@@ -122,60 +161,49 @@ impl<'a> Iteration<'a> {
         error
     }
 
-    /// Replaces a stratum's values by their backup, and returns the range of the changes.
-    fn update(&mut self, stratum: usize) -> f64 {
-        let (least, most) = self.back_up(stratum, true);
-        most - least
-    }
-
     /// Makes one plain sweep, which leaves the values as they are.
-    ///
-    /// Every policy spends the same share of time in each stratum, so those shares weigh the strata's ranges.
     fn certify(&mut self) -> Bounds {
-        let graph = self.graph;
-        let mut ranges = (0..graph.strata.len()).map(|stratum| self.back_up(stratum, false)).collect_vec();
+        self.measure_depth();
+        let mut strata = (0..self.values.len()).map(|stratum| self.back_up(stratum, false)).collect_vec();
         // The least and the greatest entry pass over a NaN, so they would prove nothing.
         if !self.values.iter().flatten().all(|value| value.is_finite()) {
-            ranges.fill((f64::MIN, f64::MAX));
+            strata.fill(Entries::UNKNOWN);
         }
         self.sweeps += 1;
-        let shared = || ranges.iter().enumerate().map(|(stratum, range)| (graph.share(stratum), range));
-        Bounds {
-            lower: shared().map(|(share, (least, _))| share * least).sum(),
-            upper: shared().map(|(share, (_, most))| share * most).sum(),
-            span: ranges
-                .iter()
-                .map(|(least, most)| (most - least).abs())
-                .max_by(f64::total_cmp)
-                .unwrap_or(0.0),
-            gains: ranges.iter().map(|(least, most)| least.midpoint(*most)).collect(),
-        }
+        Bounds::new(self.graph, &strata, self.slack)
     }
 
-    /// Finds a stratum's greedy policy, and returns the least and the greatest entry of its Tv − v.
-    fn back_up(&mut self, stratum: usize, stores: bool) -> (f64, f64) {
-        let (graph, goal) = (self.graph, self.goal);
+    fn measure_depth(&mut self) {
+        self.depth = depth_of(self.values.iter().flatten());
+    }
+
+    /// Finds a stratum's greedy policy, and returns the entries of its Tv − v. If it `stores`, Tv replaces v.
+    fn back_up(&mut self, stratum: usize, stores: bool) -> Entries {
+        let (graph, goal, slack) = (self.graph, self.goal, self.slack);
+        let depth = self.depth + depth_of(graph.reduction.surcharges(graph.layer(stratum).source));
         expect(graph, stratum, &self.values, &mut self.aftervalues);
         let backup = Backup::new(graph, stratum, &self.aftervalues, goal.price());
         let values = self.values[stratum].par_chunks_mut(CHUNK_STATES);
         let chunks = values.zip(self.policy[stratum].par_chunks_mut(CHUNK_STATES)).enumerate();
-        let empty = (f64::INFINITY, f64::NEG_INFINITY);
-        let ranges = chunks.map_with(backup, |backup, (chunk, (values, policy))| {
-            let (mut least, mut most) = empty;
+        let by_chunk = chunks.map_with(backup, |backup, (chunk, (values, policy))| {
+            let mut entries = Entries::NONE;
             for (node, value, action) in izip!(graph.nodes(stratum, chunk), values, policy) {
                 let new_value;
                 (*action, new_value) = match goal {
                     Goal::Cost { .. } => backup.best(&node),
+                    Goal::OwnCost { .. } => (*action, backup.q_values(&node)[usize::from(*action)]),
                     Goal::Rate => (*action, backup.transmissions(&node, *action)),
                 };
-                (least, most) = (least.min(new_value - *value), most.max(new_value - *value));
+                let change = new_value - *value;
+                let rounding = backup.rounding(&node, new_value, depth) + 2.0 * ROUNDOFF * change.abs();
+                entries = entries.join(Entries::one(change, rounding - slack * backup.least_cost));
                 if stores {
                     *value = new_value;
                 }
             }
-            (least, most)
+            entries
         });
-        ranges.reduce(|| empty, |a, b| (a.0.min(b.0), a.1.max(b.1)))
+        by_chunk.reduce(|| Entries::NONE, Entries::join)
     }
 
     /// Returns each state's least Q-value, and each state's and action's excess over that, stratum after stratum.
@@ -215,12 +243,17 @@ impl<'a> Iteration<'a> {
             let excesses = gains.iter().map(|gain| gain - mean).collect_vec();
             layers.offsets(&excesses).into_iter().zip(excesses).map(|(offset, excess)| offset - excess)
         };
+        let mut offsets = bounds.gains.chunks(layers.len()).flat_map(of_region).collect_vec();
+        // A source that almost never moves can give offsets that would round the actions' differences away.
+        if !offsets.iter().all(|offset| offset.abs() * ROUNDOFF <= TOLERANCE * bounds.upper.max(1.0)) {
+            offsets.fill(0.0);
+        }
         // As is usual, the value of the first state after a reset is 0.
-        bounds
-            .gains
-            .chunks(layers.len())
-            .flat_map(of_region)
-            .map(|offset| offset - self.values[0][0])
-            .collect()
+        offsets.iter().map(|offset| offset - self.values[0][0]).collect()
     }
+}
+
+/// Returns how far the least of some numbers lies below 0.
+fn depth_of<'a>(numbers: impl IntoIterator<Item = &'a f64>) -> f64 {
+    numbers.into_iter().fold(0.0, |depth, number| depth.max(-number))
 }

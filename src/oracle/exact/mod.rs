@@ -15,6 +15,7 @@
 mod acceleration;
 mod averages;
 mod backup;
+mod bounds;
 pub mod charges;
 mod decodings;
 mod explore;
@@ -23,6 +24,7 @@ mod iterate;
 mod numbering;
 mod oracle;
 mod overflow;
+mod pace;
 mod receptions;
 pub mod size;
 pub mod stored;

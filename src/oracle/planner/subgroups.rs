@@ -138,9 +138,8 @@ pub fn bound(
             Ok((Iteration::new(&graph).converge(&effort)?.lower, graph.len() as u64, graph.budget.used()))
         };
         let (lower, states, bytes) = match solve() {
-            Err(SolveError::TooLarge(_) | SolveError::Unconverged { .. } | SolveError::OutOfTime) => {
-                return Ok(None);
-            }
+            Err(SolveError::TooLarge(_) | SolveError::OutOfTime) => return Ok(None),
+            Err(error) if error.is_unconverged() => return Ok(None),
             outcome => outcome?,
         };
         // A mean of up to 1,024 terms is off by less than this.

@@ -30,6 +30,8 @@ pub struct Effort<'a> {
     /// All solves and trainings take their memory from this budget.
     pub shared: &'a Arc<Budget>,
     pub tolerance: f64,
+    /// Where the bounds cannot come within the tolerance, this share of the cost will do.
+    pub relative_tolerance: f64,
     pub iterations: u64,
     /// Work is counted in steps of about a nanosecond. Unlike seconds, they are counted alike on every
     /// machine.
@@ -49,6 +51,10 @@ impl Effort<'_> {
             true if self.is_late() => Err(SolveError::OutOfTime),
             true => Ok(()),
         }
+    }
+
+    pub fn accepts(&self, lower: f64, upper: f64) -> bool {
+        upper - lower <= self.tolerance.max(self.relative_tolerance * lower)
     }
 
     pub fn is_late(&self) -> bool {

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use crate::model::{Knowledge, Links, Model, Receiver, SourceState};
 
-/// Probabilities that differ only by rounding count as equal.
+/// Chances that differ by at most this share differ only by rounding.
 const ROUNDING: f64 = 1e-13;
 /// Up to this many source states, all relabellings are tried: 720 of them.
 const ALL_RELABELLINGS_UP_TO: u8 = 6;
@@ -262,6 +262,22 @@ fn outlooks(model: &Model) -> Vec<u32> {
     outlooks
 }
 
+/// Returns whether two chances are equal but for rounding, and their complements too.
+///
+/// The test is relative, since hazards of 1e-20 and 1e-15 give very different dwells.
+fn are_equal(a: f64, b: f64) -> bool {
+    (a - b).abs() <= ROUNDING * a.min(b).min(1.0 - a.max(b))
+}
+
+/// Returns whether two of the source's chances are unequal, though their difference is tiny.
+pub fn has_near_ties(Model { source, .. }: &Model) -> bool {
+    let among = |chances: Vec<f64>| {
+        let mut neighbours = chances.into_iter().sorted_by(f64::total_cmp).tuple_windows();
+        neighbours.any(|(a, b)| b - a <= ROUNDING && !are_equal(a, b))
+    };
+    among(source.all().map(|each| source.hazard(each)).collect()) || among(source.transitions.concat())
+}
+
 /// Returns the age from which on the hazard stays the same, and so does the outlook that an update gives.
 fn settled_age(model: &Model, outlooks: &[u32], state: u8) -> u8 {
     let traits = |age| {
@@ -269,7 +285,7 @@ fn settled_age(model: &Model, outlooks: &[u32], state: u8) -> u8 {
         (model.source.hazard(decoded), outlooks[model.estimator.index(Knowledge { decoded, update_age: 1 })])
     };
     let (hazard, outlook) = traits(model.source.age_cap);
-    let differs = |&age: &u8| (traits(age).0 - hazard).abs() > ROUNDING || traits(age).1 != outlook;
+    let differs = |&age: &u8| !are_equal(traits(age).0, hazard) || traits(age).1 != outlook;
     (0..model.source.age_cap).rfind(differs).map_or(0, |age| age + 1)
 }
 
@@ -292,15 +308,13 @@ fn symmetries(model: &Model) -> Vec<Relabelling> {
 fn is_symmetry(model: &Model, names: &[u8]) -> bool {
     let Model { source, estimator, .. } = model;
     let name = |state: usize| usize::from(names[state]);
-    let close =
-        |a: f64, b: f64| (a - b).abs() <= ROUNDING && (a == 0.0) == (b == 0.0) && (a == 1.0) == (b == 1.0);
     let mut pairs = (0..names.len()).cartesian_product(0..names.len());
-    pairs.all(|(from, to)| close(source.transitions[from][to], source.transitions[name(from)][name(to)]))
+    pairs.all(|(from, to)| are_equal(source.transitions[from][to], source.transitions[name(from)][name(to)]))
         && source.all().all(|decoded| {
             let renamed = SourceState { state: names[usize::from(decoded.state)], ..decoded };
             let estimate =
                 |decoded, update_age| usize::from(estimator.estimate(Knowledge { decoded, update_age }));
-            close(source.hazard(decoded), source.hazard(renamed))
+            are_equal(source.hazard(decoded), source.hazard(renamed))
                 && (0..=model.update_age_cap)
                     .all(|age| name(estimate(decoded, age)) == estimate(renamed, age))
         })

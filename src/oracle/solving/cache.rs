@@ -14,12 +14,13 @@ use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use super::gate;
 use crate::model::Model;
 use crate::oracle::Solution;
 use crate::oracle::exact::{Graph, Table, stored};
 use crate::oracle::planner::{Plan, Pricing};
 use crate::oracle::shared::effort::Effort;
-use crate::oracle::shared::reduction::Reduction;
+use crate::oracle::shared::reduction::{Reduction, has_near_ties};
 use crate::scenario::Scenario;
 use crate::store::{self, Format, FormatError};
 
@@ -40,6 +41,31 @@ struct Header {
     solution: Solution,
     #[serde(skip_serializing_if = "Option::is_none")]
     pricing: Option<Pricing>,
+    /// This is false in the entries of earlier versions, whose solvers did not allow for rounding.
+    #[serde(default)]
+    allows_for_rounding: bool,
+}
+
+impl Header {
+    fn new(model: &Model, solution: &Solution, pricing: Option<Pricing>) -> Self {
+        Self {
+            scenario: model.scenario().unlabelled(),
+            solution: solution.clone(),
+            pricing,
+            allows_for_rounding: true,
+        }
+    }
+
+    fn check(&self, model: &Model) -> Result<(), String> {
+        if !self.scenario.behaves_like(model.scenario()) {
+            return Err("it is of another scenario".into());
+        }
+        gate::check(&self.solution, model).map_err(|error| error.to_string())?;
+        match self.allows_for_rounding || gate::is_moderate(model) {
+            true => Ok(()),
+            false => Err("an earlier version made it, which could be wrong at such extreme numbers".into()),
+        }
+    }
 }
 
 pub struct Cache {
@@ -54,24 +80,31 @@ pub fn key(scenario: &Scenario) -> String {
 }
 
 /// Costs do not change a graph, apart from which receivers they leave interchangeable.
-fn graph_name(reduction: &Reduction) -> String {
-    let kinds = Sha256::digest(cast_slice(&reduction.kinds));
-    format!("{}-{}{GRAPH}", key(&reduction.model.scenario().without_costs()), hex::encode(&kinds[..8]))
+///
+/// A source with near ties has no cached graph, since earlier versions stored a wrong one under that name.
+fn graph_name(reduction: &Reduction) -> Option<String> {
+    let (model, kinds) = (&reduction.model, Sha256::digest(cast_slice(&reduction.kinds)));
+    let name = format!("{}-{}{GRAPH}", key(&model.scenario().without_costs()), hex::encode(&kinds[..8]));
+    (!has_near_ties(model)).then_some(name)
 }
 
 impl Cache {
     /// An entry larger than `memory` is passed over.
     pub fn load(&self, name: &str, model: &Model, memory: u64) -> Option<Table> {
-        self.read_whole(name, memory, |bytes| decode(bytes, model))
+        self.read_whole(name, FORMAT, model, memory, |header, payload| {
+            decode(header.solution, payload, model)
+        })
     }
 
     pub fn load_plan(&self, name: &str, model: &Arc<Model>, memory: u64) -> Option<Plan> {
-        self.read_whole(name, memory, |bytes| decode_plan(bytes, model, memory))
+        self.read_whole(name, PLAN_FORMAT, model, memory, |header, payload| {
+            decode_plan(header, payload, model, memory)
+        })
     }
 
     /// Returns the cached graph, unless there is none or it does not fit the memory.
     pub fn load_graph<'a>(&self, reduction: &'a Reduction, effort: &Effort) -> Option<Graph<'a>> {
-        self.read(&graph_name(reduction), |file| {
+        self.read(&graph_name(reduction)?, |file| {
             stored::read(file, reduction, effort.budget()).map_err(unusable)
         })
     }
@@ -81,35 +114,22 @@ impl Cache {
         let room = (self.max_bytes / 4).min(self.max_bytes.saturating_sub(self.bytes_of(is_solution)));
         if let Some(length) =
             stored::length(graph).filter(|length| (LEAST_GRAPH_BYTES..=room).contains(length))
+            && let Some(name) = graph_name(graph.reduction)
         {
             self.evict_down_to(room - length, is_graph);
-            self.replace(&graph_name(graph.reduction), |file| stored::write(graph, file));
+            self.replace(&name, |file| stored::write(graph, file));
         }
     }
 
     pub fn save(&self, name: &str, model: &Model, table: &Table) {
-        let header = Header {
-            scenario: model.scenario().unlabelled(),
-            solution: table.solution.clone(),
-            pricing: None,
-        };
-        self.write(
-            name,
-            FORMAT,
-            &header,
-            &[&table.states[..], cast_slice(&table.values), cast_slice(&table.regrets)],
-        );
+        let payload = [&table.states[..], cast_slice(&table.values), cast_slice(&table.regrets)];
+        self.write(name, FORMAT, &Header::new(model, &table.solution, None), &payload);
     }
 
     pub fn save_plan(&self, name: &str, plan: &Plan) {
-        let (scenario, solution) = (plan.policy.model.scenario().unlabelled(), plan.solution.clone());
+        let header = Header::new(&plan.policy.model, &plan.solution, plan.pricing.clone());
         let prices = plan.pricing.as_ref().map_or(&[][..], |pricing| &pricing.prices);
-        self.write(
-            name,
-            PLAN_FORMAT,
-            &Header { scenario, solution, pricing: plan.pricing.clone() },
-            &[cast_slice(prices)],
-        );
+        self.write(name, PLAN_FORMAT, &header, &[cast_slice(prices)]);
     }
 
     /// Returns the numbers that end the names of the entries which start with `prefix`.
@@ -121,8 +141,10 @@ impl Cache {
     fn read_whole<T>(
         &self,
         name: &str,
+        format: Format,
+        model: &Model,
         memory: u64,
-        decode: impl Fn(&[u8]) -> Result<T, FormatError>,
+        decode: impl Fn(Header, &[u8]) -> Result<T, FormatError>,
     ) -> Option<T> {
         self.read(name, |mut file| {
             if file.metadata()?.len() > memory {
@@ -130,7 +152,13 @@ impl Cache {
             }
             let mut bytes = Vec::new();
             file.read_to_end(&mut bytes)?;
-            decode(&bytes).map(Some).map_err(unusable)
+            let (header, payload): (Header, _) = format.read(&bytes).map_err(unusable)?;
+            if let Err(cause) = header.check(model) {
+                // A plan may be made again under another name, and this one would then be warned of for ever.
+                let _ = fs::remove_file(self.path(name));
+                return Err(io::Error::other(cause));
+            }
+            decode(header, payload).map(Some).map_err(unusable)
         })
     }
 
@@ -221,12 +249,10 @@ fn unusable(cause: FormatError) -> io::Error {
     io::Error::other(format!("it {cause}"))
 }
 
-fn decode(bytes: &[u8], model: &Model) -> Result<Table, FormatError> {
-    let (Header { scenario, solution, .. }, payload) = FORMAT.read(bytes)?;
+fn decode(solution: Solution, payload: &[u8], model: &Model) -> Result<Table, FormatError> {
     let count = if solution.exact { solution.states } else { 0 };
     let per_state = (model.state_length() + 8 + 4 * model.actions()) as u64;
-    if !scenario.behaves_like(model.scenario()) || count.checked_mul(per_state) != Some(payload.len() as u64)
-    {
+    if count.checked_mul(per_state) != Some(payload.len() as u64) {
         return Err(FormatError::damaged("it does not fit its scenario"));
     }
     let (states, rest) = payload.split_at(count as usize * model.state_length());
@@ -240,10 +266,12 @@ fn decode(bytes: &[u8], model: &Model) -> Result<Table, FormatError> {
     })
 }
 
-fn decode_plan(bytes: &[u8], model: &Arc<Model>, memory: u64) -> Result<Plan, FormatError> {
-    let (Header { scenario, solution, pricing }, payload) = PLAN_FORMAT.read(bytes)?;
+fn decode_plan(header: Header, payload: &[u8], model: &Arc<Model>, memory: u64) -> Result<Plan, FormatError> {
+    let Header { solution, pricing, .. } = header;
     let pricing = pricing.map(|pricing| Pricing { prices: pod_collect_to_vec(payload), ..pricing });
-    let fits = scenario.behaves_like(model.scenario()) && pricing.as_ref().is_none_or(Pricing::is_valid);
+    let fits = pricing.as_ref().is_none_or(Pricing::is_valid);
     let plan = fits.then(|| Plan::restore(model, solution, pricing, memory)).flatten();
-    plan.ok_or_else(|| FormatError::damaged("it does not fit its scenario, or max-memory"))
+    plan.ok_or_else(|| {
+        FormatError::damaged("it does not fit its scenario or max-memory, or an earlier version got it wrong")
+    })
 }

@@ -1,9 +1,11 @@
 //! The `Solver`, which chooses between an exact solve and a plan, shares the work among callers, and caches it.
 
 pub(super) mod cache;
+pub(super) mod gate;
 mod loaded;
 mod options;
 mod rate_budget;
+mod scope;
 mod solved;
 mod solver;
 mod turns;

@@ -4,10 +4,13 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use itertools::Itertools;
+
 use super::cache::{self, Cache};
 use super::loaded::Loaded;
 use super::options::SolverOptions;
 use super::turns::{Turn, Turns};
+use super::{gate, scope};
 use crate::model::Model;
 use crate::oracle::exact::{Graph, Table, explore, size};
 use crate::oracle::planner::{self, Plan};
@@ -44,11 +47,16 @@ impl Solved {
         self.max_memory.min(PLANNING_MEMORY)
     }
 
-    /// Returns the work of the best plan that is at hand, or 0.
-    pub fn most_planned_work(&self, model: &Model) -> u64 {
+    /// Returns the plan at hand that had the most work, if that is more than `work`.
+    pub fn longer_plan(&self, model: &Arc<Model>, work: u64) -> Option<Arc<Plan>> {
+        self.longer_works(model, work).find_map(|work| self.known_plan(model, work))
+    }
+
+    /// Returns the works of the plans at hand that are above `work`, greatest first.
+    pub fn longer_works(&self, model: &Model, work: u64) -> impl Iterator<Item = u64> + use<> {
         let prefix = self.plan_prefix(model);
         let cached = self.cache.iter().flat_map(|cache| cache.numbers(&prefix));
-        cached.chain(self.loaded().1.numbers(&prefix)).max().unwrap_or(0)
+        cached.chain(self.loaded().1.numbers(&prefix)).filter(|&other| other > work).sorted().rev()
     }
 
     /// Frees the oracles and plans that nothing holds and nobody has asked for in this long.
@@ -61,9 +69,8 @@ impl Solved {
     /// Returns the oracle from memory, from the disk or from an exact solve.
     pub fn exact(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Oracle>, SolveError> {
         let key = cache::key(model.scenario());
-        let precise = |solution: &Solution| {
-            solution.upper.is_some_and(|upper| upper - solution.lower <= effort.tolerance)
-        };
+        let precise =
+            |solution: &Solution| solution.upper.is_some_and(|upper| effort.accepts(solution.lower, upper));
         // A finer solve may never end, so nobody who needs less waits for it.
         let mut turn =
             self.turns.wait_for(format!("{key}-{:e}", effort.tolerance.min(TOLERANCE)), &effort)?;
@@ -76,6 +83,7 @@ impl Solved {
             Some(table) => Oracle::new(Reduction::new(model.clone()), table),
             None => {
                 let (reduction, table) = self.enumerate(model, &mut turn, effort, Table::solve)?;
+                gate::check(&table.solution, model)?;
                 cache.iter().for_each(|cache| cache.save(&key, model, &table));
                 Oracle::new(reduction, table)
             }
@@ -92,6 +100,7 @@ impl Solved {
         effort: Effort,
         solve: impl FnOnce(Graph, &Effort) -> Result<T, SolveError> + Send,
     ) -> Result<(Reduction, T), SolveError> {
+        scope::check(model)?;
         let (key, cache) = (cache::key(model.scenario()), self.cache.as_ref());
         let covers = |&(memory, work): &(u64, u64)| memory >= effort.memory && work >= effort.work;
         // Such an entry records that the scenario does not fit in this many bytes.
@@ -122,7 +131,7 @@ impl Solved {
                     cache.save(&format!("{beyond}{}", effort.memory), model, &Table::default())
                 });
             }
-            Ok(Err(SolveError::Unconverged { .. })) if effort.work < u64::MAX => refuse(effort.work),
+            Ok(Err(ref error)) if error.is_unconverged() && effort.work < u64::MAX => refuse(effort.work),
             _ => {}
         }
         Ok((reduction, solved??))
@@ -142,25 +151,34 @@ impl Solved {
 
     /// Returns the plan for this much work, from memory, from the disk or from a search.
     pub fn plan(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Plan>, SolveError> {
-        let name = |work: u64| format!("{}{work}", self.plan_prefix(model));
-        let mut turn = self.turns.wait_for(name(effort.work), &effort)?;
-        if let Some(plan) = self.loaded().1.get(&name(effort.work)) {
+        let mut turn = self.turns.wait_for(self.plan_name(model, effort.work), &effort)?;
+        if let Some(plan) = self.known_plan(model, effort.work) {
             return Ok(plan);
         }
-        let cache = self.cache.as_ref();
+        scope::check(model)?;
         let (plan, work) =
-            match cache.and_then(|cache| cache.load_plan(&name(effort.work), model, effort.memory)) {
-                Some(plan) => (plan, effort.work),
-                None => {
-                    let (plan, work) =
-                        turn.solve(effort, |effort| planner::search(Reduction::new(model.clone()), effort))?;
-                    cache.iter().for_each(|cache| cache.save_plan(&name(work), &plan));
-                    (plan, work)
-                }
-            };
+            turn.solve(effort, |effort| planner::search(Reduction::new(model.clone()), effort))?;
+        gate::check(&plan.solution, model)?;
+        let name = self.plan_name(model, work);
+        self.cache.iter().for_each(|cache| cache.save_plan(&name, &plan));
+        Ok(self.keep(&name, plan))
+    }
+
+    fn known_plan(&self, model: &Arc<Model>, work: u64) -> Option<Arc<Plan>> {
+        let name = self.plan_name(model, work);
+        let in_memory = self.loaded().1.get(&name);
+        let stored = || self.cache.as_ref()?.load_plan(&name, model, self.planning_memory());
+        in_memory.or_else(|| Some(self.keep(&name, stored()?)))
+    }
+
+    fn keep(&self, name: &str, plan: Plan) -> Arc<Plan> {
         let plan = Arc::new(plan);
-        self.loaded().1.insert(&name(work), &plan, plan.policy.footprint(), self.max_memory / 8);
-        Ok(plan)
+        self.loaded().1.insert(name, &plan, plan.policy.footprint(), self.max_memory / 8);
+        plan
+    }
+
+    fn plan_name(&self, model: &Model, work: u64) -> String {
+        format!("{}{work}", self.plan_prefix(model))
     }
 
     /// Returns the start of a plan's name, which its work completes. A small memory budget changes the plan,

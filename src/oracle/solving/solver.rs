@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use super::cache::{self, Cache};
 use super::options::{MEMORY_PERCENT, SolveOptions, SolverOptions};
-use super::rate_budget;
 use super::solved::Solved;
+use super::{gate, rate_budget, scope};
 use crate::model::Model;
 use crate::oracle::exact::{Graph, size};
 use crate::oracle::shared::effort::{Budget, Effort};
@@ -24,6 +24,8 @@ const PLANNING_TIME: Duration = Duration::from_secs(60);
 const WORK_A_SECOND: f64 = 6e8;
 /// No machine enumerates more bytes of an exact solve in a second.
 const BYTES_A_SECOND: f64 = 2e8;
+/// An oracle for an agent or a regret has no tolerance that its user could raise. At large costs, this share will do.
+const RELATIVE_TOLERANCE: f64 = 1e-9;
 
 /// Solves scenarios, and remembers them.
 ///
@@ -85,16 +87,21 @@ impl Solver {
         if !(0.0..=1.0).contains(&max_rate) {
             return Err(SolveError::Rate(max_rate));
         }
+        scope::check(model)?;
         let key = format!("{}-rate-{max_rate}", cache::key(model.scenario()));
         let turn = |effort: &Effort| self.solved.turns.wait_for(key.clone(), effort);
         let exact = |effort: Effort| {
-            let solve = |graph: Graph, effort: &Effort| rate_budget::exact(&graph, max_rate, effort);
+            let solve = |graph: Graph, effort: &Effort| {
+                let for_agents = Effort { deadline: effort.deadline, ..self.effort(effort.watch) };
+                rate_budget::exact(&graph, max_rate, effort, &for_agents)
+            };
             Ok(self.solved.enumerate(model, &mut turn(&effort)?, effort, solve)?.1)
         };
         let plan = |effort: Effort| {
             turn(&effort)?.solve(effort, |effort| rate_budget::planned(model, max_rate, effort))
         };
-        self.exact_or_planned(options, watch, exact, plan)
+        let solution = self.exact_or_planned(options, watch, exact, plan)?;
+        gate::check(&solution, model).map(|()| solution)
     }
 
     fn exact_or_planned<T>(
@@ -108,7 +115,8 @@ impl Solver {
         if !(tolerance > 0.0 && tolerance <= 1.0) {
             return Err(SolveError::Tolerance(tolerance));
         }
-        let (start, effort) = (Instant::now(), Effort { tolerance, ..self.effort(watch) });
+        let (start, effort) =
+            (Instant::now(), Effort { tolerance, relative_tolerance: 0.0, ..self.effort(watch) });
         if !approximate {
             let memory = time_limit.map_or(u64::MAX, |limit| (limit.as_secs_f64() * BYTES_A_SECOND) as u64);
             let deadline = time_limit.and_then(|limit| start.checked_add(limit / 3 * 2));
@@ -153,12 +161,19 @@ impl Solver {
             {
                 return Ok(Yardstick::Oracle(oracle));
             }
-            let work = self.solved.most_planned_work(model).max(work_of(YARDSTICK_TIME / 3));
+            let work = work_of(YARDSTICK_TIME / 3);
+            if let Some(plan) = self.solved.longer_plan(model, work) {
+                return Ok(Yardstick::Plan(plan));
+            }
             self.plan(model, Effort { work, deadline: Some(start + YARDSTICK_TIME), ..effort })
                 .map(Yardstick::Plan)
         };
         match find() {
             Err(SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::OutOfTime) => Ok(Yardstick::None),
+            Err(error @ (SolveError::Unsupported(_) | SolveError::Unsound(_))) => {
+                tracing::warn!("scores have no gap, since {error}");
+                Ok(Yardstick::None)
+            }
             outcome => outcome,
         }
     }
@@ -210,6 +225,7 @@ impl Solver {
             memory,
             shared: &self.shared,
             tolerance: TOLERANCE,
+            relative_tolerance: RELATIVE_TOLERANCE,
             iterations,
             work: u64::MAX,
             deadline: None,
@@ -226,7 +242,8 @@ impl Solver {
             .solved
             .exact(model, Effort { memory: effort.memory.min(QUICK_MEMORY), work: QUICK_WORK, ..effort })
         {
-            Err(SolveError::TooLarge(_) | SolveError::Unconverged { .. } | SolveError::OutOfTime) => Ok(None),
+            Err(SolveError::TooLarge(_) | SolveError::OutOfTime) => Ok(None),
+            Err(error) if error.is_unconverged() => Ok(None),
             outcome => outcome.map(Some),
         }
     }

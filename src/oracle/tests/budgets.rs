@@ -9,8 +9,10 @@ use proptest::prelude::*;
 use super::*;
 use crate::agent::BuiltIn;
 use crate::oracle::shared::reduction::Reduction;
-use crate::scenario::arbitrary::{Largest, scenarios, seeded};
+use crate::scenario::arbitrary::{Largest, scenarios, seeded, slow_or_periodic};
 use crate::score::evaluate;
+
+const SMALL: Largest = Largest { receivers: 2, states: 3, cap: 3 };
 
 fn budgeted(model: &Arc<Model>, max_rate: f64) -> Solution {
     Solver::new(uncached()).solve_budgeted(model, max_rate, &SolveOptions::default(), &|_| true).unwrap()
@@ -45,7 +47,7 @@ proptest! {
 
     #[test]
     fn the_budgeted_optimum_equals_a_linear_programme(
-        scenario in scenarios(Largest { receivers: 2, states: 3, cap: 3 }),
+        scenario in scenarios(SMALL),
         max_rate in prop::sample::select(vec![0.0, 0.01, 0.05, 0.1, 0.2, 0.37, 0.5, 1.0]),
     ) {
         let model = Arc::new(Model::new(scenario));
@@ -84,6 +86,65 @@ fn one_receiver_mixes_two_thresholds_as_the_closed_form_says() {
         assert!(
             (busy.share - 0.3).abs() + (busy.rate - busy_rate).abs() + (quiet.rate - quiet_rate).abs() < 1e-4
         );
+    }
+}
+
+/// The closed form is that of Maatouk, Kriouile, Assaad and Ephremides, for their single receiver.
+#[test]
+fn maatouks_receiver_has_its_known_optima() {
+    for (stay, optimum) in [(0.2, 6.394601), (0.4, 5.453418), (0.6, 4.580401), (0.8, 2.803322)] {
+        let model = model(&[
+            "receivers=1",
+            "source.states=8",
+            &format!("source.dwell.mean={}", 1.0 / (1.0 - stay)),
+            "aoii_rule=definition",
+            "channel.unicast=0.8",
+            "cost={risk_weight=0, transmit_weight=0}",
+            "caps.aoii=255",
+        ]);
+        let solution = budgeted(&model, 0.1);
+        assert!((solution.cost - optimum).abs() < 1.5e-6, "{solution:?} against {optimum}");
+    }
+}
+
+/// Checks each policy of a mixture against a plain evaluation of the agent that it names.
+///
+/// Returns false if there are too many literal states to tell.
+fn assert_agents_are_as_stated(model: &Arc<Model>, max_rate: f64) -> bool {
+    let Some(literal) = literal::solve(model, 400) else { return false };
+    for policy in budgeted(model, max_rate).mixture {
+        let named = BuiltIn::named(&policy.agent, model, 0).unwrap();
+        let mut agent = named.prepare(&Solver::new(uncached()), &|_| true).unwrap();
+        let (cost, rate) = literal.evaluate(model, &agent.act(&literal.states.concat()).unwrap());
+        assert!(
+            (cost - policy.cost).abs() + (rate - policy.rate).abs() < 1e-4,
+            "{policy:?}: {cost} and {rate}"
+        );
+    }
+    true
+}
+
+#[test]
+fn an_agent_at_a_price_where_policies_tie_is_as_stated() {
+    let model = model(&[
+        "receivers=1",
+        "source.dwell={law='deterministic', slots=2}",
+        "channel={unicast=0.5, broadcast=1.0}",
+        "cost={risk_threshold=1, transmit_weight=3.0, aoii_penalty={law='exponential', rate=1.0}}",
+        "caps={source_age=2, update_age=4, aoii=3}",
+    ]);
+    assert!(assert_agents_are_as_stated(&model, 0.05));
+}
+
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    #[test]
+    fn each_named_agent_has_the_stated_cost_and_rate(
+        scenario in prop_oneof![scenarios(SMALL), slow_or_periodic(SMALL)],
+        max_rate in prop::sample::select(vec![0.0, 0.001, 0.05, 0.2, 0.37]),
+    ) {
+        prop_assume!(assert_agents_are_as_stated(&Model::new(scenario).into(), max_rate));
     }
 }
 

@@ -17,6 +17,7 @@ pub fn effort() -> Effort<'static> {
         memory: 1 << 30,
         shared,
         tolerance: 1e-9,
+        relative_tolerance: 0.0,
         iterations: 50_000,
         work: u64::MAX,
         deadline: None,

@@ -21,6 +21,28 @@ pub fn backup((cost, successors): &Choice, values: &[f64]) -> f64 {
     cost + successors.iter().map(|&(next, chance)| chance * values[next]).sum::<f64>()
 }
 
+impl Literal {
+    /// Returns the long-run cost and rate after a reset, of the policy that takes these actions in `states`.
+    pub fn evaluate(&self, model: &Model, actions: &[u16]) -> (f64, f64) {
+        let choice = |state: usize| &self.choices[state][usize::from(actions[state])];
+        let mut masses = vec![0.0; self.states.len()];
+        masses[..model.source.states()].fill(1.0 / model.source.states() as f64);
+        // Half of each mass stays, so that a periodic chain settles too.
+        loop {
+            let mut next: Vec<f64> = masses.iter().map(|mass| mass / 2.0).collect();
+            for (state, mass) in masses.iter().enumerate() {
+                choice(state).1.iter().for_each(|&(to, chance)| next[to] += mass / 2.0 * chance);
+            }
+            let change: f64 = next.iter().zip(&masses).map(|(a, b)| (a - b).abs()).sum();
+            masses = next;
+            if change < 1e-11 {
+                let mean = |of: &dyn Fn(usize) -> f64| (0..masses.len()).map(|at| masses[at] * of(at)).sum();
+                return (mean(&|state| choice(state).0), mean(&|state| f64::from(actions[state] > 0)));
+            }
+        }
+    }
+}
+
 /// Gives up beyond `most` states.
 pub fn solve(model: &Model, most: usize) -> Option<Literal> {
     let mut states: Vec<Vec<u8>> = (0..model.source.states() as u8).map(|start| model.start(start)).collect();

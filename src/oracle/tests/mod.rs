@@ -2,8 +2,10 @@
 
 mod budgets;
 pub(super) mod exactness;
+mod extremes;
 mod literal;
 mod solver;
+mod whole_range;
 
 use std::sync::Arc;
 

@@ -43,7 +43,7 @@ statuses! {
         _ => InvalidArgument,
     }
     SolveError {
-        SolveError::TooLarge(_) => FailedPrecondition,
+        SolveError::TooLarge(_) | SolveError::Unsupported(_) => FailedPrecondition,
         SolveError::Tolerance(_) | SolveError::Rate(_) => InvalidArgument,
         SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::Threads(_) => ResourceExhausted,
         SolveError::Cancelled => Cancelled,
