@@ -93,6 +93,31 @@ async fn a_solve_streams_progress_and_stops_when_cancelled() {
 }
 
 #[tokio::test]
+async fn at_max_solves_a_score_waits_for_its_gap_or_says_why_it_has_none() {
+    let evaluate = |bound_regret| EvaluateRequest {
+        scenario: spec(&[if bound_regret { "receivers=2" } else { "receivers=3" }]),
+        agents: vec!["tbp".into()],
+        options: Some(EvaluationOptions { steps: Some(1000), bound_regret, ..Default::default() }),
+    };
+    let (_server, connection) = start("--max-solves 1").await;
+    let long = SolveRequest { scenario: spec(&["source.states=4", "receivers=8"]), ..Default::default() };
+    let stream = connection.agents().solve(long).await.unwrap();
+    eventually(async || used(&connection, "max-solves").await == 1).await;
+    let make_room = async {
+        eventually(async || used(&connection, "max-jobs").await == 3).await;
+        drop(stream);
+    };
+    let (plain, bound, ()) =
+        tokio::join!(scores(&connection, evaluate(false)), scores(&connection, evaluate(true)), make_room);
+    assert!(plain.unwrap()[0].regret.is_some() && bound.unwrap()[0].regret.is_some());
+
+    let (_server, connection) = start("--max-solves 0").await;
+    let score = scores(&connection, evaluate(false)).await.unwrap().remove(0);
+    assert!(score.warning.unwrap().contains("max-solves"));
+    assert_refused(scores(&connection, evaluate(true)).await, Code::ResourceExhausted, "max-solves");
+}
+
+#[tokio::test]
 async fn beyond_the_budget_there_is_a_bound_and_a_reason() {
     let (_server, connection) = start("--max-memory 2MiB").await;
     let scenario = spec(&["receivers=32"]);

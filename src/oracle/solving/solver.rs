@@ -29,6 +29,8 @@ const RELATIVE_TOLERANCE: f64 = 1e-9;
 
 /// Solves scenarios, and remembers them.
 ///
+/// At `max_solves`, a call for an oracle, a planner or a yardstick waits for its turn. A plain solve is refused.
+///
 /// ```
 /// use aoii_gym::{Model, Scenario, Solver, SolverOptions};
 ///
@@ -135,12 +137,12 @@ impl Solver {
 
     /// Returns the exact oracle, however long it takes.
     pub fn oracle(&self, model: &Arc<Model>, watch: Watch) -> Result<Arc<Oracle>, SolveError> {
-        self.solved.exact(model, self.effort(watch))
+        self.when_there_is_room(watch, || self.solved.exact(model, self.effort(watch)))
     }
 
     /// Returns the oracle if it is cached or quick, and otherwise [`Self::approximate_planner`].
     pub fn planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
-        match self.quick_oracle(model, self.effort(watch))? {
+        match self.when_there_is_room(watch, || self.quick_oracle(model, self.effort(watch)))? {
             Some(oracle) => Ok(Planner::Exact(oracle)),
             None => self.approximate_planner(model, watch),
         }
@@ -148,14 +150,14 @@ impl Solver {
 
     /// Returns the plan of `solve`'s default time limit. Its work is fixed, so no machine's speed changes it.
     pub fn approximate_planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
-        self.plan(model, Effort { work: work_of(PLANNING_TIME), ..self.effort(watch) })
-            .map(Planner::Approximate)
+        let effort = Effort { work: work_of(PLANNING_TIME), ..self.effort(watch) };
+        self.when_there_is_room(watch, || self.plan(model, effort)).map(Planner::Approximate)
     }
 
     /// Returns the best oracle or plan that is cached or takes less than five seconds.
     pub fn quick_yardstick(&self, model: &Arc<Model>, watch: Watch) -> Result<Yardstick, SolveError> {
-        let (start, effort) = (Instant::now(), self.effort(watch));
         let find = || {
+            let (start, effort) = (Instant::now(), self.effort(watch));
             if let Some(oracle) =
                 self.quick_oracle(model, Effort { deadline: Some(start + YARDSTICK_TIME / 3 * 2), ..effort })?
             {
@@ -168,7 +170,7 @@ impl Solver {
             self.plan(model, Effort { work, deadline: Some(start + YARDSTICK_TIME), ..effort })
                 .map(Yardstick::Plan)
         };
-        match find() {
+        match self.when_there_is_room(watch, find) {
             Err(SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::OutOfTime) => Ok(Yardstick::None),
             Err(error @ (SolveError::Unsupported(_) | SolveError::Unsound(_))) => {
                 tracing::warn!("scores have no gap, since {error}");
@@ -217,6 +219,27 @@ impl Solver {
     /// Frees the oracles and plans that nothing holds and nobody has asked for in this long.
     pub(crate) fn forget_unused(&self, time: Duration) {
         self.solved.forget_unused(time);
+    }
+
+    /// Makes an attempt again whenever other solves were in its way and one of them has ended.
+    fn when_there_is_room<T>(
+        &self,
+        watch: Watch,
+        attempt: impl Fn() -> Result<T, SolveError>,
+    ) -> Result<T, SolveError> {
+        let turns = &self.solved.turns;
+        loop {
+            let (outcome, others) = (attempt(), turns.solving());
+            match outcome {
+                Err(SolveError::Busy(limit)) if limit > 0 => {
+                    turns.wait_for_fewer(limit, &self.effort(watch))?
+                }
+                Err(SolveError::Crowded(_)) if others > 0 => {
+                    turns.wait_for_fewer(others, &self.effort(watch))?
+                }
+                outcome => return outcome,
+            }
+        }
     }
 
     fn effort<'a>(&'a self, watch: Watch<'a>) -> Effort<'a> {

@@ -8,6 +8,9 @@ use crate::oracle::shared::effort::Effort;
 use crate::oracle::{SolveError, SolveProgress};
 use crate::system::priority;
 
+/// A caller that waits is asked this often whether it still wants to.
+const REPORT_INTERVAL: Duration = Duration::from_millis(100);
+
 pub struct Turns {
     max_solves: usize,
     low_priority: bool,
@@ -42,9 +45,18 @@ impl Turns {
                 taken.progress.insert(key.clone(), SolveProgress::default());
                 return Ok(Turn { turns: self, key, is_solving: false });
             };
-            drop(self.turn_ended.wait_timeout(taken, Duration::from_millis(100)));
+            drop(self.turn_ended.wait_timeout(taken, REPORT_INTERVAL));
             effort.report(progress)?;
         }
+    }
+
+    /// Waits until fewer than this many solves are under way.
+    pub fn wait_for_fewer(&self, solves: usize, effort: &Effort) -> Result<(), SolveError> {
+        while self.solving() >= solves {
+            effort.report(SolveProgress::default())?;
+            drop(self.turn_ended.wait_timeout(self.taken(), REPORT_INTERVAL));
+        }
+        Ok(())
     }
 
     pub fn solving(&self) -> usize {

@@ -47,6 +47,16 @@ impl<T: Send> Job<T> {
     }
 }
 
+/// Adds to a score why it has no gap, unless the request asked for none.
+fn explained(mut score: Score, options: &EvaluationOptions) -> Score {
+    if options.regret.is_none() && score.regret.is_none() && score.lower_bound.is_none() {
+        let why = "there is no gap: max-solves or max-memory left no room for a solve, or no solver handles this \
+                   scenario; `solve` says which";
+        score.warning = Some(score.warning.map_or(why.into(), |other| format!("{other}\n{why}")));
+    }
+    score
+}
+
 pub fn of_agents(job: &Job<EvaluateResponse>, request: EvaluateRequest) -> Result<EvaluateResponse, Status> {
     job.yield_to_steps();
     let EvaluateRequest { scenario, agents: names, options } = request;
@@ -65,7 +75,7 @@ pub fn of_agents(job: &Job<EvaluateResponse>, request: EvaluateRequest) -> Resul
             Evaluation::new(model.clone(), yardstick.clone(), steps, options.seed)?.mapping(options.map);
         let watch = |done| job.progress(reply(Event::Progress((index as f64 + done) / names.len() as f64)));
         let score = evaluation.run(&mut *job.agent(&names[index], &model, options.seed)?, watch)?;
-        Ok(reply(Event::Score(Score { agent: names[index].clone(), ..score.into() })))
+        Ok(reply(Event::Score(explained(Score { agent: names[index].clone(), ..score.into() }, &options))))
     };
     (0..last).try_for_each(|index| job.send(score(index)?))?;
     score(last)
@@ -100,6 +110,6 @@ pub fn of_client(
         evaluation.step(&wire::actions(&actions, states.len() / model.state_length())?)?;
     }
     Ok(EvaluatePolicyResponse {
-        reply: Some(Reply::Score(evaluation.score(&mut || job.is_wanted())?.into())),
+        reply: Some(Reply::Score(explained(evaluation.score(&mut || job.is_wanted())?.into(), &options))),
     })
 }
