@@ -14,6 +14,7 @@ pub enum BuiltIn {
     Oracle(Arc<Model>),
     Planner(Arc<Model>),
     ApproximatePlanner(Arc<Model>),
+    BestPlanner(Arc<Model>),
 }
 
 impl BuiltIn {
@@ -24,6 +25,7 @@ impl BuiltIn {
             ("oracle", _) => Self::Oracle(model.clone()),
             ("planner", _) => Self::Planner(model.clone()),
             ("planner:approximate", _) => Self::ApproximatePlanner(model.clone()),
+            ("planner:best", _) => Self::BestPlanner(model.clone()),
             (_, Some(text)) => {
                 let price = text.parse().ok().filter(|price| (0.0..=MAX_PRICE).contains(price));
                 let expected = "the PRICE of oracle:PRICE must be from 0 to 1e18";
@@ -42,6 +44,7 @@ impl BuiltIn {
             Self::Oracle(model) => Box::new(solver.oracle(&model, watch)?),
             Self::Planner(model) => Box::new(solver.planner(&model, watch)?),
             Self::ApproximatePlanner(model) => Box::new(solver.approximate_planner(&model, watch)?),
+            Self::BestPlanner(model) => Box::new(solver.best_planner(&model, watch)?),
         })
     }
 }

@@ -32,7 +32,7 @@ pub trait Agent: Send {
 pub enum AgentError {
     /// No built-in agent has this name.
     #[error(
-        "no agent is named {0:?}\n  the built-in ones are idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, greedy, rule, rule:N,M, rule:N,M,S, oracle, oracle:PRICE, planner and planner:approximate"
+        "no agent is named {0:?}\n  the built-in ones are idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, greedy, rule, rule:N,M, rule:N,M,S, oracle, oracle:PRICE, planner, planner:approximate and planner:best"
     )]
     Unknown(String),
     /// The M of `tbp:M` is not valid.

@@ -12,7 +12,7 @@ use crate::score::{DEFAULT_STEPS, Evaluation, Score};
 pub struct Eval {
     #[command(flatten)]
     scenario: ScenarioArguments,
-    /// idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, greedy, rule, rule:N,M, rule:N,M,S, oracle, oracle:PRICE, planner, planner:approximate or dqn:DIR. May be repeated
+    /// idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, greedy, rule, rule:N,M, rule:N,M,S, oracle, oracle:PRICE, planner, planner:approximate, planner:best or dqn:DIR. May be repeated
     #[arg(long = "agent", value_name = "AGENT", default_values = ["idle", "random", "broadcast", "maup", "tbp"])]
     agents: Vec<String>,
     /// Slots scored for each agent

@@ -5,6 +5,15 @@ use serde_json::Value;
 
 use crate::support::*;
 
+#[test]
+fn a_longer_plan_in_the_cache_is_pointed_out() {
+    let sandbox = Sandbox::new();
+    let solve = |limit| sandbox.succeeds(&format!("solve --set receivers=64 --time-limit {limit}")).stderr;
+    assert!(!solve("2m").contains("planner:best") && solve("1s").contains("planner:best"));
+    let score = sandbox.succeeds("eval --set receivers=64 --steps 1000 --agent planner:best");
+    assert!(!score.stderr.contains("longer time limit"));
+}
+
 fn assert_has(object: &Value, keys: &str) {
     assert!(keys.split(' ').all(|key| object.get(key).is_some()), "{object}");
 }

@@ -22,7 +22,7 @@ class Client:
 
     An agent is `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `threshold:N`,
     `round-robin`, `greedy`, `rule:N,M`, `rule:N,M,S`, `rule`, `oracle`, `oracle:PRICE`, `planner`,
-    `planner:approximate`, or the id that `train` or `upload` gave.
+    `planner:approximate`, `planner:best`, or the id that `train` or `upload` gave.
     """
 
     def __init__(self, **endpoint: Unpack[Endpoint]) -> None:

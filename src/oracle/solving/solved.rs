@@ -53,7 +53,7 @@ impl Solved {
     }
 
     /// Returns the works of the plans at hand that are above `work`, greatest first.
-    pub fn longer_works(&self, model: &Model, work: u64) -> impl Iterator<Item = u64> + use<> {
+    fn longer_works(&self, model: &Model, work: u64) -> impl Iterator<Item = u64> + use<> {
         let prefix = self.plan_prefix(model);
         let cached = self.cache.iter().flat_map(|cache| cache.numbers(&prefix));
         cached.chain(self.loaded().1.numbers(&prefix)).filter(|&other| other > work).sorted().rev()
@@ -151,7 +151,15 @@ impl Solved {
 
     /// Returns the plan for this much work, from memory, from the disk or from a search.
     pub fn plan(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Plan>, SolveError> {
-        let mut turn = self.turns.wait_for(self.plan_name(model, effort.work), &effort)?;
+        let name = self.plan_name(model, effort.work);
+        let mut turn = self.turns.wait_for(name.clone(), &effort)?;
+        let is_first_call = self.loaded().1.get(&name).is_none();
+        if is_first_call && self.longer_works(model, effort.work).next().is_some() {
+            tracing::warn!(
+                "a plan from a longer time limit is cached, but equal limits give equal plans, so it is not used \
+                 here; the agent planner:best takes the longest, and so does a score's default gap"
+            );
+        }
         if let Some(plan) = self.known_plan(model, effort.work) {
             return Ok(plan);
         }

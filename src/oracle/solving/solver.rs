@@ -154,6 +154,13 @@ impl Solver {
         self.when_there_is_room(watch, || self.plan(model, effort)).map(Planner::Approximate)
     }
 
+    /// Works as [`Self::planner`] does, but prefers a cached plan from a longer time limit.
+    pub fn best_planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
+        let oracle = self.when_there_is_room(watch, || self.quick_oracle(model, self.effort(watch)))?;
+        let longer = || self.solved.longer_plan(model, work_of(PLANNING_TIME)).map(Planner::Approximate);
+        oracle.map(Planner::Exact).or_else(longer).map_or_else(|| self.approximate_planner(model, watch), Ok)
+    }
+
     /// Returns the best oracle or plan that is cached or takes less than five seconds.
     pub fn quick_yardstick(&self, model: &Arc<Model>, watch: Watch) -> Result<Yardstick, SolveError> {
         let find = || {

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use super::exactness::effort;
 use super::*;
@@ -298,6 +299,23 @@ fn a_plan_of_almost_no_work_is_not_taken_as_the_yardstick() {
     let hasty = solver.solve_with(&model, &options, &|_| true).unwrap();
     assert_eq!(hasty.solution().lower, 0.0);
     assert!(matches!(solver.yardstick(&model, &|_| true), Ok(Yardstick::LowerBound(lower)) if lower > 0.9));
+}
+
+#[test]
+fn the_best_planner_is_the_cached_plan_with_the_most_work() {
+    let (folder, model) = (tempfile::tempdir().unwrap(), model(&["receivers=64"]));
+    let solver = || Solver::new(cached_in(folder.path()));
+    let plan_for = |seconds| {
+        let options =
+            SolveOptions { time_limit: Some(Duration::from_secs(seconds)), ..SolveOptions::default() };
+        solver().solve_with(&model, &options, &|_| true).unwrap().solution().clone()
+    };
+    let best = || solver().best_planner(&model, ONLY_IF_KNOWN).map(|planner| planner.solution().clone());
+    plan_for(1);
+    assert_eq!(best(), Err(SolveError::Cancelled));
+    let longer = plan_for(600);
+    assert_eq!(best(), Ok(longer));
+    assert!(solver().planner(&model, ONLY_IF_KNOWN).is_err());
 }
 
 #[test]

@@ -74,9 +74,10 @@ impl AgentService for Service {
                 "" | "oracle" => solver.oracle(&model, &watch)?.q_values(&states)?,
                 "planner" => solver.planner(&model, &watch)?.q_values(&states)?,
                 "planner:approximate" => solver.approximate_planner(&model, &watch)?.q_values(&states)?,
+                "planner:best" => solver.best_planner(&model, &watch)?.q_values(&states)?,
                 _ => {
                     return Err(Status::invalid_argument(
-                        "only oracle, planner and planner:approximate have Q-values",
+                        "only oracle, planner, planner:approximate and planner:best have Q-values",
                     ));
                 }
             };
