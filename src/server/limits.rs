@@ -68,6 +68,13 @@ impl Limits {
         }
     }
 
+    /// Lowers the limits on memory to what this process can have beside its solves.
+    pub(super) fn attainable(self) -> Self {
+        let lowered = |name, ByteSize(wanted)| ByteSize(memory::attainable(name, wanted, 40));
+        let max_pool_memory = lowered("max-pool-memory", self.max_pool_memory);
+        Self { max_pool_memory, max_message: lowered("max-message", self.max_message), ..self }
+    }
+
     pub(super) fn check_reply(&self, bytes: u64) -> Result<(), Status> {
         check("max-message", "bytes in a reply", bytes, self.max_message.0)
     }

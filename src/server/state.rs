@@ -60,6 +60,7 @@ pub struct Quotas {
 
 impl State {
     pub fn new(limits: Limits, solver: SolverOptions, token: Option<Token>, grace: Duration) -> Self {
+        let limits = limits.attainable();
         Self {
             quotas: Quotas {
                 pools: Quota::new("max-pools", limits.max_pools),

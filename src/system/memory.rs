@@ -3,33 +3,59 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use bytesize::ByteSize;
 use rustix::process::{Resource, getrlimit};
 
 const MEBIBYTE: u64 = 1 << 20;
+/// A limit that the user has set may take this much of a cgroup's.
+const CGROUP_PERCENT: u64 = 90;
 
 /// Returns a share of the least of the RAM, the cgroup's limit and what the rlimits leave, up to `most`.
 pub fn share(percent: u64, most: u64) -> u64 {
-    // It is read once, so that equal settings stay equal.
-    static AVAILABLE: AtomicU64 = AtomicU64::new(0);
-    if AVAILABLE.load(Ordering::Relaxed) == 0 {
-        AVAILABLE.store(available(), Ordering::Relaxed);
-    }
-    // Whole mebibytes read better in messages.
-    (AVAILABLE.load(Ordering::Relaxed) / 100 * percent / MEBIBYTE * MEBIBYTE).min(most)
+    percent_of(room().into_iter().fold(u64::MAX, u64::min), percent).min(most)
 }
 
-fn available() -> u64 {
-    let left = |resource, used| {
-        Some(getrlimit(resource).current?.saturating_sub(kibibytes("/proc/self/status", used).unwrap_or(0)))
-    };
-    let membership = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let limits = [
-        kibibytes("/proc/meminfo", "MemTotal:"),
-        cgroup_limit(Path::new("/sys/fs/cgroup"), &membership),
-        left(Resource::As, "VmSize:"),
-        left(Resource::Data, "VmData:"),
-    ];
-    limits.into_iter().flatten().min().unwrap_or(u64::MAX)
+/// Lowers a limit that the user has set, with a warning, if the system would end the process before it.
+///
+/// It may take this share of what the rlimits leave, since threads and the allocator count against them too.
+pub fn attainable(name: &str, wanted: u64, percent: u64) -> u64 {
+    let [_, cgroup, rlimits] = room();
+    let most = percent_of(rlimits, percent).min(percent_of(cgroup, CGROUP_PERCENT));
+    if wanted > most && rlimits.min(cgroup) < u64::MAX {
+        tracing::warn!("{name} is lowered to {}, to fit this process's ulimit or cgroup", ByteSize(most));
+        return most;
+    }
+    wanted
+}
+
+/// Rounds down to whole mebibytes, which read better in messages.
+fn percent_of(bytes: u64, percent: u64) -> u64 {
+    bytes / 100 * percent / MEBIBYTE * MEBIBYTE
+}
+
+/// Returns the RAM, the cgroup's limit and what the rlimits leave. They are read once, so that equal settings stay equal.
+fn room() -> [u64; 3] {
+    // A lock could be held at a fork, and the child would then wait for ever.
+    static ROOM: [AtomicU64; 3] = [const { AtomicU64::new(0) }; 3];
+    if ROOM.iter().any(|bytes| bytes.load(Ordering::Relaxed) == 0) {
+        let left = |resource, used| {
+            Some(
+                getrlimit(resource)
+                    .current?
+                    .saturating_sub(kibibytes("/proc/self/status", used).unwrap_or(0)),
+            )
+        };
+        let membership = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+        let limits = [
+            kibibytes("/proc/meminfo", "MemTotal:"),
+            cgroup_limit(Path::new("/sys/fs/cgroup"), &membership),
+            left(Resource::As, "VmSize:").into_iter().chain(left(Resource::Data, "VmData:")).min(),
+        ];
+        ROOM.iter()
+            .zip(limits)
+            .for_each(|(bytes, limit)| bytes.store(limit.unwrap_or(u64::MAX), Ordering::Relaxed));
+    }
+    ROOM.each_ref().map(|bytes| bytes.load(Ordering::Relaxed))
 }
 
 /// Reads a line such as `MemTotal: 1024 kB`, as bytes.

@@ -18,12 +18,26 @@ fn commands_stay_within_the_memory_that_there_is() {
         // This one is found to be too large only while it is enumerated.
         sandbox.fails("eval paper-risk --agent oracle", "max-memory");
         sandbox.fails("train --out run --hyper replay=100000000", "max-memory");
+        sandbox.fails(
+            "eval paper-risk --set receivers=9 --agent oracle --max-memory 8GiB",
+            "max-memory is lowered",
+        );
         sandbox.succeeds("eval --set receivers=1024 --steps 1000 --agent tbp");
         std::fs::File::create(sandbox.path().join("huge")).unwrap().set_len(2 << 30).unwrap();
         sandbox.fails("check huge", "at most");
         sandbox.fails("report huge --out page.html", "at most");
         sandbox.fails("fit huge --column state", "error");
     }
+}
+
+#[tokio::test]
+async fn a_limit_on_pools_above_the_ulimit_is_lowered() {
+    let server = limited("-v 1048576").serve("--max-pool-memory 8GiB --max-message 2GiB");
+    let connection = server.connect().await;
+    let refused = connection.environments().create_pool(pool_of(1 << 24)).await;
+    assert_refused(refused, ResourceExhausted, "max-");
+    started_pool(&connection, pool_of(1 << 20)).await;
+    assert!(server.log().contains("max-pool-memory is lowered"));
 }
 
 #[tokio::test]

@@ -14,6 +14,8 @@ use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::{Oracle, Plan, Planner, Solution, SolveError, TOLERANCE, Watch, Yardstick};
 use crate::system::memory;
 
+/// A limit that the user has set may take this much of what the rlimits leave. The rest is for pools and messages.
+const MOST_MEMORY_PERCENT: u64 = 55;
 /// An exact solve is quick if it needs no more than this.
 const QUICK_MEMORY: u64 = 256 << 20;
 const QUICK_WORK: u64 = 4_000_000_000;
@@ -49,7 +51,8 @@ pub struct Solver {
 
 impl Solver {
     /// Returns a solver with these limits.
-    pub fn new(options: SolverOptions) -> Self {
+    pub fn new(mut options: SolverOptions) -> Self {
+        options.max_memory = memory::attainable("max-memory", options.max_memory, MOST_MEMORY_PERCENT);
         Self {
             solved: Solved::new(&options),
             shared: Budget::new(options.max_memory.max(memory::share(MEMORY_PERCENT, u64::MAX))),

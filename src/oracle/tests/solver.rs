@@ -147,11 +147,12 @@ fn a_solve_that_never_ends_holds_up_nobody_who_needs_less() {
 #[test]
 fn solves_share_their_memory_and_a_crowded_one_leaves_no_bound_behind() {
     let solver = Solver::new(SolverOptions { max_memory: 1 << 50, ..uncached() });
-    let others = solver.reserve((1 << 50) - 1000).unwrap();
-    assert_eq!(solver.solve(&model(&[]), 1e-6, &|_| true), Err(SolveError::Crowded(1 << 50)));
+    let memory = solver.options().max_memory;
+    let others = solver.reserve(memory - 1000).unwrap();
+    assert_eq!(solver.solve(&model(&[]), 1e-6, &|_| true), Err(SolveError::Crowded(memory)));
     drop(others);
     assert!(solver.solve(&model(&[]), 1e-6, &|_| true).unwrap().exact);
-    assert!(solver.reserve(1 << 50).is_ok());
+    assert!(solver.reserve(memory).is_ok());
 }
 
 #[test]
