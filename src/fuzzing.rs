@@ -6,6 +6,7 @@ use std::sync::{Arc, LazyLock};
 use crate::agent::dqn::saving::SavedLearner;
 use crate::agent::dqn::weights;
 use crate::fit::{fit, fuzzed};
+use crate::oracle::solve_forged;
 use crate::report::{self, Results};
 use crate::train::{Plan, Record};
 use crate::{Episodes, Model, Pool, Scenario, Solver, SolverOptions, Step};
@@ -80,6 +81,7 @@ pub fn decode(input: &[u8]) {
             let planner = Solver::new(options).approximate_planner(&PLANNED, &|_| false);
             let _ = planner.map(|planner| planner.q_values(&[0; 98]));
         }
+        b'g' => _ = solve_forged(&sealed(bytes), &MODEL),
         b'j' => drop(Plan::from_json(bytes).map(|plan| plan.recipe.footprint(&plan.scenario))),
         b'c' => {
             let plan = Plan::from_json(include_bytes!("../tests/stored/v1/tuned/run.json")).unwrap();

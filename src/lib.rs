@@ -42,7 +42,7 @@ mod agent;
 mod cli;
 mod client;
 mod fit;
-#[cfg(fuzzing)]
+#[cfg(any(fuzzing, test))]
 pub mod fuzzing;
 mod model;
 mod oracle;

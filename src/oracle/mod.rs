@@ -14,6 +14,8 @@ mod yardstick;
 pub use error::SolveError;
 pub use exact::Oracle;
 pub(crate) use exact::best_action;
+#[cfg(any(fuzzing, test))]
+pub(crate) use exact::forged::solve_forged;
 pub use planner::Plan;
 pub(crate) use shared::effort::Budget;
 pub use shared::effort::{SolveProgress, Watch};

@@ -19,6 +19,8 @@ mod bounds;
 pub mod charges;
 mod decodings;
 mod explore;
+#[cfg(any(fuzzing, test))]
+pub mod forged;
 mod graph;
 mod iterate;
 mod numbering;

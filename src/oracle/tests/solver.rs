@@ -4,12 +4,9 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use super::exactness::effort;
 use super::*;
-use crate::oracle::exact::{Table, explore, stored};
-use crate::oracle::shared::effort::Effort;
-use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::solving::cache;
+use crate::scenario::Scenario;
 use crate::scenario::arbitrary::seeded;
 use crate::sim::{Episodes, Pool, PoolError, Seeds};
 
@@ -200,7 +197,7 @@ fn iterations_hardly_grow_with_the_dwell() {
 
 #[test]
 fn a_solve_that_cannot_fit_is_refused_before_it_has_filled_its_memory() {
-    let scenario = crate::scenario::Scenario::preset("paper-risk", &["receivers=12"]).unwrap();
+    let scenario = Scenario::preset("paper-risk", &["receivers=12"]).unwrap();
     let solver = Solver::new(SolverOptions { max_memory: 8 << 30, ..uncached() });
     let is_early = |progress: SolveProgress| progress.states < 500_000;
     assert_eq!(
@@ -271,17 +268,12 @@ proptest::proptest! {
 
     #[test]
     fn a_forged_graph_is_refused_or_solved_without_a_panic(place: proptest::sample::Index, byte in proptest::prop_oneof![0..4_u8, b'0'..=b'9', 0..=255_u8]) {
-        let reduction = Reduction::new(model(&["receivers=2", "caps.aoii=3"]));
-        let effort = Effort { iterations: 20, memory: 1 << 20, ..effort() };
-        let mut bytes = Vec::new();
-        stored::write(&explore(&reduction, &effort)?, &mut bytes)?;
+        let model = Model::new(Scenario::load("tests/stored/v1/scenario.toml", &[])?).into();
+        let mut bytes = std::fs::read("tests/stored/v2/scenario.graph")?;
         bytes.truncate(bytes.len() - 4);
         let original = std::mem::replace(place.get_mut(&mut bytes), byte);
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-        match stored::read(&bytes[..], &reduction, effort.budget()) {
-            Ok(Some(graph)) => drop(Table::solve(graph, &effort)),
-            _ => proptest::prop_assert_ne!(byte, original),
-        }
+        proptest::prop_assert!(solve_forged(&bytes, &model) || byte != original);
     }
 }
 
