@@ -15,7 +15,7 @@ pub fn range_text(range: [f64; 2]) -> String {
 pub fn gap_text(gap: Option<f64>, at_least: Option<f64>, at_most: Option<f64>) -> Option<String> {
     match (gap, at_least, at_most) {
         (Some(gap), ..) => Some(percent(gap)),
-        (_, Some(least), Some(most)) => Some(range_text([least, most.max(least)])),
+        (_, Some(least), Some(most)) => Some(range_text([least, most])),
         (_, Some(least), None) => Some(format!("≥ {}", percent(least))),
         (_, None, most) => Some(format!("≤ {}", percent(most?))),
     }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, anyhow, ensure};
 use itertools::Itertools;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::scenario::Scenario;
 use crate::score::Score;
@@ -33,13 +33,22 @@ pub struct Run {
     pub version: String,
     /// Training or building the agent took this long.
     pub seconds: f64,
+    #[serde(deserialize_with = "read_score")]
     pub score: Score,
-    #[serde(default)]
+    #[serde(default, deserialize_with = "read_curve")]
     pub curve: Vec<Point>,
     #[serde(flatten)]
     pub terms: Terms,
     #[serde(flatten)]
     pub learning: Learning,
+}
+
+fn read_score<'de, D: Deserializer<'de>>(input: D) -> Result<Score, D::Error> {
+    Score::deserialize(input).map(Score::with_gap_at_most)
+}
+
+fn read_curve<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<Point>, D::Error> {
+    Ok(Vec::deserialize(input)?.into_iter().map(Point::with_ordered_range).collect())
 }
 
 /// What an agent's training used, where that was counted.

@@ -45,7 +45,7 @@ fn planned(agent: &str, setting: &str, [least, most]: [f64; 2]) -> Run {
         lower_bound: Some(1.0),
         bound_regret: Some(most),
         gap_at_least: Some(least),
-        gap_at_most: Some(most + 0.5),
+        gap_at_most: Some(most),
         ..Score::default()
     };
     Run { score, ..run(agent, setting, 0, 0.0) }
@@ -133,6 +133,25 @@ fn the_reference_has_every_agent_on_every_rung_within_the_budget() {
         }
     }
     assert_eq!(ranking(&reference).settings.len(), 8);
+}
+
+#[test]
+fn stored_ranges_of_gaps_are_read_with_the_least_noise_and_in_order() {
+    let stored = |least: f64, regret: f64| {
+        let mut run = planned("a", "s", [least, regret]);
+        run.score.gap_at_most = Some(-0.013);
+        (run.curve[0].gap_at_least, run.curve[0].gap_at_most) = (Some(least), Some(-0.025));
+        let read: Run = serde_json::from_value(serde_json::to_value(run).unwrap()).unwrap();
+        [read.score.gap_at_most, read.curve[0].gap_at_most].map(Option::unwrap)
+    };
+    assert_eq!(stored(0.0, 0.0007), [0.0007, 0.0]);
+    assert_eq!(stored(0.0, -0.001), [0.0, 0.0]);
+    assert_eq!(stored(0.8, 0.77), [0.8, 0.8]);
+    for run in reference().unwrap().runs() {
+        let of_curve =
+            run.curve.iter().map(|point| [point.gap_at_least.unwrap(), point.gap_at_most.unwrap()]);
+        assert!(of_curve.chain(run.score.gap_range()).all(|[least, most]| 0.0 <= least && least <= most));
+    }
 }
 
 #[test]

@@ -44,7 +44,8 @@ pub struct Score {
     /// No policy costs less than this. It is given where there is no oracle.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lower_bound: Option<f64>,
-    /// The gap is at most this, which is `cost` / `lower_bound` − 1.
+    /// The gap is at most this. It is `bound_regret` / `lower_bound`, or without that regret `cost` /
+    /// `lower_bound` − 1, and never below `gap_at_least` or 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gap_at_most: Option<f64>,
     /// The gap is at least this. It is the gap to the planner's cost on the same source paths, or 0 if that
@@ -60,7 +61,7 @@ pub struct Score {
     /// Says why the intervals cannot be trusted, if they cannot.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warning: Option<String>,
-    /// For `rule`, this is the name that states the numbers which it chose, such as `rule:1,3`.
+    /// An agent that tunes itself chose to act as the agent of this name, such as `rule:1,3`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tuned_as: Option<String>,
     #[serde(skip)]
@@ -110,25 +111,29 @@ fn ratio(cost: f64, base: f64) -> Option<f64> {
 impl Score {
     /// Returns the least and the most that the gap to the optimum can be. With an oracle they are equal.
     pub(crate) fn gap_range(&self) -> Option<[f64; 2]> {
-        // The regret gives the gap to the bound with far less noise than `gap_at_most` has.
-        let to_bound = || ratio(self.bound_regret?, self.lower_bound?);
-        let least = self.gap.or(self.gap_at_least)?;
-        Some([least, self.gap.or_else(to_bound).or(self.gap_at_most)?.max(least)])
+        Some([self.gap.or(self.gap_at_least)?, self.gap.or(self.gap_at_most)?])
+    }
+
+    /// Sets `gap_at_most` from the other fields.
+    ///
+    /// Scores that are read or received pass through here too, since earlier releases took it from `cost`,
+    /// whose noise could make it negative.
+    pub(crate) fn with_gap_at_most(self) -> Self {
+        let to_bound =
+            self.lower_bound.and_then(|bound| ratio(self.bound_regret.unwrap_or(self.cost - bound), bound));
+        Self { gap_at_most: to_bound.map(|gap| gap.max(self.gap_at_least.unwrap_or(0.0))), ..self }
     }
 
     /// Adds the gap to the planner, whose cost on the same paths this is.
     pub(super) fn beside(self, planner_cost: f64) -> Self {
-        // Noise can put the planner's cost below the bound, but the least gap must not exceed the greatest.
+        // Noise can put the planner's cost below the bound, but the optimum is not there.
         let base = planner_cost.max(self.lower_bound.unwrap_or(0.0));
         Self { gap_at_least: ratio(self.cost, base).map(|ratio| (ratio - 1.0).max(0.0)), ..self }
+            .with_gap_at_most()
     }
 
     fn above(self, bound: f64) -> Self {
-        Self {
-            lower_bound: Some(bound),
-            gap_at_most: ratio(self.cost, bound).map(|ratio| ratio - 1.0),
-            ..self
-        }
+        Self { lower_bound: Some(bound), ..self }.with_gap_at_most()
     }
 
     pub(super) fn new(accounts: &[Account], model: &Model, yardstick: &Yardstick) -> Self {
@@ -169,8 +174,8 @@ impl Score {
             }
             Yardstick::Plan(plan) => {
                 let regret = per_slot(&|account| account.bound_regret);
-                let score = score.above(plan.solution().lower);
                 Self { bound_regret: Some(regret.mean), bound_regret_ci95: Some(regret.half_width), ..score }
+                    .above(plan.solution().lower)
             }
             &Yardstick::LowerBound(bound) => score.above(bound),
             Yardstick::None => score,

@@ -23,6 +23,15 @@ pub struct Point {
     pub gap_at_most: Option<f64>,
 }
 
+impl Point {
+    /// Returns the point with a range that is neither negative nor upside down, as earlier releases let it be.
+    pub(crate) fn with_ordered_range(self) -> Self {
+        let gap_at_least = self.gap_at_least.map(|gap| gap.max(0.0));
+        let gap_at_most = self.gap_at_most.map(|gap| gap.max(gap_at_least.unwrap_or(0.0)));
+        Self { gap_at_least, gap_at_most, ..self }
+    }
+}
+
 /// The columns of the gap's range are there only if a point has one.
 pub fn to_csv(curve: &[Point]) -> String {
     let count = if curve.iter().any(|point| point.gap_at_most.is_some()) { 3 } else { 1 };

@@ -37,9 +37,10 @@ pub struct Record {
 impl Record {
     /// Splits a checkpoint of this plan into its record and its learner.
     pub fn read<'a>(checkpoint: &'a [u8], plan: &Plan) -> Result<(Self, &'a [u8]), TrainError> {
-        let (record, learner): (Self, _) =
+        let (mut record, learner): (Self, _) =
             CHECKPOINT.read(checkpoint).map_err(|cause| DqnError::Checkpoint(cause.to_string()))?;
         record.plan.check_same(plan)?;
+        record.curve.iter_mut().for_each(|point| *point = point.with_ordered_range());
         Ok((record, learner))
     }
 }

@@ -113,7 +113,7 @@ class Score:
     lower_bound: float | None = None
     """No policy costs less. Set where the scenario is beyond the exact oracle."""
     gap_at_most: float | None = None
-    """`cost / lower_bound - 1`."""
+    """`bound_regret / lower_bound`, and at least `gap_at_least`."""
     gap_at_least: float | None = None
     """`cost` over the planner's on the same source paths, less 1, and at least 0."""
     bound_regret: float | None = None

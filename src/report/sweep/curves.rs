@@ -37,7 +37,7 @@ impl Measure {
                 Some(gap) => (100.0 * gap, 100.0 * score.regret_ci95? / score.optimum?),
                 None => {
                     let (least, most) = (100.0 * score.gap_at_least?, 100.0 * score.gap_at_most?);
-                    (least.midpoint(most.max(least)), (most - least).max(0.0) / 2.0)
+                    (least.midpoint(most), (most - least) / 2.0)
                 }
             },
             AOII => (score.averages.aoii, score.aoii_ci95),

@@ -158,6 +158,7 @@ impl From<proto::Score> for Score {
             warning: score.warning,
             tuned_as: score.tuned_as,
         }
+        .with_gap_at_most()
     }
 }
 
