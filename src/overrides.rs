@@ -1,6 +1,10 @@
-//! Applies `key=value` assignments to TOML tables, for scenarios and hyperparameters.
+//! Applies `key=value` assignments to TOML tables, for scenarios and hyperparameters, and names the keys
+//! in which two of those differ.
 
+use itertools::Itertools;
+use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde_json::Value as Json;
 use toml::{Table, Value};
 
 /// Parsed TOML takes many times the memory of its text, so the text is bounded first.
@@ -76,5 +80,27 @@ fn whole_floats_to_integers(value: &mut Value) {
         Value::Array(list) => list.iter_mut().for_each(whole_floats_to_integers),
         Value::Table(table) => table.iter_mut().for_each(|(_, value)| whole_floats_to_integers(value)),
         _ => {}
+    }
+}
+
+/// Says which dotted keys have changed, as in "width was 32, and is now 64". It is `None` if none has.
+pub fn changes(old: &impl Serialize, new: &impl Serialize) -> Option<String> {
+    let changes = changes_within("", &serde_json::json!(old), &serde_json::json!(new));
+    (!changes.is_empty()).then(|| changes.join("; "))
+}
+
+fn changes_within(key: &str, old: &Json, new: &Json) -> Vec<String> {
+    let shown = |value: &Json| match value.to_string() {
+        _ if value.is_null() => "unset".into(),
+        text if text.chars().count() > 60 => text.chars().take(60).chain(['…']).collect(),
+        text => text,
+    };
+    match (old, new) {
+        (Json::Object(before), Json::Object(after)) => {
+            let within = |part: &String| changes_within(&format!("{key}.{part}"), &old[part], &new[part]);
+            before.keys().chain(after.keys()).unique().flat_map(within).collect()
+        }
+        _ if old == new => Vec::new(),
+        _ => vec![format!("{} was {}, and is now {}", key.trim_start_matches('.'), shown(old), shown(new))],
     }
 }

@@ -41,7 +41,7 @@ pub struct Train {
     /// Start from the weights of another run, and by default with its recipe
     #[arg(long, value_name = "OTHER_DIR")]
     from: Option<PathBuf>,
-    /// Replace the run in DIR
+    /// Replace the run in DIR, once the new one has ended
     #[arg(long, conflicts_with = "resume")]
     overwrite: bool,
     /// Print the last point of the learning curve as JSON
@@ -67,7 +67,12 @@ impl Train {
         })?;
         let curve = match run.train(&yardstick, progress(plan.recipe.slots, output::until_interrupted()?)) {
             Err(TrainError::Interrupted) => {
-                bail!("interrupted, with a checkpoint saved in {}\n  go on with --resume", self.out.display())
+                let folder = RunDirectory::resumed_in(&self.out);
+                let earlier = if folder == self.out { "" } else { "; until it ends, the earlier run stays" };
+                bail!(
+                    "interrupted, with a checkpoint saved in {}\n  go on with --resume{earlier}",
+                    folder.display()
+                )
             }
             outcome => outcome.with_context(|| self.out.display().to_string())?,
         };
@@ -77,7 +82,7 @@ impl Train {
 
     fn plan(&self) -> anyhow::Result<Plan> {
         // If it cannot be read, opening the directory says why.
-        let earlier = RunDirectory::plan(&self.out).ok().filter(|_| self.resume);
+        let earlier = RunDirectory::plan(&RunDirectory::resumed_in(&self.out)).ok().filter(|_| self.resume);
         let read = |path: &PathBuf| RunDirectory::plan(path).with_context(|| path.display().to_string());
         let origin = self.from.as_ref().map(read).transpose()?;
         let scenario = match earlier.as_ref().or(origin.as_ref()) {

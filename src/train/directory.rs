@@ -1,8 +1,11 @@
 //! A run directory. The checkpoint alone is the truth: the other files are written from it, after it.
+//!
+//! A run that replaces another is made in a folder inside, so that the old one stays until the new is whole.
+//! That folder is then renamed, which is the moment of the change, and its files are moved up.
 
-use std::fs::{self, File, TryLockError};
+use std::fs;
 use std::io::{self, ErrorKind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::curve::{self, Point};
@@ -11,13 +14,16 @@ use crate::agent::Agent;
 use crate::agent::dqn::Device;
 use crate::model::Model;
 use crate::oracle::Yardstick;
-use crate::store::write_file;
+use crate::store::{Lock, cannot_write, check_writable, write_file};
 
 const PLAN: &str = "run.json";
 const WEIGHTS: &str = "weights.safetensors";
 const CURVE: &str = "curve.csv";
 const CHECKPOINT: &str = "checkpoint.bin";
 const FILES: [&str; 4] = [CHECKPOINT, WEIGHTS, CURVE, PLAN];
+const LOCK: &str = "run.lock";
+const UNFINISHED: &str = "replacement.unfinished";
+const FINISHED: &str = "replacement.finished";
 
 /// What to do about a run that is already there.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,13 +36,21 @@ pub enum Start {
 /// A training that keeps a directory up to date, and others out of it.
 pub struct RunDirectory<'a> {
     path: &'a Path,
+    /// The training is saved here. It is `path`, unless that holds a run to be replaced.
+    folder: PathBuf,
     training: Training,
-    _lock: File,
+    _lock: Lock,
 }
 
 impl<'a> RunDirectory<'a> {
     pub fn plan(path: &Path) -> Result<Plan, TrainError> {
         Plan::from_json(&read(path, PLAN)?)
+    }
+
+    /// Returns the folder of the run that a resumed training goes on with.
+    pub fn resumed_in(path: &Path) -> PathBuf {
+        let replacement = path.join(UNFINISHED);
+        if replacement.join(PLAN).exists() { replacement } else { path.into() }
     }
 
     /// Returns the agent of the last checkpoint.
@@ -51,31 +65,25 @@ impl<'a> RunDirectory<'a> {
 
     pub fn open(path: &'a Path, plan: Plan, start: Start, device: Device) -> Result<Self, TrainError> {
         let mut training = Training::start(plan.clone(), device)?;
-        let lock = fs::create_dir_all(path).and_then(|()| File::open(path))?;
-        // Some network file systems have no locks, which is no reason to refuse.
-        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
-            return Err(TrainError::Locked);
-        }
-        let lacks_first_weights = plan.from.is_some() && plan.first_weights.is_empty();
-        let holds = |file: &str| path.join(file).exists();
-        match start {
-            _ if !FILES.into_iter().any(holds) => write_file(&path.join(PLAN), plan.to_json())?,
+        let lock = claim(path)?.ok_or(TrainError::Locked)?;
+        let folder = match start {
+            _ if !holds_run(path) => path.into(),
             Start::Refuse => return Err(TrainError::Occupied),
-            Start::Resume => {
-                Self::plan(path)?.check_same(&plan)?;
-                // A run that was killed before its first checkpoint has no weights to lose.
-                if holds(CHECKPOINT) || holds(WEIGHTS) {
-                    training.restore(&read(path, CHECKPOINT)?)?;
-                } else if lacks_first_weights {
-                    return Err(TrainError::NoFirstWeights);
-                }
+            Start::Resume => Self::resumed_in(path),
+            Start::Overwrite => begin_replacement(path)?,
+        };
+        if holds_run(&folder) {
+            Self::plan(&folder)?.check_same(&plan)?;
+            // A run that was killed before its first checkpoint has no weights to lose.
+            if [CHECKPOINT, WEIGHTS].iter().any(|file| folder.join(file).exists()) {
+                training.restore(&read(&folder, CHECKPOINT)?)?;
+            } else if plan.from.is_some() && plan.first_weights.is_empty() {
+                return Err(TrainError::NoFirstWeights);
             }
-            Start::Overwrite => {
-                FILES.iter().try_for_each(|file| remove(&path.join(file)))?;
-                write_file(&path.join(PLAN), plan.to_json())?;
-            }
+        } else {
+            write_file(&folder.join(PLAN), plan.to_json())?;
         }
-        Ok(Self { path, training, _lock: lock })
+        Ok(Self { path, folder, training, _lock: lock })
     }
 
     /// Trains to the end, and returns the curve. `watch` is told the slots used and the latest point.
@@ -90,21 +98,25 @@ impl<'a> RunDirectory<'a> {
             match self.training.next_point(yardstick, &mut |slots| watch(slots, latest)) {
                 Ok(Some(_)) => self.save()?,
                 // A kill may have come between the last checkpoint and its other files.
-                Ok(None) => return self.publish().map(|()| self.training.curve().to_vec()),
+                Ok(None) => break self.publish()?,
                 Err(TrainError::Interrupted) => return self.save().and(Err(TrainError::Interrupted)),
                 Err(other) => return Err(other),
             }
         }
+        if self.folder != self.path {
+            replace_run(self.path)?;
+        }
+        Ok(self.training.curve().to_vec())
     }
 
     fn save(&mut self) -> Result<(), TrainError> {
-        write_file(&self.path.join(CHECKPOINT), self.training.checkpoint()?)?;
+        write_file(&self.folder.join(CHECKPOINT), self.training.checkpoint()?)?;
         self.publish()
     }
 
     fn publish(&mut self) -> Result<(), TrainError> {
-        write_file(&self.path.join(WEIGHTS), self.training.weights()?)?;
-        Ok(write_file(&self.path.join(CURVE), curve::to_csv(self.training.curve()))?)
+        write_file(&self.folder.join(WEIGHTS), self.training.weights()?)?;
+        Ok(write_file(&self.folder.join(CURVE), curve::to_csv(self.training.curve()))?)
     }
 }
 
@@ -119,34 +131,76 @@ pub struct RunFiles {
 impl RunFiles {
     pub fn read(folder: &Path) -> io::Result<Self> {
         let read = |file: &str| {
-            let path = folder.join(file);
+            let path = place(folder, file);
             fs::read(&path).map_err(|cause| io::Error::new(cause.kind(), TrainError::Read(path, cause)))
         };
-        let curve = if folder.join(CURVE).exists() { read(CURVE)? } else { Vec::new() };
+        let curve = if place(folder, CURVE).exists() { read(CURVE)? } else { Vec::new() };
         Ok(Self { plan: read(PLAN)?, weights: read(WEIGHTS)?, curve })
     }
 
+    /// Returns the slots of the last point of the curve.
+    pub fn slots(&self) -> Option<u64> {
+        str::from_utf8(&self.curve).ok()?.lines().last()?.split(',').next()?.parse().ok()
+    }
+
     pub fn write(&self, folder: &Path, overwrite: bool) -> io::Result<()> {
-        if !overwrite && FILES.iter().any(|file| folder.join(file).exists()) {
-            let cause = format!(
-                "{} already holds a run: choose another directory, or pass overwrite=True",
-                folder.display()
-            );
-            return Err(io::Error::new(ErrorKind::AlreadyExists, cause));
+        let refusal = |kind, cause: &str| io::Error::new(kind, format!("{} {cause}", folder.display()));
+        let _lock =
+            claim(folder)?.ok_or_else(|| refusal(ErrorKind::ResourceBusy, "is in use by a training"))?;
+        if !overwrite && holds_run(folder) {
+            let cause = "already holds a run: choose another directory, or pass overwrite=True";
+            return Err(refusal(ErrorKind::AlreadyExists, cause));
+        }
+        let replacement = begin_replacement(folder)?;
+        for (file, content) in [(WEIGHTS, &self.weights), (CURVE, &self.curve), (PLAN, &self.plan)] {
+            write_file(&replacement.join(file), content)?;
         }
         // Otherwise `--resume` would bring the replaced run back.
-        remove(&folder.join(CHECKPOINT))?;
-        [(WEIGHTS, &self.weights), (CURVE, &self.curve), (PLAN, &self.plan)]
-            .into_iter()
-            .try_for_each(|(file, content)| write_file(&folder.join(file), content))
+        if_present(fs::remove_file(folder.join(CHECKPOINT)))?;
+        replace_run(folder)
     }
 }
 
-fn remove(file: &Path) -> io::Result<()> {
-    fs::remove_file(file)
-        .or_else(|cause| if cause.kind() == ErrorKind::NotFound { Ok(()) } else { Err(cause) })
+fn holds_run(folder: &Path) -> bool {
+    FILES.iter().any(|file| folder.join(file).exists())
+}
+
+/// Locks a directory whose files can be written, unless another holds its lock.
+fn claim(path: &Path) -> io::Result<Option<Lock>> {
+    FILES.iter().try_for_each(|file| check_writable(&path.join(file)))?;
+    let Some(lock) = Lock::try_take(&path.join(LOCK))? else { return Ok(None) };
+    move_finished_up(path).map(|()| Some(lock))
+}
+
+/// Returns an empty folder for a run that is to replace the one in `path`.
+fn begin_replacement(path: &Path) -> io::Result<PathBuf> {
+    let folder = path.join(UNFINISHED);
+    if_present(fs::remove_dir_all(&folder)).map_err(cannot_write(&folder))?;
+    Ok(folder)
+}
+
+fn replace_run(path: &Path) -> io::Result<()> {
+    fs::rename(path.join(UNFINISHED), path.join(FINISHED)).map_err(cannot_write(path))?;
+    move_finished_up(path)
+}
+
+fn move_finished_up(path: &Path) -> io::Result<()> {
+    let finished = path.join(FINISHED);
+    let move_up = |file| if_present(fs::rename(finished.join(file), path.join(file)));
+    let moved = FILES.into_iter().try_for_each(move_up);
+    moved.and_then(|()| if_present(fs::remove_dir_all(&finished))).map_err(cannot_write(path))
+}
+
+/// Returns where one of a run's files is. A kill may have come while a replacement was being moved up.
+fn place(folder: &Path, file: &str) -> PathBuf {
+    let unmoved = folder.join(FINISHED).join(file);
+    if unmoved.exists() { unmoved } else { folder.join(file) }
+}
+
+fn if_present(outcome: io::Result<()>) -> io::Result<()> {
+    outcome.or_else(|cause| if cause.kind() == ErrorKind::NotFound { Ok(()) } else { Err(cause) })
 }
 
 fn read(folder: &Path, file: &str) -> Result<Vec<u8>, TrainError> {
-    fs::read(folder.join(file)).map_err(|cause| TrainError::Read(file.into(), cause))
+    fs::read(place(folder, file)).map_err(|cause| TrainError::Read(file.into(), cause))
 }

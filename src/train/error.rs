@@ -22,9 +22,9 @@ pub enum TrainError {
     )]
     Occupied,
     #[error(
-        "it holds a run with another {0}\n  resume with the arguments that it was started with, which run.json records"
+        "it holds a run with another {0}: {1}\n  resume with the arguments that it was started with, which run.json records"
     )]
-    OtherPlan(&'static str),
+    OtherPlan(&'static str, String),
     #[error("it has another network or width than the recipe asks for")]
     OtherNetwork,
     #[error("it was stopped before its first checkpoint\n  resume with the --from that it was started with")]

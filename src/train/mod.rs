@@ -9,7 +9,7 @@ mod training;
 
 pub use directory::{RunDirectory, RunFiles, Start};
 pub use error::TrainError;
-pub use plan::Plan;
+pub use plan::{Plan, fingerprint};
 #[cfg(fuzzing)]
 pub use training::Record;
 pub use training::Training;

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 use sha2::{Digest, Sha256};
 
 use super::TrainError;
 use crate::agent::Agent;
 use crate::agent::dqn::{self, Recipe, weights};
 use crate::model::Model;
+use crate::overrides::changes;
 use crate::scenario::Scenario;
 use crate::store::{JsonFormat, bounded};
 
@@ -29,6 +31,11 @@ pub struct Plan {
     pub(super) first_weights: Vec<u8>,
 }
 
+/// Returns the SHA-256 of a file of weights.
+pub fn fingerprint(weights: &[u8]) -> String {
+    hex::encode(Sha256::digest(weights))
+}
+
 impl Plan {
     pub fn new(scenario: Scenario, recipe: Recipe, seed: u64) -> Self {
         Self {
@@ -47,7 +54,7 @@ impl Plan {
             return Err(TrainError::OtherNetwork);
         }
         let first_weights = earlier.weights_for(weights, &self.scenario)?;
-        Ok(Self { from: Some(hex::encode(Sha256::digest(weights))), first_weights, ..self })
+        Ok(Self { from: Some(fingerprint(weights)), first_weights, ..self })
     }
 
     pub fn from_json(json: &[u8]) -> Result<Self, TrainError> {
@@ -63,15 +70,15 @@ impl Plan {
     }
 
     pub fn check_same(&self, other: &Self) -> Result<(), TrainError> {
+        let scenario = changes(&self.scenario, &other.scenario);
         let parts = [
-            ("scenario", self.scenario.behaves_like(&other.scenario)),
-            ("recipe", self.recipe == other.recipe),
-            ("seed", self.seed == other.seed),
-            ("--from", self.from == other.from),
+            ("scenario", scenario.filter(|_| !self.scenario.behaves_like(&other.scenario))),
+            ("recipe", changes(&self.recipe, &other.recipe)),
+            ("seed", changes(&json!({"seed": self.seed}), &json!({"seed": other.seed}))),
+            ("--from", changes(&json!({"from": self.from}), &json!({"from": other.from}))),
         ];
-        parts
-            .into_iter()
-            .try_for_each(|(part, same)| if same { Ok(()) } else { Err(TrainError::OtherPlan(part)) })
+        let other = parts.into_iter().find_map(|(part, changes)| Some(TrainError::OtherPlan(part, changes?)));
+        other.map_or(Ok(()), Err)
     }
 
     /// Returns the trained agent, in any scenario whose observations mean the same.

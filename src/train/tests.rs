@@ -75,7 +75,7 @@ fn a_run_is_replaced_only_when_asked() {
     assert!(matches!(train(path, plan("tuned", &[], 1), Start::Refuse, u64::MAX), Err(TrainError::Occupied)));
     assert!(matches!(
         train(path, plan("tuned", &[], 1), Start::Resume, u64::MAX),
-        Err(TrainError::OtherPlan("seed"))
+        Err(TrainError::OtherPlan("seed", _))
     ));
     let open = RunDirectory::open(path, plan("tuned", &[], 0), Start::Resume, Device::Cpu).unwrap();
     assert!(matches!(
@@ -86,6 +86,37 @@ fn a_run_is_replaced_only_when_asked() {
     assert_eq!(weights(path), first);
     train(path, plan("tuned", &[], 1), Start::Overwrite, u64::MAX).unwrap();
     assert_ne!(weights(path), first);
+}
+
+#[test]
+fn a_run_stays_until_its_replacement_is_whole() {
+    let [folder, unbroken] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let path = folder.path();
+    train(path, plan("tuned", &[], 0), Start::Refuse, u64::MAX).unwrap();
+    let (first, next) = (weights(path), RunDirectory::continued(path, plan("tuned", &[], 1)).unwrap());
+    let wild = plan("tuned", &["learning_rate=1e25", "learning_starts=700"], 0);
+    train(path, wild, Start::Overwrite, u64::MAX).unwrap_err();
+    drop(RunDirectory::open(path, next.clone(), Start::Overwrite, Device::Cpu).unwrap());
+    train(path, next.clone(), Start::Resume, 700).unwrap_err();
+    assert!(weights(path) == first && RunDirectory::plan(path).unwrap().seed == 0);
+
+    train(path, next.clone(), Start::Resume, u64::MAX).unwrap();
+    train(unbroken.path(), next, Start::Refuse, u64::MAX).unwrap();
+    assert!(weights(path) == weights(unbroken.path()) && path.read_dir().unwrap().count() == 4);
+}
+
+#[test]
+fn a_kill_while_a_replacement_is_moved_up_leaves_the_new_run() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, finished) = (folder.path(), &folder.path().join("replacement.finished"));
+    train(path, plan("paper", &[], 0), Start::Refuse, u64::MAX).unwrap();
+    train(finished, plan("tuned", &[], 1), Start::Refuse, u64::MAX).unwrap();
+    for file in ["checkpoint.bin", "weights.safetensors"] {
+        fs::rename(finished.join(file), path.join(file)).unwrap();
+    }
+    assert!(RunDirectory::agent(path, &model(&["receivers=2"])).is_ok());
+    train(path, plan("tuned", &[], 1), Start::Resume, u64::MAX).unwrap();
+    assert!(!finished.exists());
 }
 
 #[test]

@@ -1,58 +1,12 @@
-//! How things are kept on disk: atomic writes, and the envelopes of the versioned formats.
+//! The envelopes of the versioned formats.
 //!
 //! A binary envelope is an 8-byte magic, a version (u32), a header's length (u32), that header as JSON,
 //! a payload, and a CRC-32 of all before it. Numbers are little-endian.
 
 use std::io::{self, Read, Write};
-use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-
-/// Replaces `path` whole or not at all, even across a crash.
-pub fn write_atomically(
-    path: &Path,
-    write: impl FnOnce(&mut std::fs::File) -> io::Result<()>,
-) -> io::Result<()> {
-    replace(path, |file| write(file).and_then(|()| file.sync_all()))
-}
-
-/// Replaces `path` without waiting for the disk. Readers never see a part, but a crash can damage the file.
-pub fn replace(path: &Path, write: impl FnOnce(&mut std::fs::File) -> io::Result<()>) -> io::Result<()> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let attempt = || {
-        std::fs::create_dir_all(folder)?;
-        // Creating it here gives the user's usual permissions, not a temporary file's private ones.
-        let mut file = tempfile::Builder::new()
-            .prefix(PARTIAL)
-            .make_in(folder, |path| std::fs::File::create_new(path))?;
-        write(file.as_file_mut())?;
-        file.persist(path)?;
-        Ok(())
-    };
-    attempt().map_err(|cause: io::Error| {
-        io::Error::new(cause.kind(), format!("cannot write {}: {cause}", path.display()))
-    })
-}
-
-pub fn write_file(path: &Path, content: impl AsRef<[u8]>) -> io::Result<()> {
-    write_atomically(path, |file| file.write_all(content.as_ref()))
-}
-
-/// Reads a whole file, unless it is longer than `most`. A wrong path may well name a huge one.
-pub fn read_at_most(path: &Path, most: u64) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(most.saturating_add(1)).read_to_end(&mut bytes)?;
-    match bytes.len() as u64 <= most {
-        true => Ok(bytes),
-        false => {
-            Err(io::Error::new(io::ErrorKind::FileTooLarge, format!("it may have at most {most} bytes")))
-        }
-    }
-}
-
-/// Starts the name of a file that is still being written, or that a kill left behind.
-pub const PARTIAL: &str = ".partial-";
 
 #[derive(Clone, Copy)]
 pub struct Format {
