@@ -12,6 +12,7 @@ import memory
 import oracle
 import peers
 import planner
+import saving
 import served
 import storm
 import training
@@ -37,6 +38,7 @@ SECTIONS: dict[str, Callable[[], object]] = {
     "forced": planner.forced,
     "planner": planner.speed,
     "storm": storm.main,
+    "saving": saving.main,
 }
 
 

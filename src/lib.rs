@@ -83,7 +83,10 @@ pub mod internals {
     pub use crate::cli::run_command_line;
     pub use crate::model::{Chance, DRAW_BITS, Environment, Generator, split};
     pub use crate::overrides::borrowed;
-    pub use crate::report::{BenchmarkFile, Learning, NewRun, check_page_name, write_explanation};
+    pub use crate::report::{
+        BenchmarkFile, Intent, Learning, MadeWith, NewRun, check_page_name, write_explanation,
+    };
+    pub use crate::score::DEFAULT_STEPS;
     pub use crate::score::suite::{Setting, Terms, choose, suite};
     pub use crate::server::wire::scenario;
     pub use crate::sim::{Batch, Instructions, episode_time};

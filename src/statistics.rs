@@ -15,6 +15,10 @@ pub fn ratio_interval(samples: &[(f64, f64)]) -> Interval {
     let mean = samples.iter().map(|(sum, _)| sum).sum::<f64>() / total_count;
     let squares: f64 = samples.iter().map(|(sum, count)| (sum - mean * count).powi(2)).sum();
     let standard_error = (squares * size / (size - 1.0)).sqrt() / total_count;
-    let quantile = StudentsT::new(0.0, 1.0, size - 1.0).map_or(f64::INFINITY, |law| law.inverse_cdf(0.975));
-    Interval { mean, half_width: quantile * standard_error }
+    Interval { mean, half_width: student_quantile(size - 1.0) * standard_error }
+}
+
+/// Returns how many standard errors a 95% interval reaches to each side, with these degrees of freedom.
+pub fn student_quantile(freedom: f64) -> f64 {
+    StudentsT::new(0.0, 1.0, freedom).map_or(f64::INFINITY, |law| law.inverse_cdf(0.975))
 }

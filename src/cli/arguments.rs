@@ -67,6 +67,16 @@ impl RegretArguments {
         self.regret.is_none() && !self.no_regret
     }
 
+    /// Returns the name under which a run records this choice.
+    pub fn name(self) -> &'static str {
+        match self.regret {
+            Some(Regret::Exact) => "exact",
+            Some(Regret::Bound) => "bound",
+            None if self.no_regret => "none",
+            None => "quick",
+        }
+    }
+
     pub fn yardstick(
         self,
         model: &Arc<Model>,

@@ -44,7 +44,9 @@ pub struct Benchmark {
 impl Benchmark {
     pub fn run(self) -> anyhow::Result<()> {
         let Self { agents, seeds, steps, hyper, .. } = self;
-        let sweep = Sweep::in_file(&self.out, choose(suite(&self.suite)?, &self.settings)?);
+        let sweep = Sweep::in_file(&self.out, choose(suite(&self.suite)?, &self.settings)?, |text| {
+            output::note(text)
+        });
         let work = Work {
             agents: agents.into_iter().unique().collect(),
             seeds,

@@ -48,7 +48,7 @@ impl Reproduce {
                 solver: &solver,
                 may_go_on: &may_go_on,
             };
-            let sweep = Sweep::new(&self.out, figure.name(), figure.settings()?);
+            let sweep = Sweep::new(&self.out, figure.name(), figure.settings()?, |text| output::note(text));
             work.complete(&sweep)?;
             output::result(paper::write_figure(&sweep, figure)?.display())?;
         }

@@ -41,13 +41,28 @@ pub struct SweepCommand {
 impl SweepCommand {
     pub fn run(self) -> anyhow::Result<()> {
         let Self { agents, seeds, steps, hyper, regret, .. } = self;
-        let sweep =
-            Sweep::new(&self.out, "results", self.over.settings(|more| self.scenario.load_with(&[more]))?);
+        let open = || {
+            Sweep::over(
+                &self.out,
+                &self.over,
+                |more| self.scenario.load_with(&[more]),
+                |text| output::note(text),
+            )
+        };
+        let (sweep, _) = open()?;
         sweep.settings.iter().flat_map(|setting| setting.scenario.warnings()).unique().for_each(output::warn);
         let (agents, may_go_on) = (agents.into_iter().unique().collect(), output::until_interrupted()?);
         Work { agents, seeds, steps, hyper, regret, solver: &self.solver.solver(), may_go_on: &may_go_on }
             .complete(&sweep)?;
-        write_figures(&sweep, &self.over)?;
+        // Another sweep may have added values meanwhile.
+        let (sweep, axis) = open()?;
+        if sweep.results()?.settings().iter().any(|name| !name.starts_with(&axis.setting_name(""))) {
+            output::warn(format_args!(
+                "the folder has runs that are not over {}, which the figures leave out",
+                axis.key
+            ));
+        }
+        write_figures(&sweep, &axis)?;
         output::result(self.out.join("report.html").display())
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, ensure};
 use itertools::Itertools;
+use serde_json::json;
 
 use super::arguments::RegretArguments;
 use super::scoring::{self, MayGoOn};
@@ -15,12 +16,14 @@ use crate::model::Model;
 use crate::oracle::{SolveError, Solver, Yardstick};
 use crate::overrides::borrowed;
 use crate::report::sweep::{Sweep, Task};
+use crate::report::{Intent, Learning, MadeWith, NewRun};
 use crate::score::Evaluation;
+use crate::score::suite::Setting;
 use crate::train::curve::Point;
-use crate::train::{Plan, RunDirectory, Start, Training};
+use crate::train::{Plan, RunDirectory, RunFiles, Start, Training, fingerprint};
 
-/// An agent, with its learning curve and its cumulative regret if it has them.
-type Built = (Box<dyn Agent>, Vec<Point>, Option<f64>);
+/// An agent, with its learning curve and what its training used.
+type Built = (Box<dyn Agent>, Vec<Point>, Learning);
 
 /// What is done at each setting of a sweep.
 pub struct Work<'a> {
@@ -37,26 +40,54 @@ impl Work<'_> {
     /// Performs the tasks that the sweep's results file lacks.
     pub fn complete(&self, sweep: &Sweep) -> anyhow::Result<()> {
         Evaluation::check_steps(self.steps)?;
-        let mut tasks = sweep.tasks(&self.agents, self.seeds, self.steps)?;
-        for &task in tasks.iter().filter(|task| task.seed == 0) {
+        let saved = sweep.file.read()?;
+        let mut tasks = sweep.tasks(&saved, &self.agents, self.seeds);
+        for &task in tasks.iter().unique_by(|task| (task.agent, &task.setting.name, task.is_done)) {
             self.check(sweep, task).with_context(|| format!("{} at {}", task.agent, task.setting.name))?;
         }
+        let pairs = itertools::iproduct!(&sweep.settings, &self.agents);
+        let intents: Vec<_> =
+            pairs.map(|(setting, agent)| self.intent(sweep, agent, setting)).try_collect()?;
+        sweep.compare(&saved, &intents)?.iter().for_each(output::warn);
         tasks.retain(|task| !task.is_done);
+        if !tasks.is_empty() {
+            sweep.check_writable()?;
+        }
+        let outcome = self.perform_all(sweep, &tasks);
+        outcome.and(sweep.file.flush())?;
+        ensure!(!sweep.results()?.runs().is_empty(), "no agent could be scored on any setting");
+        Ok(())
+    }
+
+    fn perform_all(&self, sweep: &Sweep, tasks: &[Task]) -> anyhow::Result<()> {
         for (&task, number) in tasks.iter().zip(1..) {
             let Task { agent, setting, seed, .. } = task;
             output::note(format_args!("[{number}/{}] {}: {agent}, seed {seed}", tasks.len(), setting.name));
             let outcome = self.perform(sweep, task);
-            ensure!((self.may_go_on)(), "interrupted; the same command goes on from here");
             match outcome {
+                // Work that is interrupted fails in many ways, but a failure to save must be told.
+                Err(error) if !(self.may_go_on)() && !error.is::<std::io::Error>() => {}
                 // The other agents and settings are still worth having.
                 Err(error) if matches!(error.downcast_ref(), Some(SolveError::TooLarge(_))) => {
                     output::warn(format_args!("{agent} is left out at {}: {error}", setting.name))
                 }
                 outcome => outcome?,
             }
+            ensure!((self.may_go_on)(), "interrupted; the same command goes on from here");
         }
-        ensure!(!sweep.results()?.runs().is_empty(), "no agent could be scored on any setting");
         Ok(())
+    }
+
+    /// Returns the terms of an agent's runs on a setting.
+    fn intent<'a>(&self, sweep: &Sweep, agent: &'a str, setting: &'a Setting) -> anyhow::Result<Intent<'a>> {
+        let mut made_with = MadeWith::from_iter([("regret".into(), self.regret.name().into())]);
+        if let Some(plan) = self.training(sweep, Task { agent, setting, seed: 0, is_done: false })? {
+            made_with.insert("recipe".into(), json!(plan.recipe));
+        } else if let Some(directory) = agent.strip_prefix("dqn:") {
+            made_with
+                .insert("weights".into(), fingerprint(&RunFiles::read(directory.as_ref())?.weights).into());
+        }
+        Ok(Intent { agent, setting, steps: self.steps, made_with })
     }
 
     /// Finds what would fail in a task, before any work is done.
@@ -89,7 +120,7 @@ impl Work<'_> {
         Ok(Some(match earlier_plan(sweep, task) {
             // A recipe's name may have meant something else to the version that began the run.
             Some((_, earlier)) if earlier.version != plan.version => {
-                Plan::new(plan.scenario, earlier.recipe, plan.seed)
+                Plan::new(plan.scenario, earlier.recipe.with(&borrowed(&hyper))?, plan.seed)
             }
             _ => plan,
         }))
@@ -106,15 +137,37 @@ impl Work<'_> {
                 _ => self.regret.yardstick(&model, solver, &watch),
             }
         })?;
-        let (mut agent, curve, regret) = match self.training(sweep, task)? {
-            None => (scoring::agent(task.agent, &model, solver, task.seed, may_go_on)?, Vec::new(), None),
+        let intent = self.intent(sweep, task.agent, task.setting)?;
+        let (mut agent, curve, learning) = match self.training(sweep, task)? {
+            None => {
+                let agent = scoring::agent(task.agent, &model, solver, task.seed, may_go_on)?;
+                (
+                    agent,
+                    Vec::new(),
+                    task.agent.strip_prefix("dqn:").map_or(Ok(Learning::default()), learning_of)?,
+                )
+            }
             Some(plan) => self.train(plan, sweep.run_directory(task).as_deref(), &model, &yardstick)?,
         };
         let seed = task.setting.terms.scoring_seed.unwrap_or(task.seed);
         let evaluation = Evaluation::new(model, yardstick, self.steps, seed)?;
-        let score = scoring::score(evaluation, task.agent, &mut *agent, may_go_on)?;
+        // An agent that was trained in memory would be lost, so a first Ctrl-C lets it be scored and saved.
+        let is_only_in_memory = !curve.is_empty() && sweep.run_directory(task).is_none();
+        let score =
+            scoring::score(evaluation, task.agent, &mut *agent, &|| is_only_in_memory || may_go_on())?;
         score.warning.iter().for_each(output::warn);
-        sweep.record(task, score, &curve, regret)
+        let run = NewRun {
+            seed: task.seed,
+            version: env!("CARGO_PKG_VERSION"),
+            seconds: curve.last().map_or(0.0, |point| point.seconds),
+            score: json!(score),
+            curve: json!(curve),
+            learning,
+        };
+        if let Some(cause) = sweep.file.add(&intent, run)?["unranked"].as_str() {
+            output::warn(format_args!("this run is not ranked, since {cause}"));
+        }
+        Ok(())
     }
 
     /// Trains in a run directory, or else in memory. Only the latter counts regret, which no checkpoint holds.
@@ -125,16 +178,20 @@ impl Work<'_> {
         model: &Arc<Model>,
         yardstick: &Yardstick,
     ) -> anyhow::Result<Built> {
+        let built = |agent, curve: Vec<Point>, cumulative_regret| {
+            let slots = curve.last().map(|point| point.slots);
+            (agent, curve, Learning { slots, cumulative_regret, uncounted: false })
+        };
         let watch = train::progress(plan.recipe.slots, self.may_go_on);
         if let Some(path) = directory {
             let curve = RunDirectory::open(path, plan, Start::Resume, Device::Cpu)
                 .and_then(|run| run.train(yardstick, watch))
                 .with_context(|| path.display().to_string())?;
-            return Ok((RunDirectory::agent(path, model)?, curve, None));
+            return Ok(built(RunDirectory::agent(path, model)?, curve, None));
         }
         let mut training = Training::start(plan.clone(), Device::Cpu)?;
         let regret = training.finish_counting_regret(yardstick, watch)?;
-        Ok((plan.agent(&training.weights()?, model)?, training.curve().to_vec(), regret))
+        Ok(built(plan.agent(&training.weights()?, model)?, training.curve().to_vec(), regret))
     }
 }
 
@@ -142,4 +199,13 @@ impl Work<'_> {
 fn earlier_plan(sweep: &Sweep, task: Task) -> Option<(String, Plan)> {
     let path = sweep.run_directory(task)?;
     Some((path.display().to_string(), RunDirectory::plan(&path).ok()?))
+}
+
+/// Returns what the training in a run directory used.
+fn learning_of(directory: &str) -> anyhow::Result<Learning> {
+    let files = RunFiles::read(directory.as_ref())?;
+    let (plan, slots) = (Plan::from_json(&files.plan)?, files.slots());
+    // The weights of an unfinished run can be later than its curve, and `--from` starts the count again.
+    let uncounted = plan.from.is_some() || slots.is_none_or(|slots| slots < plan.recipe.slots);
+    Ok(Learning { slots, cumulative_regret: None, uncounted })
 }

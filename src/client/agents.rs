@@ -231,7 +231,7 @@ impl Client {
                 gap_at_least,
                 gap_at_most,
                 ..
-            })) => watch(Point { slots, seconds, cost, gap, gap_at_least, gap_at_most })
+            })) => watch(Point { slots, seconds, cost, gap, gap_at_least, gap_at_most }.with_ordered_range())
                 .map(|()| None)
                 .map_err(ClientError::Callback),
             None => Ok(None),

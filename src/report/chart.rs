@@ -280,6 +280,7 @@ fn padded(values: impl Iterator<Item = f64>) -> Range<f64> {
 
 fn number(value: f64) -> String {
     let (value, suffix) = match value.abs() {
+        1e12.. => return format!("{value:.1e}"),
         1e6.. => (value / 1e6, "M"),
         1e4.. => (value / 1e3, "k"),
         _ => (value, ""),
@@ -287,9 +288,14 @@ fn number(value: f64) -> String {
     format!("{}{suffix}", (value * 1e6).round() / 1e6 + 0.0)
 }
 
-/// Keeps both ends, since names often differ only at the end. XML has no place for control characters.
+/// Puts spaces for control characters, and for the two others that XML forbids.
+pub fn for_xml(name: &str) -> String {
+    name.replace(|letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'), " ")
+}
+
+/// Keeps both ends, since names often differ only at the end.
 pub fn shortened(name: &str, most: usize) -> String {
-    let letters = name.chars().map(|letter| if letter.is_control() { ' ' } else { letter }).collect_vec();
+    let letters = for_xml(name).chars().collect_vec();
     if letters.len() <= most {
         return letters.iter().collect();
     }

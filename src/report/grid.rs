@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use maud::{Markup, html};
 
-use super::chart::shortened;
+use super::chart::{for_xml, shortened};
 use super::percent;
 use crate::score::{Case, Cases};
 
@@ -52,7 +52,7 @@ impl Axis {
 
     fn describe(&self, bin: u32) -> String {
         match (self.names.get(bin as usize), self.range(bin)) {
-            (Some(name), _) => format!("{}: {name}", self.title),
+            (Some(name), _) => format!("{}: {}", self.title, for_xml(name)),
             (_, (least, most)) if least < most => format!("{}: {least} to {most}", self.title),
             (_, (_, value)) => format!("{}: {value}", self.title),
         }

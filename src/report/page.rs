@@ -1,6 +1,8 @@
 //! Writes the report as one HTML page, with no script and nothing to fetch. maud and plotters escape every
 //! name.
 
+use std::collections::BTreeMap;
+
 use indicatif::HumanCount;
 use itertools::Itertools;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
@@ -10,7 +12,7 @@ use super::gaps::{gap_text, percent, range_text};
 use super::grid::KINDS;
 use super::profiles::{self, look};
 use super::ranking::{Rank, Ranking, ranking};
-use super::results::{Results, Run};
+use super::results::{LARGEST, Results, Run};
 use crate::train::curve::Point;
 
 /// Gaps below this many percent are drawn here, since a logarithmic axis has no 0.
@@ -29,7 +31,8 @@ pub fn page(results: &Results, figures: &[String]) -> anyhow::Result<String> {
             div.figures { @for figure in figures { (PreEscaped(figure)) " " } }
         }
         (ranking_section(results, &ranking)?)
-        (settings_section(results))
+        (unranked_section(results, &ranking))
+        (settings_section(results, &ranking))
         (profiles_section(results, &ranking)?)
         (learning_section(results))
         (curves_section(results)?)
@@ -55,7 +58,7 @@ pub fn document(title: &str, body: Markup) -> String {
     page.into_string()
 }
 
-fn ranking_section(results: &Results, Ranking { settings, ranks }: &Ranking) -> anyhow::Result<Markup> {
+fn ranking_section(results: &Results, Ranking { settings, ranks, .. }: &Ranking) -> anyhow::Result<Markup> {
     let rows = ranks.iter().map(|rank| {
         let [least, most] = rank.gap.map(|gap| 100.0 * gap);
         let mark = Mark { high: most, ..Mark::at(0.0, least) };
@@ -63,16 +66,15 @@ fn ranking_section(results: &Results, Ranking { settings, ranks }: &Ranking) -> 
     });
     let interval =
         |rank: &Rank| rank.interval.map_or("one seed".into(), |(low, high)| range_text([low, high]));
-    let over_budget = results.runs().iter().filter(|run| run.is_over_budget()).counts_by(|run| &run.agent);
     Ok(html! {
         h2 { "Ranking" }
         @if ranks.is_empty() {
-            p { "There is no ranking, since no setting has a gap within its budget for every agent." }
+            p { "There is no ranking, since no setting has a run of every agent that has a gap and kept the rules." }
         } @else {
             p {
                 "The interquartile mean of the gap, on the " (settings.len()) " of " (results.settings().len())
                 " settings in which every ranked agent has one. Agents are ordered by its lower end. "
-                "The interval of that end is 95%, by bootstrap over seeds."
+                "The interval of that end is 95%, over seeds, and needs two on each setting."
             }
             (PreEscaped(chart::intervals(&rows.collect_vec(), "gap to the optimum (%)", GAP_FLOOR, &[])?))
             table {
@@ -87,10 +89,27 @@ fn ranking_section(results: &Results, Ranking { settings, ranks }: &Ranking) -> 
                 }
             }
         }
-        @for (agent, runs) in over_budget.into_iter().sorted() {
-            p { strong { (agent) } " went over budget in " (runs) " of its runs, which are not ranked." }
-        }
     })
+}
+
+/// Says which runs are not ranked and why, with the figures of the first for each agent and cause.
+fn unranked_section(results: &Results, ranking: &Ranking) -> Markup {
+    let mut causes = BTreeMap::new();
+    for run in results.runs() {
+        let breaches = ranking.rules[&*run.setting].broken_by(run).into_iter().map(|it| (it.deed, it.cause));
+        let no_gap = ("has no gap", "its score has no optimum or planner above 0 to compare with".into());
+        for (deed, cause) in breaches.chain(run.score.gap_range().is_none().then_some(no_gap)) {
+            causes.entry((&run.agent, deed)).or_insert((0, run, cause)).0 += 1;
+        }
+    }
+    html! {
+        @for ((agent, deed), (runs, first, cause)) in causes {
+            p {
+                strong { (agent) } " " (deed) " in " (runs) " of its runs, which are not ranked. "
+                "On " (first.setting) " with seed " (first.seed) ", " (cause) "."
+            }
+        }
+    }
 }
 
 /// Returns a row for each agent and a column for each setting, where `cell` sums up that pair's runs.
@@ -116,18 +135,19 @@ fn median(runs: &[&Run], value: impl Fn(&Run) -> Option<f64>) -> Option<f64> {
     chart::median(runs.iter().filter_map(|run| value(run)))
 }
 
-fn settings_section(results: &Results) -> Markup {
+fn settings_section(results: &Results, ranking: &Ranking) -> Markup {
     let cell = |runs: &[&Run]| {
         let [least, most] = [0, 1].map(|end| median(runs, |run| Some(run.score.gap_range()?[end])));
         let gap = gap_text(None, least, most.or(median(runs, |run| run.score.gap_at_most)));
+        let breaches = runs.iter().flat_map(|run| ranking.rules[&*run.setting].broken_by(run));
         html! {
             (gap.unwrap_or("–".into()))
             @if let Some(cost) = median(runs, |run| Some(run.score.cost)) { br; small { (format!("{cost:.3}")) } }
             @if let [only] = runs { @if only.learning.slots.is_some() { br; small { "one seed" } } }
-            @if runs.iter().any(|run| run.is_over_budget()) { br; strong { "over budget" } }
+            @for label in breaches.map(|breach| breach.label).unique() { br; strong { (label) } }
         }
     };
-    let of = |setting| results.runs().iter().filter(move |run| run.setting == setting).map(|run| &run.score);
+    let of = |setting| results.on(setting).map(|run| &run.score);
     let optimum = |setting| {
         let bound = || of(setting).filter_map(|score| score.lower_bound).reduce(f64::max);
         let exact = of(setting).find_map(|score| score.optimum).map(|cost| format!("{cost:.4}"));
@@ -192,7 +212,7 @@ fn learning_section(results: &Results) -> Markup {
 fn curves_section(results: &Results) -> anyhow::Result<Markup> {
     let gap = |point: &Point| point.gap.or(point.gap_at_least);
     let panel = |setting: &str| {
-        let points = results.runs().iter().filter(|run| run.setting == setting).flat_map(|run| &run.curve);
+        let points = results.on(setting).flat_map(|run| &run.curve);
         let has_gaps = points.map(|point| gap(point).is_some()).reduce(|a, b| a && b)?;
         let series = |agent: &str| {
             let points = results.of(agent, setting).into_iter().flat_map(|run| &run.curve);
@@ -200,6 +220,7 @@ fn curves_section(results: &Results) -> anyhow::Result<Markup> {
                 .map(|point| {
                     (point.slots, gap(point).filter(|_| has_gaps).map_or(point.cost, |gap| 100.0 * gap))
                 })
+                .map(|(slots, value)| (slots, value.clamp(-LARGEST, LARGEST)))
                 .into_group_map();
             let marks = by_slots
                 .into_iter()
@@ -221,7 +242,7 @@ fn curves_section(results: &Results) -> anyhow::Result<Markup> {
     Ok(html! {
         @if !panels.is_empty() {
             h2 { "Learning curves" }
-            p { "The median over seeds, with a bar from the best to the worst. Past exact reach the gap is that to the planner. Gaps below " (GAP_FLOOR) "% are drawn there." }
+            p { "The median over seeds, with a bar from the best to the worst. Past exact reach the gap is that to the planner. Gaps below " (GAP_FLOOR) "% are drawn there, and so are values beyond " (format!("{LARGEST:e}")) "." }
             @for row in panels.chunks(6) { (PreEscaped(chart::figure(row)?)) }
         }
     })

@@ -50,10 +50,7 @@ pub fn performance(results: &Results, ranks: &[Rank]) -> anyhow::Result<String> 
 
 /// Draws each agent's median gap for each difficulty, if the ranked settings name any.
 pub fn by_difficulty(results: &Results, ranking: &Ranking, floor: f64) -> anyhow::Result<Option<String>> {
-    let difficulty = |setting: &&str| {
-        let runs = results.runs().iter().filter(|run| run.setting == *setting);
-        runs.filter_map(|run| run.terms.difficulty.as_deref()).next()
-    };
+    let difficulty = |setting: &&str| results.on(setting).find_map(|run| run.terms.difficulty.as_deref());
     let difficulties = ranking.settings.iter().map(difficulty).collect_vec();
     let row = |&name| {
         let mark = |rank: &Rank| {

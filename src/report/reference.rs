@@ -2,13 +2,16 @@
 
 use anyhow::anyhow;
 
-use super::results::{FORMAT, Results, Run};
+use super::results::{Content, FORMAT, Results, Run};
 
 const REFERENCE: &[u8] = include_bytes!("../../data/reference.json");
 
 /// Returns all of the reference runs.
 pub fn reference() -> anyhow::Result<Results> {
-    FORMAT.read(REFERENCE).map_err(|cause| anyhow!("the reference results {cause}"))
+    let Content { runs } =
+        FORMAT.read(REFERENCE).map_err(|cause| anyhow!("the reference results {cause}"))?;
+    let mut results = Results::default();
+    results.add_all(runs).map(|()| results)
 }
 
 /// Adds the reference runs on the settings that `results` has, and returns how many there were.

@@ -1,9 +1,12 @@
 //! Writes every run as a row of CSV.
 
-use serde_json::Value;
+use itertools::Itertools;
+use serde_json::{Value, json};
 
 use super::Results;
+use super::rules::{Rules, why_unranked};
 
+/// These columns keep their places. A score's other fields come last, where a run has them.
 const OF_SCORE: [&str; 18] = [
     "steps",
     "cost",
@@ -29,12 +32,23 @@ const OF_LEARNING: [&str; 3] = ["slots", "cumulative_regret", "over_budget"];
 /// Returns the CSV. With the `key` of a sweep, two more columns hold the rate of transmission and that key's
 /// value.
 pub fn csv(results: &Results, key: Option<&str>) -> anyhow::Result<Vec<u8>> {
+    let scores = results.runs().iter().map(|run| json!(run.score)).collect_vec();
+    let others = scores.iter().filter_map(Value::as_object).flatten().filter_map(|(key, value)| {
+        (!value.is_array() && key != "agent" && !OF_SCORE.contains(&key.as_str())).then_some(key.as_str())
+    });
+    let others = others.unique().collect_vec();
     let mut writer = csv::Writer::from_writer(Vec::new());
     let headings =
         ["agent", "setting", "seed", "version", "seconds"].into_iter().chain(OF_SCORE).chain(OF_LEARNING);
-    writer.write_record(headings.chain(key.into_iter().flat_map(|key| ["rate", key])).map(text))?;
-    for run in results.runs() {
-        let score = serde_json::to_value(&run.score)?;
+    let headings = headings.chain(key.into_iter().flat_map(|key| ["rate", key]));
+    writer.write_record(headings.chain(["unranked"]).chain(others.clone()).map(text))?;
+    let rules = Rules::by_setting(results);
+    for (run, score) in results.runs().iter().zip(&scores) {
+        let of_score = |key: &str| match &score[key] {
+            Value::Null => String::new(),
+            Value::String(name) => text(name),
+            number => number.to_string(),
+        };
         let of_run = [
             text(&run.agent),
             text(&run.setting),
@@ -51,12 +65,15 @@ pub fn csv(results: &Results, key: Option<&str>) -> anyhow::Result<Vec<u8>> {
             let value = run.setting.strip_prefix(key).and_then(|rest| rest.strip_prefix('='));
             [(1.0 - run.score.averages.idle).to_string(), text(value.unwrap_or_default())]
         };
+        let unranked = why_unranked(&rules[&*run.setting].broken_by(run));
         writer.write_record(
             of_run
                 .into_iter()
-                .chain(OF_SCORE.map(|key| score.get(key).map(Value::to_string).unwrap_or_default()))
+                .chain(OF_SCORE.map(of_score))
                 .chain(of_learning.map(Option::unwrap_or_default))
-                .chain(key.into_iter().flat_map(of_sweep)),
+                .chain(key.into_iter().flat_map(of_sweep))
+                .chain([unranked.unwrap_or_default()])
+                .chain(others.iter().copied().map(of_score)),
         )?;
     }
     Ok(writer.into_inner()?)

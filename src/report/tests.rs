@@ -1,10 +1,13 @@
 //! Tests rankings, pages and results files.
 
 use itertools::Itertools;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use statrs::distribution::{ContinuousCDF, Normal};
 
 use super::gaps::range_text;
-use super::ranking::{interquartile_mean, ranking};
-use super::results::Run;
+use super::ranking::{interquartile_mean, interval, ranking};
+use super::results::{Content, Run};
 use super::*;
 use crate::scenario::Scenario;
 use crate::score::Score;
@@ -34,6 +37,7 @@ fn run(agent: &str, setting: &str, seed: u64, gap: f64) -> Run {
         score,
         curve,
         terms: Terms::default(),
+        made_with: MadeWith::new(),
         learning: Learning::default(),
     }
 }
@@ -79,7 +83,103 @@ fn agents_are_ranked_on_the_settings_that_all_have() {
         (vec!["easy"], "b", "a", None)
     );
     let (low, high) = first.interval.unwrap();
-    assert!((first.gap[0] - 0.15).abs() + (low - 0.1).abs() + (high - 0.2).abs() < 1e-12);
+    assert!((first.gap[0] - 0.15).abs() + low.abs() < 1e-12);
+    // Two seeds give one degree of freedom, and a standard error of 0.05.
+    assert!((high - (0.15 + 1.1 * 12.706 * 0.05)).abs() < 1e-3, "{high}");
+}
+
+#[test]
+fn with_three_seeds_the_interval_covers_the_truth_about_as_often_as_it_says() {
+    const TRIALS: usize = 4000;
+    let normal = |share: f64| Normal::standard().inverse_cdf(share);
+    // Each gives a gap from a share between 0 and 1, and the number of the setting.
+    let laws: [&dyn Fn(f64, f64) -> f64; 5] = [
+        &|share, _| 1.0 + 0.1 * normal(share),
+        &|share, setting| 1.0 + setting + 0.1 * normal(share),
+        &|share, setting| (0.5 * setting + 0.5 * normal(share)).exp(),
+        &|share, _| normal(share).exp(),
+        &|share, _| -share.ln(),
+    ];
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
+    for ((number, law), settings) in laws.iter().enumerate().cartesian_product([1, 8]) {
+        let gaps = |seeds: u32, share: &mut dyn FnMut(u32) -> f64| {
+            let of_setting = |setting: u32| (0..seeds).map(|seed| law(share(seed), setting.into())).collect();
+            (0..settings).map(of_setting).collect_vec()
+        };
+        let truth = interquartile_mean(&gaps(4000, &mut |seed| (f64::from(seed) + 0.5) / 4000.0));
+        let intervals = (0..TRIALS).map(|_| interval(&gaps(3, &mut |_| rng.random())).unwrap());
+        let coverage =
+            intervals.filter(|&(low, high)| (low..=high).contains(&truth)).count() as f64 / TRIALS as f64;
+        println!("law {number} on {settings} settings: {coverage}");
+        assert!((0.92..0.985).contains(&coverage), "law {number} on {settings} settings: {coverage}");
+    }
+    assert_eq!(interval(&[vec![0.1, 0.2, 0.3], vec![0.2]]), None);
+}
+
+#[test]
+fn only_runs_that_kept_the_suites_rules_are_ranked_and_the_page_says_why() {
+    let terms = suite("ladder").unwrap().remove(0).terms;
+    let on_ladder = |agent, change: &dyn Fn(&mut Run)| {
+        let mut run = Run { terms: terms.clone(), ..planned(agent, "plain-16", [0.1, 0.2]) };
+        run.score.steps = 1_000_000;
+        change(&mut run);
+        run
+    };
+    let all = [
+        on_ladder("fair", &|_| {}),
+        on_ladder("short", &|run| run.score.steps = 2000),
+        on_ladder("hidden", &|run| run.learning.uncounted = true),
+        on_ladder("dqn:run", &|_| {}),
+        on_ladder("hasty", &|run| run.made_with.extend([("regret".into(), "quick".into())])),
+        on_ladder("blind", &|run| run.score = Score { steps: 1_000_000, ..Score::default() }),
+        on_ladder("lax", &|run| (run.terms, run.learning.slots) = (Terms::default(), Some(1 << 22))),
+    ];
+    assert!(ranking(&results([all[1].clone()])).ranks.is_empty());
+    let results = results(all);
+    assert_eq!(ranking(&results).ranks.iter().map(|rank| rank.agent).collect_vec(), ["fair"]);
+    let page = page::page(&results, &[]).unwrap();
+    for part in [
+        "short</strong> was scored on other steps",
+        "2,000 steps in place of the suite's 1,000,000",
+        "hidden</strong> trained on uncounted",
+        "dqn:run</strong> trained on uncounted",
+        "hasty</strong> was measured against another planner",
+        "blind</strong> has no gap",
+        "lax</strong> went over budget",
+        "lax</strong> was scored on other source paths",
+    ] {
+        assert!(page.contains(part), "{part}");
+    }
+}
+
+#[test]
+fn the_csv_ends_with_the_other_fields_that_any_score_has() {
+    let mut tuned = run("rule", "s", 0, 0.1);
+    tuned.score.tuned_as = Some("rule:1,3".into());
+    let csv = spreadsheet::csv(&results([run("tbp", "s", 0, 0.1), tuned]), None).unwrap();
+    let lines = str::from_utf8(&csv).unwrap().lines().collect_vec();
+    assert!(
+        lines[0].ends_with(",tuned_as") && lines[1].ends_with(',') && lines[2].ends_with(",\"rule:1,3\"")
+    );
+}
+
+#[test]
+fn a_curve_of_any_size_is_drawn() {
+    for (cost, gap) in itertools::iproduct!([1e40, f64::MAX, f64::MIN], [None, Some(f64::MAX), Some(-1e40)]) {
+        let mut wild = run("a", "s", 0, 0.1);
+        wild.curve[0] = Point { cost, gap, slots: u64::MAX, ..wild.curve[0] };
+        let page = page::page(&results([wild]), &[]).unwrap();
+        assert!(page.contains("slots of training") && !page.contains("NaN") && !page.contains("inf<"));
+    }
+}
+
+#[test]
+fn a_figure_holds_no_character_that_xml_forbids() {
+    let name = "a\u{ffff}\u{fffe}\u{1b}\0b";
+    let page = page::page(&results([run(name, name, 0, 0.1)]), &[]).unwrap();
+    let figures = page.split("<svg").skip(1).map(|rest| rest.split("</svg>").next().unwrap()).collect_vec();
+    assert!(figures.len() == 3 && figures.iter().all(|figure| figure.contains("a    b")));
+    assert!(!figures.concat().contains(['\u{ffff}', '\u{fffe}', '\u{1b}', '\0']));
 }
 
 #[test]
@@ -102,7 +202,7 @@ fn ranges_are_ranked_beside_exact_gaps() {
 fn a_run_over_its_budget_is_marked_and_not_ranked() {
     let trained = |agent, seed, slots, gap| Run {
         terms: Terms { budget: Some(1000), ..Terms::default() },
-        learning: Learning { slots: Some(slots), cumulative_regret: Some(12_345.6) },
+        learning: Learning { slots: Some(slots), cumulative_regret: Some(12_345.6), uncounted: false },
         ..run(agent, "s", seed, gap)
     };
     let results = results([
@@ -115,7 +215,10 @@ fn a_run_over_its_budget_is_marked_and_not_ranked() {
     let page = page::page(&results, &[]).unwrap();
     assert!(page.contains("greedy</strong> went over budget in 1 of") && page.contains("12,346"));
     let csv = String::from_utf8(spreadsheet::csv(&results, None).unwrap()).unwrap();
-    assert!(csv.contains(",1000,12345.6,false\n") && csv.contains(",1001,12345.6,true\n"), "{csv}");
+    assert!(
+        csv.contains(",1000,12345.6,false,\n") && csv.contains(",1001,12345.6,true,\"1,001 slots"),
+        "{csv}"
+    );
 }
 
 #[test]
@@ -132,7 +235,12 @@ fn the_reference_has_every_agent_on_every_rung_within_the_budget() {
             assert!(!runs.is_empty() && runs.iter().all(fits), "{agent} on {}", setting.name);
         }
     }
-    assert_eq!(ranking(&reference).settings.len(), 8);
+    let ranking = ranking(&reference);
+    assert_eq!(ranking.settings.len(), 8);
+    assert_eq!(
+        ranking.ranks.iter().map(|rank| rank.gaps.concat().len()).sum::<usize>(),
+        reference.runs().len()
+    );
 }
 
 #[test]
@@ -172,7 +280,7 @@ fn names_stay_text() {
         run("a,\"b\"", "</svg><img src=x>", 0, 0.2),
         Run {
             terms: Terms { difficulty: Some("<img src=y>".into()), budget: Some(1), ..Terms::default() },
-            learning: Learning { slots: Some(1), cumulative_regret: Some(1.0) },
+            learning: Learning { slots: Some(1), cumulative_regret: Some(1.0), uncounted: false },
             ..run("<script>alert(1)</script>", "</svg><img src=x>", 0, 0.2)
         },
     ]);
@@ -187,7 +295,7 @@ fn names_stay_text() {
 fn files_that_are_damaged_or_disagree_are_never_merged() {
     let folder = tempfile::tempdir().unwrap();
     let (good, other) = (folder.path().join("good.json"), folder.path().join("other.json"));
-    std::fs::write(&good, results::FORMAT.to_bytes(&results([run("a", "s", 0, 0.1)]))).unwrap();
+    std::fs::write(&good, results::FORMAT.to_bytes(&Content { runs: vec![run("a", "s", 0, 0.1)] })).unwrap();
     assert_eq!(Results::read(&[&good, &good]).unwrap().runs(), [run("a", "s", 0, 0.1)]);
     let text = std::fs::read_to_string(&good).unwrap();
     for (content, expected) in [

@@ -19,6 +19,7 @@ use crate::model::{Model, StateError, split};
 use crate::oracle::{Planner, Yardstick};
 use crate::sim::Batch;
 
+/// A score is taken over this many slots, unless another number is given.
 pub const DEFAULT_STEPS: u64 = 1_000_000;
 const ENVIRONMENTS: u64 = 256;
 /// A burn-in lasts this many of the longest mean dwells, after every age has had time to reach its cap.

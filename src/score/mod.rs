@@ -6,7 +6,8 @@ mod map;
 pub(crate) mod suite;
 mod summary;
 
-pub(crate) use evaluation::{DEFAULT_STEPS, Evaluation};
+pub use evaluation::DEFAULT_STEPS;
+pub(crate) use evaluation::Evaluation;
 pub use evaluation::{EvaluationError, evaluate};
 pub(crate) use map::{Case, Cases, PolicyMap};
 pub use summary::Score;

@@ -44,10 +44,11 @@ pub struct Terms {
     pub difficulty: Option<String>,
 }
 
-// Published scores rest on the next three constants, and on those presets. A change needs a new suite.
+// Published scores rest on the next four constants, and on those presets. A change needs a new suite.
 /// This is a power of two, so that the usual batches and rollouts end exactly on it.
 const BUDGET: u64 = 1 << 19;
 const SCORING_SEED: u64 = 20_261_221;
+pub const SCORING_STEPS: u64 = 1_000_000;
 /// Each preset of the ladder with its difficulty, from easy to unsolved.
 const LADDER: [(&str, &str); 8] = [
     ("plain-16", "many equal receivers"),
@@ -95,6 +96,11 @@ pub fn suite(name: &str) -> Result<Vec<Setting>, ScenarioError> {
             "no suite is named {name:?}; the suites are quick, paper, ladder and generated"
         ))),
     }
+}
+
+/// Returns whether the ladder has a setting of this name.
+pub fn is_rung(name: &str) -> bool {
+    LADDER.iter().any(|&(rung, _)| rung == name)
 }
 
 /// Keeps the settings that are named, or all if none is.

@@ -1,5 +1,9 @@
 //! `benchmark`, and `report --reference`.
 
+use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
 use serde_json::Value;
 
 use crate::support::*;
@@ -75,5 +79,73 @@ fn the_regret_of_a_training_that_only_explores_is_that_of_random_play() {
         let ratio = trained["cumulative_regret"].as_f64().unwrap() / 262_144.0 / regret;
         assert!(trained["slots"] == 262_144 && (ratio - 1.0).abs() < 0.03, "{ratio}");
         assert!(!sandbox.path().join("runs").exists());
+    }
+}
+
+#[test]
+fn an_output_that_cannot_be_written_is_refused_by_name_before_any_work() {
+    let sandbox = Sandbox::new();
+    sandbox.write("file", "");
+    std::fs::create_dir_all(sandbox.path().join("taken/report.html")).unwrap();
+    for (command, path) in [
+        ("benchmark --out file/results.json", "file/results.json"),
+        ("benchmark --out taken", "taken"),
+        ("sweep --over receivers=2 --out file", "file/results.json"),
+        ("sweep --over receivers=2 --out taken", "taken/report.html"),
+        ("reproduce --no-dqn --figure receivers --out file", "file/receivers.json"),
+        ("explain --agent tbp --out file/page.html", "file/page.html"),
+        #[cfg(feature = "dqn")]
+        ("train --out file/run", "file/run"),
+    ] {
+        let Outcome { ok, stderr, .. } = sandbox.run(command);
+        assert!(!ok && stderr.contains("cannot write") && stderr.contains(path), "{command}: {stderr}");
+        assert!(!stderr.contains("[1/") && !sandbox.path().join("cache").exists(), "{command}: {stderr}");
+    }
+}
+
+#[test]
+fn other_terms_are_refused_for_the_same_agent_and_told_for_another() {
+    const BENCHMARK: &str = "benchmark --suite generated:1";
+    let sandbox = Sandbox::new();
+    sandbox.succeeds(&format!("{BENCHMARK} --agent tbp --steps 5000"));
+    let (first, change) = (runs(&sandbox), "steps was 5000, and is now 6000");
+    sandbox.fails(&format!("{BENCHMARK} --agent tbp --steps 6000"), change);
+    sandbox.fails(&format!("{BENCHMARK} --agent tbp --steps 6000 --seeds 2"), change);
+    assert_eq!(runs(&sandbox), first);
+    assert!(sandbox.succeeds(&format!("{BENCHMARK} --agent maup --steps 6000")).stderr.contains(change));
+    if cfg!(feature = "dqn") {
+        let train = format!("{BENCHMARK} --agent dqn --out dqn.json --steps 5000 --hyper slots=1024");
+        sandbox.succeeds(&format!("{train} --hyper checkpoints=1"));
+        sandbox
+            .fails(&format!("{train} --hyper checkpoints=1 --hyper width=8"), "width was 32, and is now 8");
+    }
+}
+
+#[test]
+fn a_results_file_waits_for_its_own_lock_and_not_for_its_folders() {
+    let sandbox = Sandbox::new();
+    let locks = [File::open(sandbox.path()), File::create(sandbox.path().join("results.json.pending"))];
+    let [folder, own] = locks.map(Result::unwrap);
+    folder.lock().and_then(|()| own.lock()).unwrap();
+    let mut command = sandbox.command("benchmark --suite generated:1 --agent tbp --steps 5000");
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
+    assert!(lines.any(|line| line.starts_with("waiting for") && line.ends_with("results.json")));
+    drop(own);
+    assert!(child.wait().unwrap().success() && runs(&sandbox).len() == 1);
+}
+
+#[test]
+fn the_results_of_each_release_open_and_can_be_added_to() {
+    for stored in ["results.json", "results-0.2.json"] {
+        let sandbox = Sandbox::new();
+        sandbox.write("results.json", std::fs::read(format!("tests/stored/v1/{stored}")).unwrap());
+        let before = runs(&sandbox);
+        sandbox.succeeds("benchmark --suite generated:1 --agent tbp --steps 5000 --seeds 2");
+        let after = runs(&sandbox);
+        let seeds = after.iter().filter(|run| run["agent"] == "tbp" && run["setting"] == "generated/0/0");
+        assert!(after.starts_with(&before) && after.len() > before.len() && seeds.count() == 2, "{stored}");
+        sandbox.succeeds("report results.json");
+        assert_eq!(sandbox.read("report.csv").lines().count(), 1 + after.len());
     }
 }

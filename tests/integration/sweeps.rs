@@ -42,6 +42,25 @@ fn a_sweep_scores_as_eval_does_and_draws_every_figure() {
 }
 
 #[test]
+fn a_second_sweep_keeps_the_earlier_values_and_says_which_terms_differ() {
+    const SWEEP: &str = "sweep --set receivers=2 --agent tbp --over cost.risk_weight";
+    let sandbox = Sandbox::new();
+    sandbox.succeeds(&format!("{SWEEP}=3,1 --steps 5000 --out parts"));
+    for (other, expected) in [
+        ("--steps 6000", "steps was 5000, and is now 6000"),
+        ("--steps 5000 --no-regret", "regret was \"quick\", and is now \"none\""),
+        ("--steps 5000 --set channel.broadcast=0.25", "and is now 0.25"),
+    ] {
+        sandbox.fails(&format!("{SWEEP}=2 {other} --out parts"), expected);
+    }
+    assert!(sandbox.succeeds(&format!("{SWEEP}=2 --steps 5000 --out parts")).stderr.contains("[1/1]"));
+    sandbox.succeeds(&format!("{SWEEP}=1,2,3 --steps 5000 --out whole"));
+    for figure in ["cost.svg", "trade-off.svg"] {
+        assert!(text(&sandbox, &format!("parts/{figure}")) == text(&sandbox, &format!("whole/{figure}")));
+    }
+}
+
+#[test]
 fn a_sweep_takes_lists_and_laws_as_values_and_leaves_out_an_oracle_past_reach() {
     let sandbox = Sandbox::new();
     let laws = "source.dwell={law='geometric',mean=3},[{mean=2},{mean=9}]";

@@ -34,6 +34,21 @@ async fn a_killed_or_interrupted_training_resumes_to_the_same_weights() {
 }
 
 #[tokio::test]
+async fn a_run_outlasts_an_interrupted_replacement_and_shares_its_folder_with_results() {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds("train --out run --set receivers=2 --hyper slots=1024 --hyper checkpoints=1");
+    let weights = sandbox.read("run/weights.safetensors");
+    let mut command = sandbox.command("train --from run --out run --overwrite --hyper slots=1e9");
+    let mut child = command.stderr(Stdio::null()).spawn().unwrap();
+    eventually(async || sandbox.path().join("run/replacement.unfinished/run.json").exists()).await;
+    let beside = sandbox.run("benchmark --suite generated:1 --agent tbp --steps 5000 --out run/results.json");
+    signal(&child, Signal::INT);
+    assert!(!child.wait().unwrap().success() && beside.ok, "{}", beside.stderr);
+    assert!(sandbox.read("run/weights.safetensors") == weights);
+    sandbox.succeeds("eval --set receivers=2 --agent dqn:run --steps 5000");
+}
+
+#[tokio::test]
 async fn an_agent_trained_over_rpc_travels_and_scores_alike() {
     let (server, connection) = start("").await;
     let (mut agents, scenario) = (connection.agents(), spec(&["receivers=2"]));

@@ -28,8 +28,8 @@ class Setting:
 @final
 class Meter:
     slots: int
-    regret: float
-    def __new__(cls, slots: int = 0, regret: float = 0.0) -> Self: ...
+    regret: float | None
+    def __new__(cls, slots: int = 0, regret: float | None = 0.0) -> Self: ...
 
 @final
 class Scenario:
@@ -122,18 +122,18 @@ class Client:
 
 @final
 class ResultsFile:
-    def __new__(cls, path: StrPath) -> Self: ...
+    def __new__(cls, path: StrPath, agent: str, steps: int | None, made_with: str) -> Self: ...
+    def check_writable(self) -> None: ...
+    def flush(self) -> None: ...
     def runs(self, settings: list[Setting]) -> list[dict[str, Any]]: ...
     def add(
         self,
         *,
-        agent: str,
         setting: Setting,
         seed: int,
         version: str,
         seconds: float,
         score: str,
         curve: str,
-        slots: int | None,
-        cumulative_regret: float | None,
+        learning: tuple[int | None, float | None, bool],
     ) -> dict[str, Any]: ...

@@ -5,6 +5,7 @@ from typing import Any, TypedDict
 from aoii_gym import _native
 from aoii_gym._arrays import Array, Regret
 from aoii_gym._endpoint import Endpoint, with_hidden_token
+from aoii_gym._tally import watch
 
 Step = tuple[Array, Array, Array, Array, dict[str, Array], Array | None]
 """Observations, rewards, terminated, truncated, the values for `info`, and the last observations
@@ -48,6 +49,7 @@ def open_pool(
 ) -> Pool:
     pool = Pool(scenario, _native.Endpoint(**endpoint), **settings)
     pool.scenario, pool.settings, pool.endpoint = scenario, settings, with_hidden_token(endpoint)
+    watch(pool, settings["features"])
     if snapshot:
         pool.restore(snapshot)
     return pool

@@ -1,11 +1,13 @@
 """One setting of a benchmark, and its training environments."""
 
 import hashlib
+import time
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn, Unpack, cast
 
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
+from numpy.typing import ArrayLike
 
 from aoii_gym import _native
 from aoii_gym._arrays import Array, Regret, whole_number
@@ -24,6 +26,10 @@ class _Training:
     endpoint: Endpoint = field(default_factory=Endpoint)
     regret: Regret = "bound"
     meter: _native.Meter = field(default_factory=_native.Meter)
+    opening_seconds: float = 0.0
+    """The time that making environments took, which is mostly planning for their regret."""
+    features: frozenset[bool] = frozenset()
+    """For each kind of environment that was made, whether it gave features."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ class Setting:
     @property
     def cumulative_regret(self) -> float:
         """The sum of their regrets."""
-        return self._training.meter.regret
+        return self._training.meter.regret or 0.0
 
     def make_vec(
         self,
@@ -73,7 +79,10 @@ class Setting:
         training = self._training
         chosen = cast(Options, {**training.endpoint, **options})
         chosen["scenario"], chosen["regret"] = self.scenario, training.regret
+        start = time.perf_counter()
         envs = _TrainingEnvs(num_envs, autoreset_mode=autoreset_mode, **chosen)
+        training.opening_seconds += time.perf_counter() - start
+        training.features |= {envs._pool.settings["features"]}
         envs.seed_of_paths = None if seed is None else whole_number(seed, "seed")
         envs._pool.count_into(training.meter)
         return envs
@@ -90,7 +99,8 @@ class Setting:
         )
 
 
-class _TrainingEnvs(AoIIVectorEnv):
+# skrl knows a Gymnasium environment by its direct bases.
+class _TrainingEnvs(AoIIVectorEnv, VectorEnv[Array, ArrayLike, Array]):
     """Hashes its seeds. With `seed + i`, the seeds 0 and 1 would share all paths but one."""
 
     seed_of_paths: int | None

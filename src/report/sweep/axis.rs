@@ -24,13 +24,9 @@ impl FromStr for Axis {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (key, list) = text.split_once('=').ok_or("expected KEY=V1,V2,...")?;
-        let mut axis = Self { key: key.trim().into(), values: split_list(list).map(str::to_owned).collect() };
+        let axis = Self::new(key.trim(), split_list(list));
         if axis.values.iter().any(String::is_empty) {
             return Err("one of the values is empty".into());
-        }
-        if let Some(numbers) = axis.numbers() {
-            let pairs = numbers.into_iter().zip(axis.values).sorted_by(|a, b| a.0.total_cmp(&b.0));
-            axis.values = pairs.map(|(_, value)| value).collect();
         }
         match axis.values.iter().duplicates().next() {
             Some(value) => Err(format!("the value {value} is given twice")),
@@ -50,6 +46,21 @@ fn split_list(list: &str) -> impl Iterator<Item = &str> {
 }
 
 impl Axis {
+    fn new<'a>(key: &str, values: impl Iterator<Item = &'a str>) -> Self {
+        let mut axis = Self { key: key.into(), values: values.map(str::to_owned).collect() };
+        if let Some(numbers) = axis.numbers() {
+            let pairs = numbers.into_iter().zip(axis.values).sorted_by(|a, b| a.0.total_cmp(&b.0));
+            axis.values = pairs.map(|(_, value)| value).collect();
+        }
+        axis
+    }
+
+    /// Returns this axis with the values of earlier settings too, as far as those are of its key.
+    pub fn with_earlier(&self, settings: &[&str]) -> Self {
+        let earlier = settings.iter().filter_map(|name| name.strip_prefix(&self.key)?.strip_prefix('='));
+        Self::new(&self.key, earlier.chain(self.values.iter().map(String::as_str)).unique())
+    }
+
     /// Returns a setting for each value. `load` makes the scenario with one more override.
     pub fn settings(&self, load: impl Fn(&str) -> anyhow::Result<Scenario>) -> anyhow::Result<Vec<Setting>> {
         let places =
