@@ -110,9 +110,10 @@ fn start_logging(command: &Command) {
         .with_ansi(std::io::stderr().is_terminal())
         .with_target(false)
         .log_internal_errors(false);
-    match serve {
-        Some(serve) if serve.log_json => logs.json().flatten_event(true).init(),
-        Some(_) => logs.init(),
-        None => logs.without_time().init(),
-    }
+    // This fails only in a Python process that has used the library, where the logs become warnings.
+    let _ = match serve {
+        Some(serve) if serve.log_json => logs.json().flatten_event(true).try_init(),
+        Some(_) => logs.try_init(),
+        None => logs.without_time().try_init(),
+    };
 }

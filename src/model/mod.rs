@@ -5,6 +5,7 @@ mod cost;
 mod environment;
 mod estimator;
 mod random;
+mod reward;
 mod source;
 mod state;
 

@@ -108,7 +108,9 @@ def benchmark(
                     continue
                 if fixed is not prepared:
                     scenario, prepared = tomllib.loads(fixed.scenario.toml), fixed
-                    evaluate = partial(client.evaluate, scenario=scenario, steps=steps, regret=regret)
+                    evaluate = partial(
+                        client.evaluate, scenario=scenario, steps=steps, regret=regret
+                    )
                     _begin_scoring(partial(evaluate, observation=observation))
                 make_run(fixed, seed, evaluate)
                 note(f"[{number}/{len(wanted)}] {_brief(runs[agent, fixed.name, seed])}")

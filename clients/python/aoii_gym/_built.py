@@ -61,7 +61,9 @@ class Built:
         except Exception as error:
             note(f"warning: the curve is cut short after {len(self.curve)} points: {error!r}")
         if faulty:
-            note(f"warning: from {faulty[0]:,} slots on, what is not finite is left out of the curve")
+            note(
+                f"warning: from {faulty[0]:,} slots on, what is not finite is left out of the curve"
+            )
 
     def observation(self, given: Observation | None) -> Observation | None:
         """Returns what the policy is to see. A function sees what it was trained on by default."""

@@ -1,7 +1,6 @@
 """The oracle, the built-in agents, the trainer and the scorer."""
 
 import tomllib
-import warnings
 from collections.abc import Callable
 from datetime import timedelta
 from typing import Any, Self, Unpack
@@ -12,9 +11,10 @@ from numpy.typing import ArrayLike
 from aoii_gym import _native
 from aoii_gym._arrays import Array, Observation, Regret, as_observations, whole_number
 from aoii_gym._endpoint import Endpoint, StrPath, with_hidden_token
-from aoii_gym._policy import Policy, as_native
+from aoii_gym._policy import Policy, Wrap, as_native, warn_of_other_scenario
 from aoii_gym._records import CurvePoint, Score, Solution, SolveProgress, solution_from
 from aoii_gym._scenario import DEFAULT_SCENARIO, Overrides, Scenario, resolve
+from aoii_gym._warnings import relay, warn
 
 
 class Client:
@@ -62,6 +62,7 @@ class Client:
         watch = _watcher(progress, SolveProgress)
         resolved = resolve(scenario, overrides)
         keys = self._native.solve(resolved, tolerance, limit, approximate, max_rate, watch)
+        relay()
         return solution_from(keys)
 
     def act(
@@ -78,6 +79,7 @@ class Client:
         batch = as_observations(observations, resolved)
         seed = None if seed is None else whole_number(seed, "seed")
         actions = self._native.act(agent, resolved, batch, seed)
+        relay()
         return actions.astype(np.int64).reshape(batch.shape[:-1])
 
     def q_values(
@@ -91,9 +93,9 @@ class Client:
         """Returns the oracle's or the planner's relative cost of each action. The least is best."""
         resolved = resolve(scenario, overrides)
         batch = as_observations(observations, resolved)
-        return self._native.q_values(agent, resolved, batch).reshape(
-            *batch.shape[:-1], resolved.actions
-        )
+        values = self._native.q_values(agent, resolved, batch)
+        relay()
+        return values.reshape(*batch.shape[:-1], resolved.actions)
 
     def evaluate(
         self,
@@ -102,14 +104,15 @@ class Client:
         *,
         overrides: Overrides = None,
         observation: Observation | None = None,
+        wrap: Wrap | None = None,
         steps: int | None = None,
         seed: int = 0,
         regret: Regret | None = None,
     ) -> Score:
         """As `aoii_gym.evaluate`, with this client."""
-        resolved = resolve(scenario, overrides)
-        name, native = as_native(policy, observation, resolved)
-        score = self._native.evaluate(native, resolved, *_paths(steps, seed), regret)
+        resolved = _scored(policy, scenario, overrides)
+        with as_native(policy, observation, wrap, resolved) as (name, native):
+            score = self._native.evaluate(native, resolved, *_paths(steps, seed), regret)
         return _score(score | {"agent": name})
 
     def explain(
@@ -120,13 +123,14 @@ class Client:
         out: StrPath = "policy.html",
         overrides: Overrides = None,
         observation: Observation | None = None,
+        wrap: Wrap | None = None,
         steps: int | None = None,
         seed: int = 0,
     ) -> Score:
         """As `aoii_gym.explain`, with this client."""
-        resolved = resolve(scenario, overrides)
-        named = as_native(policy, observation, resolved)
-        return _score(self._native.explain(named, resolved, *_paths(steps, seed), out))
+        resolved = _scored(policy, scenario, overrides)
+        with as_native(policy, observation, wrap, resolved) as named:
+            return _score(self._native.explain(named, resolved, *_paths(steps, seed), out))
 
     def train(
         self,
@@ -145,7 +149,9 @@ class Client:
         """
         resolved, seed = resolve(scenario, overrides), whole_number(seed, "seed")
         watch = _watcher(progress, CurvePoint)
-        return self._native.train(resolved, recipe, hyperparameters, seed, watch)
+        agent = self._native.train(resolved, recipe, hyperparameters, seed, watch)
+        relay()
+        return agent
 
     def download(self, agent: str, directory: StrPath, *, overwrite: bool = False) -> None:
         """Saves a trained agent as a run directory, which `aoii-gym eval` takes as `dqn:DIR`."""
@@ -172,14 +178,22 @@ class Client:
         return _reconnect, (self._endpoint,)
 
 
+def _scored(policy: Policy, scenario: Scenario, overrides: Overrides) -> _native.Scenario:
+    resolved = resolve(scenario, overrides)
+    if scenario is DEFAULT_SCENARIO:
+        warn_of_other_scenario(policy, resolved)
+    return resolved
+
+
 def _paths(steps: int | None, seed: int) -> tuple[int | None, int]:
     checked = None if steps is None else whole_number(steps, "steps", least=1)
     return checked, whole_number(seed, "seed")
 
 
 def _score(keys: dict[str, Any]) -> Score:
+    relay()
     if "warning" in keys:
-        warnings.warn(keys["warning"], stacklevel=3)
+        warn(keys["warning"])
     return Score(**keys)
 
 
@@ -197,6 +211,7 @@ def evaluate(
     *,
     overrides: Overrides = None,
     observation: Observation | None = None,
+    wrap: Wrap | None = None,
     steps: int | None = None,
     seed: int = 0,
     regret: Regret | None = None,
@@ -208,6 +223,9 @@ def evaluate(
         policy: A function from a batch of observations to a batch of actions, a
             Stable-Baselines3 model, or the name or id of an agent.
         observation: What the policy sees. Default: `state`, or what a model was trained on.
+        wrap: A function that puts the scoring environments under the wrappers of training. It is
+            given a `VecEnv` for a Stable-Baselines3 model, and otherwise a Gymnasium `VectorEnv`.
+            Default: a model's own `VecNormalize` and `VecFrameStack`. Others are refused.
         steps: Slots scored, over all environments together. Default: a million.
         regret: True waits for the oracle, `bound` for the planner, and False does without. By
             default the better of the two is used that is cached or takes only seconds.
@@ -218,6 +236,7 @@ def evaluate(
             scenario,
             overrides=overrides,
             observation=observation,
+            wrap=wrap,
             steps=steps,
             seed=seed,
             regret=regret,
@@ -231,6 +250,7 @@ def explain(
     out: StrPath = "policy.html",
     overrides: Overrides = None,
     observation: Observation | None = None,
+    wrap: Wrap | None = None,
     steps: int | None = None,
     seed: int = 0,
     **endpoint: Unpack[Endpoint],
@@ -246,6 +266,7 @@ def explain(
             out=out,
             overrides=overrides,
             observation=observation,
+            wrap=wrap,
             steps=steps,
             seed=seed,
         )

@@ -6,6 +6,7 @@ from aoii_gym import _native
 from aoii_gym._arrays import Array, Regret
 from aoii_gym._endpoint import Endpoint, with_hidden_token
 from aoii_gym._tally import watch
+from aoii_gym._warnings import relay
 
 Step = tuple[Array, Array, Array, Array, dict[str, Array], Array | None]
 """Observations, rewards, terminated, truncated, the values for `info`, and the last observations
@@ -52,6 +53,7 @@ def open_pool(
     watch(pool, settings["features"])
     if snapshot:
         pool.restore(snapshot)
+    relay()
     return pool
 
 

@@ -1,15 +1,19 @@
 """What the single and the vector environment have in common."""
 
+import copy
 import tomllib
 from functools import cached_property
 from typing import Any, cast
 
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.spaces import Discrete
 
+from aoii_gym import _native
 from aoii_gym._arrays import Array, Observation, Regret, is_features, whole_number
 from aoii_gym._endpoint import Endpoint, Secret
 from aoii_gym._pool import Settings, open_pool
-from aoii_gym._scenario import DEFAULT_SCENARIO, Overrides, Scenario, resolve
+from aoii_gym._scenario import DEFAULT_SCENARIO, Overrides, Scenario, is_preset, resolve
+from aoii_gym._scoring.training import Training
 from aoii_gym._timeline import SLOTS, Timeline
 
 DEFAULT_EPISODE_STEPS = 1000
@@ -40,6 +44,8 @@ class PooledEnv:
     """An environment whose state lives in a pool."""
 
     render_mode: str | None
+    _given: dict[str, Any]
+    """The arguments that made the scenario, by which it is found in a spec."""
 
     def _open(
         self,
@@ -65,6 +71,7 @@ class PooledEnv:
             cost_parts=bool(cost_parts),
         )
         self._pool = open_pool(resolve(scenario, overrides), settings, cast(Endpoint, options))
+        self._given = {"scenario": scenario, "overrides": overrides}
         self.render_mode = render_mode
         self._pool.keep_frames(SLOTS if render_mode else 0, [])
 
@@ -86,16 +93,52 @@ class PooledEnv:
     def _draw(self) -> tuple[Array, ...]:
         return Timeline(self.scenario).draw(self._pool.frames())
 
+    @cached_property
+    def _training(self) -> Training:
+        observation: Observation = "features" if self._pool.settings["features"] else "state"
+        return Training(scenario=self._pool.scenario.toml, observation=observation)
+
+    def _action_space(self) -> "Discrete[Any]":
+        space: Any = Discrete(self._pool.scenario.actions)
+        space.aoii_training = self._training
+        return cast("Discrete[Any]", space)
+
+    def _reopen(self, episode_steps: int | None) -> None:
+        """Replaces the pool by one with another length of episode, which needs a reset."""
+        old = self._pool
+        if episode_steps is not None:
+            episode_steps = whole_number(episode_steps, "max_episode_steps", bits=32)
+        # This keeps the connection and the oracle, while a server never holds both pools.
+        client = _native.Client(_native.Endpoint(**old.endpoint))
+        old.close()
+        settings = old.settings | {"episode_steps": episode_steps}
+        self._pool = open_pool(old.scenario, settings, old.endpoint)
+        self._pool.keep_frames(SLOTS if self.render_mode else 0, [])
+        client.close()
+
+    def _complete(self, spec: EnvSpec) -> None:
+        """Makes a spec describe this very environment, wherever and whenever it is used."""
+        spec.max_episode_steps = self._pool.settings["episode_steps"]
+        # Gymnasium keeps the arguments of `make` in the spec, which frameworks print and log.
+        if token := spec.kwargs.get("token"):
+            spec.kwargs["token"] = Secret(token)
+        # A file or a dict may change later. Another entry point may mean its own thing by a name.
+        given = vars(self).get("_given", {})
+        ours = {name for name, value in given.items() if spec.kwargs.get(name, ...) is value}
+        if "scenario" in ours and not is_preset(given["scenario"]):
+            spec.kwargs["scenario"] = tomllib.loads(self._pool.scenario.toml)
+            if "overrides" in ours:
+                del spec.kwargs["overrides"]
+        elif "overrides" in ours and given["overrides"]:
+            spec.kwargs["overrides"] = copy.deepcopy(dict(given["overrides"]))
+
     def __setattr__(self, name: str, value: Any) -> None:
         if isinstance(value, EnvSpec):
-            value.max_episode_steps = self._pool.settings["episode_steps"]
-            # Gymnasium keeps the arguments of `make` in the spec, which frameworks print and log.
-            if token := value.kwargs.get("token"):
-                value.kwargs["token"] = Secret(token)
+            self._complete(value)
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_frames": self._pool.frames()}
+        return vars(self) | {"_frames": self._pool.frames(), "_given": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Version 0.1 kept the frames in a timeline.

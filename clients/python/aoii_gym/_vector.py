@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
-from gymnasium.spaces import Discrete
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from aoii_gym._arrays import Array, observation_space, whole_number
 from aoii_gym._env import AoIIEnv
 from aoii_gym._pool import Step
 from aoii_gym._pooled import Options, PooledEnv
+from aoii_gym._scoring.training import tell_learner
 
 Transition = tuple[Array, Array, Array, Array, dict[str, Any]]
 Seeds = int | Sequence[int | None] | Array | None
@@ -39,7 +39,7 @@ class AoIIVectorEnv(PooledEnv, VectorEnv[Array, ArrayLike, Array]):
         self.metadata = {**AoIIEnv.metadata, "autoreset_mode": self.autoreset_mode}
         scenario, features = self._pool.scenario, self._pool.settings["features"]
         self.single_observation_space = observation_space(scenario, features)
-        self.single_action_space = Discrete(scenario.actions)
+        self.single_action_space = self._action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -52,6 +52,7 @@ class AoIIVectorEnv(PooledEnv, VectorEnv[Array, ArrayLike, Array]):
         if options:
             raise ValueError(f"the only reset option is 'reset_mask', got {list(options)}")
         observations = self._pool.reset(as_seeds(seed), self._mask_bytes(mask))
+        tell_learner(self._training)
         if isinstance(seed, int):
             super().reset(seed=seed)
         zeros = {name: np.zeros(self.num_envs, np.float32) for name in self._pool.extra_names}

@@ -1,9 +1,13 @@
 """The Ray RLlib adapter. Needs the `rllib` extra."""
 
 import copy
+import os
+import tomllib
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, TypeVar, Unpack, cast
 
+import gymnasium
 import numpy as np
 import torch
 from ray.rllib.algorithms.algorithm import Algorithm
@@ -15,8 +19,12 @@ from ray.tune.registry import register_env
 
 from aoii_gym._arrays import Array
 from aoii_gym._endpoint import Secret
+from aoii_gym._env import AoIIEnv
 from aoii_gym._policy import BatchPolicy
 from aoii_gym._pooled import Options
+from aoii_gym._scenario import resolve
+from aoii_gym._scoring.training import PASSIVE_WRAPPERS, Training, steps_as
+from aoii_gym._scoring.wrapped import layers_of
 from aoii_gym._vector import AoIIVectorEnv, Seeds
 
 __all__ = ["configure", "greedy_policy"]
@@ -35,6 +43,12 @@ def configure(config: Config, addresses: Sequence[str] = (), **options: Unpack[O
     if isinstance(addresses, str):
         raise TypeError(f"expected a list of addresses, got {addresses!r}")
     env_config = {"observation": "features", **options, "addresses": list(addresses)}
+    # A checkpoint keeps these arguments, and a file may change. One that is missing here may be
+    # on the runners' nodes.
+    scenario = options.get("scenario")
+    if isinstance(scenario, str | os.PathLike) and Path(scenario).expanduser().is_file():
+        resolved = resolve(scenario, options.get("overrides"))
+        env_config |= {"scenario": tomllib.loads(resolved.toml), "overrides": None}
     if token := options.get("token"):
         env_config["token"] = Secret(token)
     config.environment(_ENV_NAME, env_config=env_config)
@@ -55,10 +69,31 @@ def greedy_policy(algorithm: Algorithm) -> BatchPolicy:
             return np.asarray(output[Columns.ACTIONS])
         return np.asarray(output[Columns.ACTION_DIST_INPUTS].argmax(dim=-1))
 
-    is_plain = not (config._env_to_module_connector or module.is_stateful())
-    policy: Any = act if is_plain else _ConnectedPolicy(algorithm)
-    policy.aoii_observation = config.env_config.get("observation", "state")
+    has_connectors = config._env_to_module_connector or config._module_to_env_connector
+    policy: Any = _ConnectedPolicy(algorithm) if has_connectors or module.is_stateful() else act
+    assert algorithm.env_runner_group
+    found = algorithm.env_runner_group.foreach_env_runner(_training_of)
+    training = policy.aoii_training = next(filter(None, found), Training())
+    configured = config.env_config.get("observation", "state")
+    policy.aoii_observation = training.get("observation", configured)
     return cast(BatchPolicy, policy)
+
+
+def _training_of(runner: Any) -> Training | None:
+    """Returns what a runner's environments show, and which wrappers may change that."""
+    if runner.env is None:
+        return None
+    vector = gymnasium.wrappers.vector
+    passive = (
+        *PASSIVE_WRAPPERS,
+        *(AoIIEnv, AoIIVectorEnv, _RunnerEnv, gymnasium.vector.SyncVectorEnv),
+        *(vector.DictInfoToList, vector.RecordEpisodeStatistics, vector.NormalizeReward),
+        gymnasium.vector.VectorRewardWrapper,
+    )
+    layers = list(layers_of(runner.env))
+    names = {type(layer).__name__: None for layer in layers[::-1] if not steps_as(layer, passive)}
+    ours = (layer._training for layer in layers if isinstance(layer, AoIIEnv | AoIIVectorEnv))
+    return next(ours, Training()) | {"wrappers": list(names)}
 
 
 class _ConnectedPolicy:

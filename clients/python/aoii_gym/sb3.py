@@ -10,12 +10,13 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 
 from aoii_gym._arrays import Array, whole_number
 from aoii_gym._client import Client
-from aoii_gym._policy import as_function
+from aoii_gym._policy import Wrap, prepare
 from aoii_gym._pool import Step
 from aoii_gym._pooled import Options
 from aoii_gym._records import CurvePoint
 from aoii_gym._scenario import resolve
 from aoii_gym._vector import AoIIVectorEnv
+from aoii_gym._warnings import warn
 
 __all__ = ["AoIIVecEnv", "GapCallback"]
 
@@ -41,6 +42,8 @@ class AoIIVecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Array:
+        if names := {name for options in self._options for name in options}:
+            warn(f"these environments' reset takes no options, and ignores {sorted(names)}")
         observations, _ = self._envs.reset(seed=self._seeds)
         self._reset_seeds()
         self._reset_options()
@@ -116,25 +119,32 @@ class GapCallback(BaseCallback):
         every: Training steps between scores.
         steps: Slots that each score takes.
         client: Where to score. Default: `Client()`.
+        wrap: As for `aoii_gym.evaluate`.
 
     Attributes:
         curve: The scores so far, as `aoii_gym.benchmark` takes them.
     """
 
     def __init__(
-        self, every: int = 10_000, steps: int = 100_000, client: Client | None = None
+        self,
+        every: int = 10_000,
+        steps: int = 100_000,
+        client: Client | None = None,
+        *,
+        wrap: Wrap | None = None,
     ) -> None:
         super().__init__()
         self.curve: list[CurvePoint] = []
         self._every = whole_number(every, "every", least=1)
         self._steps = whole_number(steps, "steps", least=1)
         self._client = client or Client()
+        self._wrap = wrap
         self._scored_at = 0
 
     def _on_training_start(self) -> None:
         self._scored_at = self.num_timesteps
         # A model that cannot be scored is refused now, and not after hours.
-        as_function(self.model, None, resolve(self._scenario()))
+        prepare(self.model, None, self._wrap, resolve(self._scenario()))
 
     def _on_step(self) -> bool:
         if self.num_timesteps - self._scored_at >= self._every:
@@ -151,7 +161,9 @@ class GapCallback(BaseCallback):
         return self.training_env.get_attr("scenario", 0)[0]
 
     def _score(self) -> None:
-        score = self._client.evaluate(self.model, self._scenario(), steps=self._steps)
+        score = self._client.evaluate(
+            self.model, self._scenario(), wrap=self._wrap, steps=self._steps
+        )
         self._scored_at = self.num_timesteps
         gaps = score.gap, score.gap_at_least, score.gap_at_most
         self.curve.append(CurvePoint(self.num_timesteps, score.cost, *gaps))

@@ -1,11 +1,13 @@
 import copy
+import gc
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 
-from aoii_gym import _timeline
+from aoii_gym import AoIIEnv, _timeline
 from support import ENV_ID, play
 
 CERTAIN = {
@@ -135,3 +137,72 @@ def test_a_fresh_environment_steps_on_from_a_state(address, options):
     for twin in (fresh, copy.deepcopy(fresh)):
         twin.unwrapped.set_state(state)
         np.testing.assert_equal(play(twin, [2] * 3), expected)
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+@pytest.mark.parametrize(
+    "maker",
+    [
+        lambda: gym.make(ENV_ID, max_episode_steps=10),
+        lambda: gym.make(ENV_ID, max_episode_steps=10, disable_env_checker=False),
+        lambda: gym.wrappers.TimeLimit(AoIIEnv(), 10),
+    ],
+)
+def test_a_state_takes_every_time_limit_back_with_it(maker, frozen):
+    env = maker()
+    env.reset(seed=0)
+    play(env, [0] * 2)
+    state = env.unwrapped.get_state()
+    play(env, [0] * 6)
+    if frozen:
+        gc.freeze()
+    try:
+        env.unwrapped.set_state(state)
+        assert [step[3] for step in play(env, [0] * 8)] == [False] * 7 + [True]
+    finally:
+        gc.unfreeze()
+
+
+class Outer(gym.Env):
+    def __init__(self):
+        self.inner = AoIIEnv()
+        self.observation_space = self.inner.observation_space
+        self.action_space = self.inner.action_space
+
+
+@pytest.mark.parametrize("limit", [5000, -1])
+def test_another_environments_limit_is_not_taken(limit):
+    outer = gym.make(EnvSpec("Outer-v0", Outer), max_episode_steps=limit)
+    assert episode_length(outer.unwrapped.inner) == 1000
+
+
+def test_an_entry_point_gives_its_limit_to_the_environment_that_it_returns(address):
+    made = []
+
+    def entry_point():
+        made.extend(AoIIEnv(address=address) for _ in range(2))
+        return gym.Wrapper(made[1])
+
+    env = gym.make(EnvSpec("Mine-v0", entry_point, max_episode_steps=1200))
+    assert (episode_length(made[0]), episode_length(env)) == (1000, 1200)
+
+
+@pytest.mark.parametrize("maker", [gym.make, gym.make_vec])
+@pytest.mark.parametrize("form", ["path", "text", "dict", "preset"])
+def test_a_spec_holds_the_scenario_itself(maker, form, tmp_path):
+    file, keys, overrides = tmp_path / "mine.toml", {"receivers": 2}, {"cost.risk_weight": 3}
+    file.write_text("receivers = 2")
+    scenario = {"path": file, "text": str(file), "dict": keys, "preset": "paper-risk"}[form]
+    env = maker(ENV_ID, scenario=scenario, overrides=overrides)
+    file.write_text("receivers = 5")
+    keys["receivers"] = overrides["cost.risk_weight"] = 5
+    stored = EnvSpec.from_json(env.spec.to_json())
+    assert maker(stored).unwrapped.scenario == env.unwrapped.scenario
+
+
+def test_an_unknown_option_of_a_reset_gives_a_warning(make):
+    env = make()
+    env.reset(options={})
+    with pytest.warns(UserWarning, match="ignores.*'start'") as caught:
+        env.reset(options={"start": 3})
+    assert caught[0].filename == __file__

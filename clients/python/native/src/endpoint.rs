@@ -12,6 +12,7 @@ use pyo3::exceptions::{PyFileNotFoundError, PyValueError};
 use pyo3::prelude::*;
 
 use crate::errors::connect_exception;
+use crate::warnings::keep_warnings;
 
 #[pyclass(frozen, module = "aoii_gym._native")]
 pub struct Endpoint(Settings);
@@ -91,6 +92,7 @@ impl Settings {
     fn connect(&self) -> Result<Client, ConnectError> {
         match self.clone() {
             Self::InProcess { cache, max_memory, max_pool_memory } => {
+                keep_warnings();
                 let mut options = InProcessOptions::default();
                 (options.solver.cache, options.solver.max_memory) = (cache, max_memory);
                 options.max_pool_memory = max_pool_memory;

@@ -14,6 +14,7 @@ mod owned;
 mod pool;
 mod regret;
 mod scenario;
+mod warnings;
 
 #[pyo3::pymodule]
 mod _native {
@@ -31,6 +32,7 @@ mod _native {
         endpoint::Endpoint,
         pool::Pool,
         scenario::Scenario,
+        warnings::take_warnings,
     };
 
     /// Runs the `aoii-gym` command, and returns its exit status.

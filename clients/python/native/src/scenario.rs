@@ -6,11 +6,14 @@ use std::sync::{Arc, OnceLock};
 use aoii_gym::internals::borrowed;
 use aoii_gym::proto::{CreatePoolRequest, Observation};
 use aoii_gym::{Features, Model, internals};
+use numpy::prelude::*;
+use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyFloat, PyInt, PyList, PyMapping, PyString, PyTuple};
 use toml::{Table, Value};
 
+use crate::arrays::Layout;
 use crate::errors::refusal;
 use crate::json::from_json;
 
@@ -20,7 +23,8 @@ const MAX_DEPTH: usize = 16;
 #[pyclass(frozen, module = "aoii_gym._native")]
 pub struct Scenario {
     pub resolved: aoii_gym::Scenario,
-    /// The encoder is made at first use, since the model's tables may be large.
+    /// These two are made at first use, since the model's tables may be large.
+    model: OnceLock<Arc<Model>>,
     features: OnceLock<Arc<Features>>,
 }
 
@@ -93,17 +97,42 @@ impl Scenario {
     fn feature_length(&self) -> usize {
         Features::length_of(&self.resolved)
     }
+
+    /// Returns what an environment shows in these states.
+    fn observe<'py>(&self, states: PyReadonlyArray2<'py, u8>, features: bool) -> PyResult<Bound<'py, PyAny>> {
+        let rows = states.to_vec()?;
+        self.model().check_states(&rows).map_err(refusal)?;
+        Layout::new(self, features).observations(states.py(), rows)
+    }
+
+    fn rewards<'py>(
+        &self,
+        states: PyReadonlyArray2<'py, u8>,
+        actions: &Bound<PyAny>,
+    ) -> PyResult<Bound<'py, PyArray1<f32>>> {
+        let actions = Layout::new(self, false).actions(actions, states.shape()[0])?;
+        Ok(self.model().rewards(states.as_slice()?, &actions).map_err(refusal)?.into_pyarray(states.py()))
+    }
+
+    /// Returns whether each row holds the features of some state.
+    fn are_features(&self, rows: PyReadonlyArray2<f32>) -> PyResult<bool> {
+        Ok(self.features().decode(rows.as_slice()?).is_ok())
+    }
 }
 
 impl Scenario {
     pub fn features(&self) -> &Arc<Features> {
-        self.features.get_or_init(|| Features::new(Model::new(self.resolved.clone()).into()).into())
+        self.features.get_or_init(|| Features::new(self.model().clone()).into())
+    }
+
+    fn model(&self) -> &Arc<Model> {
+        self.model.get_or_init(|| Model::new(self.resolved.clone()).into())
     }
 }
 
 impl From<aoii_gym::Scenario> for Scenario {
     fn from(resolved: aoii_gym::Scenario) -> Self {
-        Self { resolved, features: OnceLock::new() }
+        Self { resolved, model: OnceLock::new(), features: OnceLock::new() }
     }
 }
 

@@ -99,3 +99,39 @@ print(
 @pytest.mark.timeout(400)
 def test_a_policy_is_scored_through_its_connectors():
     assert run_with_ray(CONNECTED) == "True True True"
+
+
+WRAPPED = """
+import pathlib, gymnasium as gym, pytest, aoii_gym
+from ray.rllib.algorithms.ppo import PPOConfig
+from ray.tune.registry import register_env
+from aoii_gym.rllib import configure, greedy_policy
+
+class Rotated(gym.ActionWrapper):
+    def action(self, action):
+        return (action + 1) % 6
+
+def cost(policy, *scenario, **options):
+    return aoii_gym.evaluate(policy, *scenario, steps=8, regret=False, **options).cost
+
+register_env("rotated", lambda _: Rotated(aoii_gym.AoIIEnv(observation="features")))
+config = PPOConfig().env_runners(num_env_runners=0).debugging(seed=0)
+policy = greedy_policy(config.copy().environment("rotated").build_algo())
+with pytest.raises(ValueError, match="Rotated"):
+    cost(policy)
+by_hand = cost(lambda rows: (policy(rows) + 1) % 6, observation="features")
+assert cost(policy, wrap=Rotated) == by_hand
+
+file = pathlib.Path(sys.argv[1], "mine.toml")
+file.write_text("channel.broadcast = 0.3")
+configure(config, scenario=file)
+file.unlink()
+with pytest.warns(UserWarning, match="differs in channel.broadcast"):
+    cost(greedy_policy(config.build_algo()))
+print("told")
+"""
+
+
+@pytest.mark.timeout(400)
+def test_a_users_wrapper_and_another_scenario_are_not_passed_over(tmp_path):
+    assert run_with_ray(WRAPPED, tmp_path) == "told"

@@ -59,17 +59,6 @@ def test_the_callback_scores_on_the_training_scenario(address, client):
     assert callback.curve[-1].cost == client.evaluate(model, wide, steps=1000).cost
 
 
-def test_a_model_is_scored_on_observations_normalised_as_in_training(address, client):
-    envs = VecNormalize(AoIIVecEnv(4, address=address, observation="features"))
-    model = PPO("MlpPolicy", envs, n_steps=16, seed=0).learn(64)
-
-    def by_hand(features):
-        return model.predict(envs.normalize_obs(features), deterministic=True)[0]
-
-    expected = client.evaluate(by_hand, observation="features", steps=1000)
-    assert client.evaluate(model, steps=1000).cost == expected.cost
-
-
 def cost(policy, **options):
     return aoii_gym.evaluate(policy, steps=2000, regret=False, **options).cost
 

@@ -1,6 +1,8 @@
 import pytest
-from torchrl.envs import GymWrapper
+import torch
+from torchrl.envs import GymWrapper, TransformedEnv, VecNormV2
 from torchrl.envs.utils import check_env_specs
+from torchrl.modules import MLP, QValueActor
 
 import aoii_gym
 from support import run_example
@@ -20,3 +22,31 @@ def test_specs_hold_and_time_limits_are_truncations(make, observation, vector):
 def test_the_example_beats_the_baselines():
     gap = float(run_example("train_torchrl.py", "--updates", 600).split()[-1].removesuffix("%"))
     assert gap / 100 < min(aoii_gym.evaluate(agent).gap for agent in ("tbp", "maup"))
+
+
+@torch.no_grad()
+def test_an_actor_is_scored_under_its_transforms_which_learn_nothing(make, client):
+    def wrap(envs):
+        transform = VecNormV2(["observation"], reduce_batch_dims=True)
+        return TransformedEnv(GymWrapper(envs, categorical_action_encoding=True), transform)
+
+    torch.manual_seed(0)
+    training = wrap(make(8, observation="features", autoreset_mode="SameStep"))
+    training.rollout(20)
+    normaliser = training.transform[-1]
+    loc, scale = normaliser.loc["observation"].clone(), normaliser.scale["observation"].clone()
+    network = MLP(31, 6, num_cells=[16])
+
+    def as_trained(envs):
+        env = GymWrapper(envs, categorical_action_encoding=True)
+        return TransformedEnv(env, normaliser.clone())
+
+    def by_hand(features):
+        return network((torch.from_numpy(features) - loc) / scale).argmax(-1)
+
+    options = {"observation": "features", "steps": 2000, "regret": False}
+    actor = QValueActor(network, action_space="categorical")
+    expected = client.evaluate(by_hand, **options).cost
+    assert client.evaluate(actor, wrap=as_trained, **options).cost == expected
+    assert torch.equal(normaliser.loc["observation"], loc)
+    assert not normaliser.frozen
