@@ -197,13 +197,21 @@ while True:
         "envs.step(np.zeros(1024, np.int32))",
         "envs.step(Slow())",
         "aoii_gym.evaluate(lambda rows: Slow().__array__()[: len(rows)], regret=False)",
+        "aoii_gym.Client().check({'receivers': Slow()})",
+        "aoii_gym.Client().check(SlowDict(receivers=2))",
     ],
 )
 def test_a_program_ends_cleanly_while_daemon_threads_work(work, address):
     code = f"""
-import threading, time
+import collections, threading, time
 import numpy as np
+class SlowDict(collections.UserDict):
+    def __getitem__(self, key):
+        return Slow().tolist()
 class Slow:
+    def tolist(self):
+        time.sleep(0.001)
+        return 2
     def __array__(self, *_, **__):
         time.sleep(0.001)
         return np.zeros(1024, np.int64)

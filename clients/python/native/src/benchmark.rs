@@ -4,7 +4,9 @@ use std::path::PathBuf;
 
 use aoii_gym::internals::{self, BenchmarkFile, DEFAULT_STEPS, Intent, Learning, MadeWith, NewRun, Terms};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 
+use crate::calls::call;
 use crate::errors::{file_exception, refusal};
 use crate::json::from_json;
 use crate::scenario::Scenario;
@@ -158,7 +160,8 @@ fn parse<T: serde::de::DeserializeOwned>(json: &str) -> PyResult<T> {
 
 /// Prints where `benchmark` prints its progress, which a notebook shows.
 fn note(text: &str) {
-    let print = |py: Python| py.import("aoii_gym._notes")?.call_method1("note", (text,)).map(drop);
+    static NOTE: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    let print = |py: Python| call(NOTE.import(py, "aoii_gym._notes", "note")?, (text,)).map(drop);
     // With standard error gone, there is nowhere left to complain.
     drop(Python::try_attach(print));
 }

@@ -28,9 +28,9 @@ impl Drop for SleepIfUnwound {
 /// Calls `function` with a tuple of arguments. Use it in place of PyO3's `call1`.
 pub fn call<'py>(
     function: &Bound<'py, PyAny>,
-    arguments: impl IntoPyObject<'py, Output = Bound<'py, PyTuple>, Error = PyErr>,
+    arguments: impl IntoPyObject<'py, Output = Bound<'py, PyTuple>>,
 ) -> PyResult<Bound<'py, PyAny>> {
-    let arguments = arguments.into_pyobject(function.py())?;
+    let arguments = arguments.into_pyobject(function.py()).map_err(Into::into)?;
     let guard = SleepIfUnwound;
     // SAFETY: This thread holds the GIL, both objects are alive, and the second is a tuple.
     let result = unsafe { PyObject_CallObject(function.as_ptr(), arguments.as_ptr()) };

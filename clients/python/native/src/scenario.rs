@@ -10,10 +10,11 @@ use numpy::prelude::*;
 use numpy::{PyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyFloat, PyInt, PyList, PyMapping, PyString, PyTuple};
+use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyMapping, PyString, PyTuple};
 use toml::{Table, Value};
 
 use crate::arrays::Layout;
+use crate::calls::call;
 use crate::errors::refusal;
 use crate::json::from_json;
 
@@ -151,12 +152,12 @@ pub fn assignments(entries: &Bound<PyAny>, place: &str) -> PyResult<Vec<String>>
 
 /// Keeps the dict's order, since a later override may change an earlier one.
 fn pairs(entries: &Bound<PyMapping>, place: &str, depth: usize) -> PyResult<Vec<(String, Value)>> {
-    let pair = |entry: Bound<PyAny>| {
-        let key = entry.get_item(0)?.to_string();
-        let value = value(&entry.get_item(1)?, &format!("{place}.{key}"), depth + 1)?;
-        Ok((key, value))
+    let pair = |(key, entry): (Bound<PyAny>, Bound<PyAny>)| {
+        Ok((key.to_string(), value(&entry, &format!("{place}.{key}"), depth + 1)?))
     };
-    entries.items()?.iter().map(pair).collect()
+    // Reading any other mapping may run Python code. A copy also cannot change meanwhile.
+    let entries = call(&entries.py().get_type::<PyDict>(), (entries,))?;
+    entries.cast::<PyDict>()?.iter().map(pair).collect()
 }
 
 fn table(entries: &Bound<PyMapping>, place: &str, depth: usize) -> PyResult<Table> {
@@ -186,7 +187,7 @@ fn value(object: &Bound<PyAny>, place: &str, depth: usize) -> PyResult<Value> {
     } else if let Ok(entries) = object.cast::<PyMapping>() {
         table(entries, place, depth).map(Value::Table)
     } else if object.hasattr("tolist")? {
-        value(&object.call_method0("tolist")?, place, depth + 1)
+        value(&call(&object.getattr("tolist")?, ())?, place, depth + 1)
     } else {
         Err(PyTypeError::new_err(format!(
             "{place}: expected a number, a string, a list or a dict, got {object:?}"
