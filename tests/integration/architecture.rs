@@ -101,7 +101,7 @@ fn imports_within(folder: &Path) -> BTreeMap<String, BTreeSet<String>> {
     }
     // Declaring a member, or only passing its names on, is not using it.
     let is_code =
-        |line: &&str| !line.trim_start().starts_with("//") && !words(line).any(|word| word == "mod");
+        |line: &&str| !line.trim_start().starts_with(['/', '#']) && !words(line).any(|word| word == "mod");
     let code = root_text.lines().filter(is_code).collect::<Vec<_>>().join("\n");
     let statements = code.split(';').filter(|statement| !words(statement).take(3).any(|word| word == "use"));
     let is_used = |member: &String| {

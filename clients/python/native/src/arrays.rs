@@ -14,7 +14,6 @@ use tonic::Status;
 
 use crate::calls::call;
 use crate::errors::refusal;
-use crate::scenario::Scenario;
 
 /// Work on fewer bytes than this takes less time than other threads would to hand the GIL back.
 const SMALL_BYTES: usize = 1 << 20;
@@ -22,9 +21,9 @@ const SMALL_BYTES: usize = 1 << 20;
 /// One kind of observation of one scenario, and its actions.
 pub struct Layout {
     pub state_length: usize,
-    actions: usize,
-    is_wide: bool,
-    features: Option<Arc<Features>>,
+    pub actions: usize,
+    pub is_wide: bool,
+    pub features: Option<Arc<Features>>,
 }
 
 /// Runs `work`, and releases the GIL if that is worth it. `bytes` is about how much it writes.
@@ -39,15 +38,6 @@ pub fn matrix<T: Element>(py: Python<'_>, values: Vec<T>, columns: usize) -> PyR
 }
 
 impl Layout {
-    pub fn new(scenario: &Scenario, features: bool) -> Self {
-        Self {
-            state_length: scenario.resolved.state_length(),
-            actions: scenario.resolved.actions(),
-            is_wide: scenario.is_wide(),
-            features: features.then(|| scenario.features().clone()),
-        }
-    }
-
     /// Returns a new array with a row for each state.
     pub fn observations<'py>(&self, py: Python<'py>, states: Vec<u8>) -> PyResult<Bound<'py, PyAny>> {
         match &self.features {

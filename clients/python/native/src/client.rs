@@ -10,7 +10,7 @@ use numpy::prelude::*;
 use numpy::{PyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
-use crate::arrays::{Layout, matrix};
+use crate::arrays::matrix;
 use crate::calls::call;
 use crate::endpoint::Endpoint;
 use crate::errors::{exception, file_exception, refusal};
@@ -181,7 +181,7 @@ impl Client {
         self.call(py, |client| match policy {
             Policy::Agent(agent) => client.evaluate(agent, &scenario.resolved, options),
             Policy::Function(function, features) => {
-                let layout = Layout::new(scenario, *features);
+                let layout = scenario.layout(*features);
                 let act = |states: &[u8]| {
                     callback(|py| {
                         let actions = call(function.bind(py), (layout.observations(py, states.to_vec())?,))?;

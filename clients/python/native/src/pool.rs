@@ -92,7 +92,7 @@ impl Pool {
         let client = endpoint.client()?;
         let environments =
             py.detach(|| client.environments(&scenario.resolved, size, &options)).map_err(exception)?;
-        let (size, layout) = (size as usize, Layout::new(scenario, features));
+        let (size, layout) = (size as usize, scenario.layout(features));
         // Without a table, finding a regret takes far longer than a step does.
         let weight = size * layout.state_length * if regret { 16 } else { 1 };
         let weight = if client.is_in_process() { weight } else { usize::MAX };

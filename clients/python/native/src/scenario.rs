@@ -103,7 +103,7 @@ impl Scenario {
     fn observe<'py>(&self, states: PyReadonlyArray2<'py, u8>, features: bool) -> PyResult<Bound<'py, PyAny>> {
         let rows = states.to_vec()?;
         self.model().check_states(&rows).map_err(refusal)?;
-        Layout::new(self, features).observations(states.py(), rows)
+        self.layout(features).observations(states.py(), rows)
     }
 
     fn rewards<'py>(
@@ -111,7 +111,7 @@ impl Scenario {
         states: PyReadonlyArray2<'py, u8>,
         actions: &Bound<PyAny>,
     ) -> PyResult<Bound<'py, PyArray1<f32>>> {
-        let actions = Layout::new(self, false).actions(actions, states.shape()[0])?;
+        let actions = self.layout(false).actions(actions, states.shape()[0])?;
         Ok(self.model().rewards(states.as_slice()?, &actions).map_err(refusal)?.into_pyarray(states.py()))
     }
 
@@ -122,6 +122,16 @@ impl Scenario {
 }
 
 impl Scenario {
+    pub fn layout(&self, features: bool) -> Layout {
+        let (state_length, actions) = (self.resolved.state_length(), self.resolved.actions());
+        Layout {
+            state_length,
+            actions,
+            is_wide: self.is_wide(),
+            features: features.then(|| self.features().clone()),
+        }
+    }
+
     pub fn features(&self) -> &Arc<Features> {
         self.features.get_or_init(|| Features::new(self.model().clone()).into())
     }
