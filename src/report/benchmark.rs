@@ -166,7 +166,10 @@ impl BenchmarkFile {
     fn read_file(&self) -> anyhow::Result<Saved> {
         let path = self.path.display();
         let bytes = match read_file(&self.path) {
-            Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(Saved::default()),
+            // Where no file can be, the check before any work says that none can be written.
+            Err(cause) if cause.kind() == ErrorKind::NotFound || !self.path.is_file() => {
+                return Ok(Saved::default());
+            }
             outcome => outcome.with_context(|| format!("cannot read {path}"))?,
         };
         parse(&bytes).map_err(|fault| {
