@@ -10,7 +10,7 @@ mod training;
 pub use directory::{RunDirectory, RunFiles, Start};
 pub use error::TrainError;
 pub use plan::{Plan, fingerprint};
-#[cfg(fuzzing)]
+#[cfg(any(fuzzing, test))]
 pub use training::Record;
 pub use training::Training;
 

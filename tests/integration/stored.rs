@@ -83,7 +83,8 @@ fn entries_that_a_release_got_wrong_are_solved_again() {
         (
             "--approximate --time-limit 1s --max-memory 64MiB --set cost={transmit_weight=1e9,transmit_cost=1e9}",
             "planner's cost is -19639971",
-            2.3622,
+            // The exact solver proves that the optimum is below this.
+            2.362_274_19,
         ),
     ] {
         let solve = || sandbox.succeeds(&format!("solve --json {arguments}"));

@@ -43,7 +43,7 @@ def test_beyond_the_memory_budget_there_is_a_bound_and_no_regret(
         score = client.evaluate("tbp", large, steps=20_000)
     assert (solution.exact, solution.upper, solution.aoii) == (False, None, None)
     assert score.gap is None
-    assert score.gap_at_most == score.cost / score.lower_bound - 1 > 0
+    assert score.gap_at_most == score.bound_regret / score.lower_bound > 0
     with pytest.raises(aoii_gym.ServerError, match="memory"):
         make_at(scenario=large, regret=True, **where)
 
