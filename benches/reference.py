@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "data" / "reference.json"
 sys.path.append(str(ROOT / "clients" / "python" / "examples"))
 
-BASELINES = ("maup", "tbp", "round-robin", "broadcast", "random", "idle")
+BASELINES = ("rule", "greedy", "maup", "tbp", "round-robin", "broadcast", "random", "idle")
 LEARNERS = ("dqn-tuned", "dqn-paper", "sb3-dqn", "sb3-ppo")
 AGENTS = ("planner", *LEARNERS, *BASELINES)
 LADDER = {setting.name: setting for setting in aoii_gym._native.suite("ladder")}
@@ -87,17 +87,14 @@ def table() -> None:
     def percent(share: float) -> str:
         return f"{share:.1%}" if share < 0.1 else f"{share:.0%}"
 
-    heading(
-        "Rung", "Difficulty", "Width", "`tuned`", "`paper`", "SB3 DQN", "SB3 PPO", "Best baseline"
-    )
-    for name, setting in LADDER.items():
+    heading("Rung", "Width", "`rule`", "`greedy`", "`tuned`", "`paper`", "SB3 DQN", "SB3 PPO")
+    for name in LADDER:
         (planner,) = scores("planner", name)
+        rules = [percent(gap(agent, name)) for agent in BASELINES[:2]]
         learners = [
             percent(gap(agent, name)) + "†" * (seeds(agent, name) == 1) for agent in LEARNERS
         ]
-        width = percent(planner["bound_regret"] / planner["lower_bound"])
-        baseline = percent(min(gap(agent, name) for agent in BASELINES))
-        row(f"`{name}`", setting.difficulty, width, *learners, baseline)
+        row(f"`{name}`", percent(planner["gap_at_most"]), *rules, *learners)
 
 
 def main() -> None:
