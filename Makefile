@@ -11,7 +11,7 @@ export CARGO_TARGET_DIR LIBTORCH AOII_GYM_BINARY
 UV := $(CACHE)/uv/bin/uv
 LIBTORCH_READY := $(CACHE)/libtorch/torch-2.15.0.dist-info
 # One profile for everything, since each would compile libtorch's C++ shim again.
-CARGO_FLAGS := --release --locked --workspace
+CARGO_FLAGS := --release --config .cargo/quick.toml --locked --workspace
 # With the examples, cargo picks the same features as for the tests, and compiles the crate once.
 FULL_BUILD := --features dqn --lib --bins --examples
 # maturin moves and patches cargo's binary, which then serves no other build, nor the next wheel.

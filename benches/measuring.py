@@ -5,6 +5,7 @@ import os
 import subprocess
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +76,7 @@ def binary() -> str:
 
 def cargo_bench(name: str, **pipes: Any) -> subprocess.Popen[str]:
     command = ["cargo", "bench", "--quiet", "--locked", "--workspace", "--features", "dqn"]
+    command += ["--config", str(Path(__file__).parents[1] / ".cargo" / "quick.toml")]
     return subprocess.Popen([*command, "--bench", name], text=True, **pipes)
 
 

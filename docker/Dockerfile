@@ -28,7 +28,6 @@ COPY --from=libtorch /opt/libtorch /opt/libtorch
 RUN --mount=type=cache,id=aoii-gym-crates,target=/root/.cargo/registry \
     --mount=type=cache,id=aoii-gym-target,target=/target,sharing=locked \
     LIBTORCH=/opt/libtorch/torch cargo build --release --locked --features dqn --bin aoii-gym-dqn \
-        --config profile.release.package.torch-sys.opt-level=3 \
     && install -s /target/release/aoii-gym-dqn /
 
 FROM python AS learner

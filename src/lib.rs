@@ -41,6 +41,7 @@ compile_error!("arrays are sent and stored as they lie in memory, which has to b
 mod agent;
 mod cli;
 mod client;
+mod env;
 mod fit;
 #[cfg(any(fuzzing, test))]
 pub mod fuzzing;
@@ -62,8 +63,9 @@ mod train;
 pub use agent::{Agent, AgentError, Baseline};
 pub use client::{
     CallbackError, Client, ClientError, ConnectError, Connection, Credentials, Environments,
-    InProcessOptions, PoolOptions, ScoreOptions, Transition,
+    InProcessOptions, ScoreOptions,
 };
+pub use env::{Autoreset, Episodes, Pool, PoolError, PoolOptions, Seeds, Step, Transition};
 pub use model::{Model, StateError};
 pub use oracle::{
     Averages, BoundMethod, MixedPolicy, Oracle, Plan, Planner, Solution, SolveError, SolveOptions,
@@ -72,7 +74,7 @@ pub use oracle::{
 pub use scenario::{Scenario, ScenarioError};
 pub use score::{EvaluationError, Score, evaluate};
 pub use server::proto;
-pub use sim::{Autoreset, Episodes, Features, Pool, PoolError, Seeds, Step};
+pub use sim::Features;
 pub use train::curve::Point as CurvePoint;
 
 /// These names are for this package's own programs, Python module and benchmarks. Unlike those above, they
@@ -81,7 +83,8 @@ pub use train::curve::Point as CurvePoint;
 pub mod internals {
     pub use crate::agent::dqn;
     pub use crate::cli::run_command_line;
-    pub use crate::model::{Chance, DRAW_BITS, Environment, Generator, split};
+    pub use crate::env::{Regret, episode_time};
+    pub use crate::model::{Chance, DRAW_BITS, Environment, Generator, row_length, row_of_one, split};
     pub use crate::overrides::borrowed;
     pub use crate::report::{
         BenchmarkFile, Intent, Learning, MadeWith, NewRun, check_page_name, write_explanation,
@@ -89,6 +92,6 @@ pub mod internals {
     pub use crate::score::DEFAULT_STEPS;
     pub use crate::score::suite::{Setting, Terms, choose, suite};
     pub use crate::server::wire::scenario;
-    pub use crate::sim::{Batch, Instructions, episode_time};
-    pub use crate::system::{PerProcess, variable};
+    pub use crate::sim::Instructions;
+    pub use crate::system::{PerProcess, lock, variable};
 }

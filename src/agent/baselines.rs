@@ -111,11 +111,8 @@ fn greedy(model: &Model, receivers: &[Receiver]) -> Action {
     let gains =
         at_stake.clone().map(|(weight, links, aoii)| (weight * (links.unicast - links.overhear), aoii));
     let mended = |action| -> f64 {
-        at_stake
-            .clone()
-            .enumerate()
-            .map(|(index, (weight, links, _))| weight * links.under(action, index))
-            .sum()
+        let receivers = at_stake.clone().enumerate();
+        receivers.map(|(index, (weight, links, _))| weight * links.under(action, index)).sum()
     };
     let unicast = Action::to_largest(gains);
     match (mended(unicast), mended(Action::Broadcast)) {
@@ -130,6 +127,13 @@ impl Agent for Baseline {
         self.model.check_states(states)?;
         let (rows, receivers) = (states.chunks(self.model.state_length()), self.model.receivers());
         Ok(rows.enumerate().map(|(row, state)| self.choose(row, split(state).1).number(receivers)).collect())
+    }
+
+    fn reset(&mut self, mask: Option<&[bool]>) {
+        if let Rule::RoundRobin { first, turns } = &mut self.rule {
+            let is_reset = |row: usize| mask.is_none_or(|mask| mask.get(row) == Some(&true));
+            (0..turns.len()).filter(|&row| is_reset(row)).for_each(|row| turns[row] = *first);
+        }
     }
 
     fn tuned_as(&self) -> Option<String> {

@@ -10,7 +10,7 @@ mod tuning;
 use std::sync::Arc;
 
 pub use baselines::Baseline;
-pub(crate) use built_in::BuiltIn;
+pub(crate) use built_in::{BuiltIn, NAMES};
 
 use crate::model::StateError;
 use crate::oracle::{Oracle, Planner, best_action};
@@ -19,6 +19,11 @@ use crate::oracle::{Oracle, Planner, best_action};
 pub trait Agent: Send {
     /// Returns one action for each row of `states`.
     fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError>;
+
+    /// Tells an agent with memory that the environments where `mask` is true, or all, have been reset.
+    ///
+    /// Row i of `states` is the same environment from one reset to the next.
+    fn reset(&mut self, _mask: Option<&[bool]>) {}
 
     /// If the agent has chosen its own numbers, returns the name that states them, such as `rule:1,3`.
     fn tuned_as(&self) -> Option<String> {
@@ -31,9 +36,7 @@ pub trait Agent: Send {
 #[non_exhaustive]
 pub enum AgentError {
     /// No built-in agent has this name.
-    #[error(
-        "no agent is named {0:?}\n  the built-in ones are idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, greedy, rule, rule:N,M, rule:N,M,S, oracle, oracle:PRICE, planner, planner:approximate and planner:best"
-    )]
+    #[error("no agent is named {0:?}\n  the built-in ones are {NAMES}")]
     Unknown(String),
     /// The M of `tbp:M` is not valid.
     #[error("the M of tbp:M must be from 0 to the number of receivers, {receivers}, but is {got:?}")]

@@ -4,16 +4,16 @@
 //! fixed, so every machine finds the same numbers.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use itertools::{Itertools, iproduct, izip};
 use sha2::{Digest, Sha256};
 
 use super::rule::{ThresholdRule, Thresholds};
+use crate::env::{Pool, PoolError, Step};
 use crate::model::{Model, split};
 use crate::oracle::{SolveError, SolveProgress, Watch};
-use crate::sim::Batch;
-use crate::system::{PerProcess, threads};
+use crate::system::{PerProcess, lock, threads};
 
 const ENVIRONMENTS: u64 = 64;
 /// An evaluation draws its environments' seeds at random, so none of its paths is among these.
@@ -34,7 +34,7 @@ type Candidate = [usize; 3];
 /// Returns the best numbers that the search finds. It remembers them, since `act` asks again at every call.
 pub fn tuned(model: &Arc<Model>, watch: Watch) -> Result<Thresholds, SolveError> {
     static FOUND: PerProcess<Mutex<HashMap<Vec<u8>, Thresholds>>> = PerProcess::new();
-    let found = || FOUND.get(Mutex::default).lock().unwrap_or_else(PoisonError::into_inner);
+    let found = || lock(FOUND.get(Mutex::default));
     let key = Sha256::digest(model.scenario().to_string()).to_vec();
     if let Some(&thresholds) = found().get(&key) {
         return Ok(thresholds);
@@ -114,7 +114,7 @@ impl<'a> Search<'a> {
         let mut costs = vec![None; new.len()];
         threads::share(new.iter().zip(&mut costs), |(&candidate, cost)| {
             *cost = (self.watch)(SolveProgress::default())
-                .then(|| cost_of(self.thresholds(candidate), self.model));
+                .then(|| cost_of(self.thresholds(candidate), self.model).unwrap_or(f64::INFINITY));
         });
         for (candidate, cost) in izip!(new, costs) {
             let cost = cost.ok_or(SolveError::Cancelled)?;
@@ -142,18 +142,18 @@ fn growing(first: f64, last: f64) -> Vec<f64> {
 }
 
 /// Returns a rule's total cost on the search's paths, after a burn-in.
-fn cost_of(thresholds: Thresholds, model: &Arc<Model>) -> f64 {
+fn cost_of(thresholds: Thresholds, model: &Arc<Model>) -> Result<f64, PoolError> {
     let (rule, receivers) = (ThresholdRule::new(thresholds, model), model.receivers());
     let slots = (WORK / ENVIRONMENTS / receivers as u64).min(MOST_SLOTS);
-    let mut batch = Batch::seeded(model.clone(), &(FIRST_SEED..FIRST_SEED + ENVIRONMENTS).collect_vec());
-    let (mut states, mut rewards, mut cost) = (batch.states(), Vec::new(), 0.0);
+    let mut pool = Pool::seeded(model.clone(), &(FIRST_SEED..FIRST_SEED + ENVIRONMENTS).collect_vec());
+    let (mut step, mut cost) = (Step { states: pool.observe()?, ..Step::default() }, 0.0);
     for slot in 0..slots {
-        let rows = states.chunks(model.state_length());
+        let rows = step.states.chunks(model.state_length());
         let actions = rows.map(|state| rule.choose(split(state).1).number(receivers)).collect_vec();
-        batch.step(&actions, &mut states, &mut rewards);
+        pool.step(&actions, &mut step)?;
         if slot >= slots / 10 {
-            cost -= rewards.iter().copied().map(f64::from).sum::<f64>();
+            cost -= step.rewards.iter().copied().map(f64::from).sum::<f64>();
         }
     }
-    cost
+    Ok(cost)
 }

@@ -6,10 +6,12 @@ use std::sync::Arc;
 use bytesize::ByteSize;
 
 use super::output;
+use crate::env::Regret;
 use crate::model::Model;
-use crate::oracle::{SolveError, Solver, SolverOptions, Watch, Yardstick};
+use crate::oracle::{Solver, SolverOptions};
 use crate::overrides::borrowed;
 use crate::scenario::{DEFAULT_PRESET, Scenario};
+use crate::score::DEFAULT_STEPS;
 
 #[derive(clap::Args)]
 pub struct ScenarioArguments {
@@ -47,49 +49,34 @@ impl ScenarioArguments {
 pub struct RegretArguments {
     /// Wait for the exact oracle. With =bound, wait for the planner where the oracle is not quick
     #[arg(long, value_name = "KIND", num_args = 0..=1, require_equals = true, default_missing_value = "exact")]
-    regret: Option<Regret>,
+    regret: Option<Awaited>,
     /// Score without an oracle or a bound
     #[arg(long, conflicts_with = "regret")]
     no_regret: bool,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Regret {
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Awaited {
     Exact,
     Bound,
 }
 
 impl RegretArguments {
-    pub const EXACT: Self = Self { regret: Some(Regret::Exact), no_regret: false };
-    pub const BOUND: Self = Self { regret: Some(Regret::Bound), no_regret: false };
-
-    pub fn is_absent(self) -> bool {
-        self.regret.is_none() && !self.no_regret
+    pub fn which(self) -> Regret {
+        let is_wanted = self.regret.map(|_| true).or(self.no_regret.then_some(false));
+        Regret::from_flags(is_wanted, self.regret == Some(Awaited::Bound))
     }
+}
 
-    /// Returns the name under which a run records this choice.
-    pub fn name(self) -> &'static str {
-        match self.regret {
-            Some(Regret::Exact) => "exact",
-            Some(Regret::Bound) => "bound",
-            None if self.no_regret => "none",
-            None => "quick",
-        }
-    }
-
-    pub fn yardstick(
-        self,
-        model: &Arc<Model>,
-        solver: &Solver,
-        watch: Watch,
-    ) -> Result<Yardstick, SolveError> {
-        match self.regret {
-            Some(Regret::Exact) => solver.oracle(model, watch).map(Yardstick::Oracle),
-            Some(Regret::Bound) => solver.planner(model, watch).map(Yardstick::from),
-            None if self.no_regret => Ok(Yardstick::None),
-            None => solver.quick_yardstick(model, watch),
-        }
-    }
+/// The slots on which agents are scored.
+#[derive(Clone, Copy, clap::Args)]
+pub struct PathArguments {
+    /// Slots scored for each agent
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_STEPS)]
+    pub steps: u64,
+    /// Chooses the source paths
+    #[arg(long, default_value_t = 0)]
+    pub seed: u64,
 }
 
 #[derive(clap::Args)]

@@ -2,25 +2,23 @@
 
 use itertools::Itertools;
 
-use super::arguments::{RegretArguments, ScenarioArguments, SolverArguments};
+use super::arguments::{PathArguments, RegretArguments, ScenarioArguments, SolverArguments};
 use super::{output, scoring};
+use crate::agent::NAMES;
+use crate::env::Regret;
 use crate::oracle::Yardstick;
 use crate::report::percent;
-use crate::score::{DEFAULT_STEPS, Evaluation, Score};
+use crate::score::{Evaluation, Score};
 
 #[derive(clap::Args)]
 pub struct Eval {
     #[command(flatten)]
     scenario: ScenarioArguments,
-    /// idle, random, broadcast, maup, tbp, tbp:M, threshold:N, round-robin, greedy, rule, rule:N,M, rule:N,M,S, oracle, oracle:PRICE, planner, planner:approximate, planner:best or dqn:DIR. May be repeated
     #[arg(long = "agent", value_name = "AGENT", default_values = ["idle", "random", "broadcast", "maup", "tbp"])]
+    #[arg(help = format!("The built-in ones are {NAMES}. dqn:DIR is a trained one. May be repeated"))]
     agents: Vec<String>,
-    /// Slots scored for each agent
-    #[arg(long, value_name = "N", default_value_t = DEFAULT_STEPS)]
-    steps: u64,
-    /// Chooses the source paths
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
+    #[command(flatten)]
+    paths: PathArguments,
     #[command(flatten)]
     regret: RegretArguments,
     /// Print JSON
@@ -32,21 +30,19 @@ pub struct Eval {
 
 impl Eval {
     pub fn run(self) -> anyhow::Result<()> {
+        let PathArguments { steps, seed } = self.paths;
         let (model, solver) = (self.scenario.model()?, self.solver.solver());
         // Every name is checked before any agent is scored.
-        let agents: Vec<_> = self
-            .agents
-            .iter()
-            .map(|name| scoring::agent(name, &model, &solver, self.seed, &|| true))
-            .try_collect()?;
-        let yardstick = output::solving(|watch| self.regret.yardstick(&model, &solver, watch))?;
+        let agent = |name: &String| scoring::agent(name, &model, &solver, seed, &|| true);
+        let agents: Vec<_> = self.agents.iter().map(agent).try_collect()?;
+        let yardstick = output::solving(|watch| self.regret.which().yardstick(&model, &solver, watch))?;
         let mut scores = Vec::new();
         for (name, mut agent) in self.agents.iter().zip(agents) {
-            let evaluation = Evaluation::new(model.clone(), yardstick.clone(), self.steps, self.seed)?;
+            let evaluation = Evaluation::new(model.clone(), yardstick.clone(), steps, seed)?;
             scores.push(scoring::score(evaluation, name, &mut *agent, &|| true)?);
         }
         scores.iter().filter_map(|score| score.warning.as_ref()).unique().for_each(output::warn);
-        if !matches!(yardstick, Yardstick::Oracle(_)) && self.regret.is_absent() {
+        if !matches!(yardstick, Yardstick::Oracle(_)) && self.regret.which() == Regret::Quick {
             output::note(
                 "note: there is no exact gap, since the oracle is not cached or quick; `aoii-gym solve` caches it, or a tighter bound",
             );
@@ -57,31 +53,16 @@ impl Eval {
 
 fn table(scores: &[Score]) -> String {
     let cells = |score: &Score| {
-        let with_interval = |mean: f64, half_width: f64| format!("{mean:.4} ± {half_width:.4}");
+        let estimate =
+            |mean: Option<f64>, half_width: Option<f64>| Some(format!("{:.4} ± {:.4}", mean?, half_width?));
+        let tuned = score.tuned_as.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
         let cells = [
-            (
-                "agent",
-                Some(
-                    score
-                        .tuned_as
-                        .as_ref()
-                        .map_or(score.agent.clone(), |name| format!("{} ({name})", score.agent)),
-                ),
-            ),
-            ("cost", Some(with_interval(score.cost, score.cost_ci95))),
-            (
-                "regret",
-                score.regret.zip(score.regret_ci95).map(|(mean, half_width)| with_interval(mean, half_width)),
-            ),
+            ("agent", Some(format!("{}{tuned}", score.agent))),
+            ("cost", estimate(Some(score.cost), Some(score.cost_ci95))),
+            ("regret", estimate(score.regret, score.regret_ci95)),
             ("gap", score.gap.map(percent)),
             ("lower bound", score.lower_bound.map(|bound| format!("{bound:.4}"))),
-            (
-                "above it",
-                score
-                    .bound_regret
-                    .zip(score.bound_regret_ci95)
-                    .map(|(mean, half_width)| with_interval(mean, half_width)),
-            ),
+            ("above it", estimate(score.bound_regret, score.bound_regret_ci95)),
             ("gap at least", score.gap_at_least.map(percent)),
             ("gap at most", score.gap_at_most.map(percent)),
         ];

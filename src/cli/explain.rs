@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::arguments::{ScenarioArguments, SolverArguments};
+use super::arguments::{PathArguments, ScenarioArguments, SolverArguments};
 use super::{output, scoring};
 use crate::report;
-use crate::score::{DEFAULT_STEPS, Evaluation};
+use crate::score::Evaluation;
 
 #[derive(clap::Args)]
 pub struct Explain {
@@ -17,25 +17,22 @@ pub struct Explain {
     /// The page
     #[arg(long, value_name = "FILE.html", default_value = "policy.html")]
     out: PathBuf,
-    /// Slots that are mapped
-    #[arg(long, value_name = "N", default_value_t = DEFAULT_STEPS)]
-    steps: u64,
-    /// Chooses the source paths
-    #[arg(long, default_value_t = 0)]
-    seed: u64,
+    #[command(flatten)]
+    paths: PathArguments,
     #[command(flatten)]
     solver: SolverArguments,
 }
 
 impl Explain {
     pub fn run(self) -> anyhow::Result<()> {
+        let PathArguments { steps, seed } = self.paths;
         report::check_page_name(&self.out)?;
-        Evaluation::check_steps(self.steps)?;
+        Evaluation::check_steps(steps)?;
         let (model, solver) = (self.scenario.model()?, self.solver.solver());
-        let mut agent = scoring::agent(&self.agent, &model, &solver, self.seed, &|| true)?;
+        let mut agent = scoring::agent(&self.agent, &model, &solver, seed, &|| true)?;
         let mut planner = output::solving(|watch| solver.planner(&model, watch))?;
         let yardstick = planner.clone();
-        let evaluation = || Evaluation::new(model.clone(), yardstick.clone().into(), self.steps, self.seed);
+        let evaluation = || Evaluation::new(model.clone(), yardstick.clone().into(), steps, seed);
         let score = scoring::score(evaluation()?.mapping(true), &self.agent, &mut *agent, &|| true)?;
         let reference = scoring::score(evaluation()?.mapping(true), "planner", &mut planner, &|| true)?;
         score.warning.iter().for_each(output::warn);

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::arguments::{RegretArguments, SolverArguments};
+use super::arguments::SolverArguments;
 use super::output;
-use super::work::Work;
+use super::work::{Runs, Work};
 use crate::agent::dqn;
+use crate::env::Regret;
 use crate::report::sweep::{Sweep, paper};
 use crate::score::DEFAULT_STEPS;
 use crate::score::suite::Figure;
@@ -39,17 +40,11 @@ impl Reproduce {
         let (solver, may_go_on) = (self.solver.solver(), output::until_interrupted()?);
         for &figure in if self.figures.is_empty() { &Figure::ALL[..] } else { &self.figures } {
             let agents = paper::AGENTS.iter().map(|(agent, _)| agent.to_string());
-            let work = Work {
-                agents: agents.filter(|agent| trains || !agent.starts_with("dqn")).collect(),
-                seeds: self.seeds.unwrap_or(if figure == Figure::Receivers { 3 } else { 1 }),
-                steps: DEFAULT_STEPS,
-                hyper: Vec::new(),
-                regret: RegretArguments::EXACT,
-                solver: &solver,
-                may_go_on: &may_go_on,
-            };
+            let agents = agents.filter(|agent| trains || !agent.starts_with("dqn")).collect();
+            let seeds = self.seeds.unwrap_or(if figure == Figure::Receivers { 3 } else { 1 });
+            let runs = Runs { agents, seeds, steps: DEFAULT_STEPS, hyper: Vec::new() };
             let sweep = Sweep::new(&self.out, figure.name(), figure.settings()?, |text| output::note(text));
-            work.complete(&sweep)?;
+            Work { runs, regret: Regret::Exact, solver: &solver, may_go_on: &may_go_on }.complete(&sweep)?;
             output::result(paper::write_figure(&sweep, figure)?.display())?;
         }
         Ok(())

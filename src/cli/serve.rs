@@ -1,55 +1,33 @@
 //! `aoii-gym serve`: runs the gRPC server.
 
 use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::Context;
 use tokio::signal::unix::{SignalKind, signal};
-use tonic::transport::Identity;
 
 use super::arguments::SolverArguments;
 use super::output;
 use crate::client::Credentials;
 use crate::oracle::SolverOptions;
-use crate::server::{self, Address, Limits, Options, Token};
+use crate::server::{self, Address, Options, Token};
 
 const PARENT_POLL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
 pub struct Serve {
-    /// HOST:PORT or unix:PATH. Port 0 takes a free one
-    #[arg(long, value_name = "ADDRESS", default_value = Address::DEFAULT)]
-    listen: Address,
     /// A file with the bearer token that clients must show [env: AOII_GYM_TOKEN, AOII_GYM_TOKEN_FILE]
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
-    /// Listen beyond loopback without a token
-    #[arg(long)]
-    allow_anonymous: bool,
-    /// Serve TLS with this PEM certificate chain
-    #[arg(long, value_name = "FILE", requires = "tls_key")]
-    tls_cert: Option<PathBuf>,
-    /// The certificate's PEM key
-    #[arg(long, value_name = "FILE", requires = "tls_cert")]
-    tls_key: Option<PathBuf>,
-    /// Serve Prometheus metrics at http://HOST:PORT/metrics
-    #[arg(long, value_name = "HOST:PORT")]
-    metrics_listen: Option<String>,
     /// Log one JSON object a line
     #[arg(long)]
     pub log_json: bool,
-    /// How long a pool outlives the last connection that used it
-    #[arg(long, value_name = "TIME", default_value = "10m", value_parser = humantime::parse_duration)]
-    grace: Duration,
-    /// How long to go on serving at shutdown, after health has turned to NOT_SERVING
-    #[arg(long, value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
-    drain: Duration,
     /// For version 0.1 of the Python package: serve only this parent, on a socket of its own, and end with it
     #[arg(long, value_name = "PID", hide = true, conflicts_with = "listen")]
     pub private: Option<u32>,
     #[command(flatten)]
-    limits: Limits,
+    options: Options,
     /// Scenarios being solved at once
     #[arg(long, value_name = "N", default_value_t = SolverOptions::default().max_solves)]
     max_solves: usize,
@@ -59,33 +37,18 @@ pub struct Serve {
 
 impl Serve {
     #[tokio::main]
-    pub async fn run(self) -> anyhow::Result<()> {
+    pub async fn run(mut self) -> anyhow::Result<()> {
         let private_folder = self.private.map(|_| private_folder()).transpose()?;
-        let (listen, token) = match &private_folder {
-            Some(folder) => (Address::Unix(folder.path().join("socket")), None),
-            None => (self.listen, Credentials::find_token(self.token_file.as_deref())?),
-        };
-        let read =
-            |path: &Path| std::fs::read(path).with_context(|| format!("cannot read {}", path.display()));
-        let tls = self
-            .tls_cert
-            .zip(self.tls_key)
-            .map(|(cert, key)| anyhow::Ok(Identity::from_pem(read(&cert)?, read(&key)?)));
-        let options = Options {
-            listen,
-            token: token.as_deref().map(Token::new),
-            allow_anonymous: self.allow_anonymous,
-            tls: tls.transpose()?,
-            metrics_listen: self.metrics_listen,
-            grace: self.grace,
-            drain: self.drain,
-            limits: self.limits,
-            solver: SolverOptions { max_solves: self.max_solves, ..self.solver.options() },
-        };
+        let mut token = None;
+        match &private_folder {
+            Some(folder) => self.options.listen = Address::Unix(folder.path().join("socket")),
+            None => token = Credentials::find_token(self.token_file.as_deref())?.as_deref().map(Token::new),
+        }
+        let solver = SolverOptions { max_solves: self.max_solves, ..self.solver.options() };
         allow_many_connections();
         // The server is no less use if nobody reads this.
         let ready = |address: &Address| drop(output::result(format_args!("listening on {address}")));
-        server::serve(options, ready, stop_request(self.private)?).await
+        server::serve(self.options, token, solver, ready, stop_request(self.private)?).await
     }
 }
 

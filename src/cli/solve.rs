@@ -35,16 +35,9 @@ pub struct Solve {
 impl Solve {
     pub fn run(self) -> anyhow::Result<()> {
         let model = self.scenario.model()?;
-        let options = SolveOptions {
-            tolerance: self.tolerance,
-            time_limit: self.time_limit,
-            approximate: self.approximate,
-        };
-        let solver = self.solver.solver();
-        let solution = &output::solving(|watch| match self.max_rate {
-            Some(max_rate) => solver.solve_budgeted(&model, max_rate, &options, watch),
-            None => solver.solve_with(&model, &options, watch).map(|planner| planner.solution().clone()),
-        })?;
+        let Self { tolerance, time_limit, approximate, max_rate, .. } = self;
+        let options = SolveOptions { tolerance, time_limit, approximate, max_rate };
+        let solution = &output::solving(|watch| self.solver.solver().solution(&model, &options, watch))?;
         if !solution.exact && !self.approximate {
             output::warn(
                 "an exact solve needs more than --max-memory or --time-limit allows, so this is a lower bound",

@@ -50,13 +50,8 @@ impl Status {
         let connection = Connection::open(&self.address, &Credentials { token, tls_ca }).await?;
         let refused = |status: tonic::Status| anyhow!("{}: {}", self.address, status.message());
         if self.health {
-            let health = connection
-                .health()
-                .check(HealthCheckRequest::default())
-                .await
-                .map_err(refused)?
-                .get_ref()
-                .status();
+            let reply = connection.health().check(HealthCheckRequest::default()).await.map_err(refused)?;
+            let health = reply.get_ref().status();
             ensure!(health == ServingStatus::Serving, "{} is {}", self.address, health.as_str_name());
             return output::result(health.as_str_name());
         }
@@ -72,19 +67,19 @@ fn default_address() -> String {
 }
 
 fn print_json(
-    GetStatusResponse { version, kernel, dqn, uptime_seconds, steps, usage }: GetStatusResponse,
+    GetStatusResponse { version, kernel, dqn, uptime_seconds, steps, usage, capabilities }: GetStatusResponse,
 ) -> anyhow::Result<()> {
     let usage = usage
         .into_iter()
         .map(|Usage { limit, used, allowed }| (limit, json!({ "used": used, "allowed": allowed })));
     let usage: serde_json::Map<_, _> = usage.collect();
     output::json(
-        &json!({ "version": version, "kernel": kernel, "dqn": dqn, "uptime_seconds": uptime_seconds, "steps": steps, "usage": usage }),
+        &json!({ "version": version, "kernel": kernel, "dqn": dqn, "uptime_seconds": uptime_seconds, "steps": steps, "usage": usage, "capabilities": capabilities }),
     )
 }
 
 fn print_table(
-    GetStatusResponse { version, kernel, dqn, uptime_seconds, steps, usage }: GetStatusResponse,
+    GetStatusResponse { version, kernel, dqn, uptime_seconds, steps, usage, .. }: GetStatusResponse,
 ) -> anyhow::Result<()> {
     let uptime = humantime::format_duration(Duration::from_secs(uptime_seconds as u64));
     let trainer = if dqn { "with" } else { "without" };

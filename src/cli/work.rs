@@ -7,31 +7,45 @@ use anyhow::{Context, ensure};
 use itertools::Itertools;
 use serde_json::json;
 
-use super::arguments::RegretArguments;
 use super::scoring::{self, MayGoOn};
 use super::{output, train};
 use crate::agent::dqn::{self, Device, DqnError, Recipe};
 use crate::agent::{Agent, BuiltIn};
+use crate::env::Regret;
 use crate::model::Model;
 use crate::oracle::{SolveError, Solver, Yardstick};
 use crate::overrides::borrowed;
 use crate::report::sweep::{Sweep, Task};
 use crate::report::{Intent, Learning, MadeWith, NewRun};
-use crate::score::Evaluation;
 use crate::score::suite::Setting;
+use crate::score::{DEFAULT_STEPS, Evaluation};
 use crate::train::curve::Point;
 use crate::train::{Plan, RunDirectory, RunFiles, Start, Training, fingerprint};
 
 /// An agent, with its learning curve and what its training used.
 type Built = (Box<dyn Agent>, Vec<Point>, Learning);
 
+/// The runs that are asked for at each setting.
+#[derive(clap::Args)]
+pub struct Runs {
+    /// Any agent that `eval` takes. dqn, dqn-tuned or dqn-paper is trained at each setting. May be repeated
+    #[arg(long = "agent", value_name = "AGENT", default_values = ["planner", "maup", "tbp"])]
+    pub agents: Vec<String>,
+    /// Seeds for each agent and setting. A seed chooses a DQN's training, and the paths that no suite fixes
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=1000))]
+    pub seeds: u64,
+    /// Slots scored for each run
+    #[arg(long, value_name = "N", default_value_t = DEFAULT_STEPS)]
+    pub steps: u64,
+    /// Override a hyperparameter of the DQNs, such as slots=500000. In a suite they train on its whole budget
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub hyper: Vec<String>,
+}
+
 /// What is done at each setting of a sweep.
 pub struct Work<'a> {
-    pub agents: Vec<String>,
-    pub seeds: u64,
-    pub steps: u64,
-    pub hyper: Vec<String>,
-    pub regret: RegretArguments,
+    pub runs: Runs,
+    pub regret: Regret,
     pub solver: &'a Solver,
     pub may_go_on: MayGoOn<'a>,
 }
@@ -39,13 +53,14 @@ pub struct Work<'a> {
 impl Work<'_> {
     /// Performs the tasks that the sweep's results file lacks.
     pub fn complete(&self, sweep: &Sweep) -> anyhow::Result<()> {
-        Evaluation::check_steps(self.steps)?;
+        Evaluation::check_steps(self.runs.steps)?;
         let saved = sweep.file.read()?;
-        let mut tasks = sweep.tasks(&saved, &self.agents, self.seeds);
+        let agents = self.runs.agents.iter().unique().cloned().collect_vec();
+        let mut tasks = sweep.tasks(&saved, &agents, self.runs.seeds);
         for &task in tasks.iter().unique_by(|task| (task.agent, &task.setting.name, task.is_done)) {
             self.check(sweep, task).with_context(|| format!("{} at {}", task.agent, task.setting.name))?;
         }
-        let pairs = itertools::iproduct!(&sweep.settings, &self.agents);
+        let pairs = itertools::iproduct!(&sweep.settings, &agents);
         let intents: Vec<_> =
             pairs.map(|(setting, agent)| self.intent(sweep, agent, setting)).try_collect()?;
         sweep.compare(&saved, &intents)?.iter().for_each(output::warn);
@@ -87,7 +102,7 @@ impl Work<'_> {
             made_with
                 .insert("weights".into(), fingerprint(&RunFiles::read(directory.as_ref())?.weights).into());
         }
-        Ok(Intent { agent, setting, steps: self.steps, made_with })
+        Ok(Intent { agent, setting, steps: self.runs.steps, made_with })
     }
 
     /// Finds what would fail in a task, before any work is done.
@@ -114,7 +129,7 @@ impl Work<'_> {
             _ => return Ok(None),
         };
         let budget = task.setting.terms.budget.map(|slots| format!("slots={slots}"));
-        let hyper = budget.into_iter().chain(self.hyper.clone()).collect_vec();
+        let hyper = budget.into_iter().chain(self.runs.hyper.clone()).collect_vec();
         let plan =
             Plan::new(task.setting.scenario.clone(), Recipe::named(recipe, &borrowed(&hyper))?, task.seed);
         Ok(Some(match earlier_plan(sweep, task) {
@@ -132,7 +147,8 @@ impl Work<'_> {
         let yardstick = output::solving(|watch| {
             let watch = |progress| watch(progress) && may_go_on();
             // If the oracle is one of the agents, all are measured against it, whatever their order.
-            match self.agents.iter().any(|agent| agent == "oracle").then(|| solver.oracle(&model, &watch)) {
+            let has_oracle = self.runs.agents.iter().any(|agent| agent == "oracle");
+            match has_oracle.then(|| solver.oracle(&model, &watch)) {
                 Some(Err(SolveError::Cancelled)) => Err(SolveError::Cancelled),
                 _ => self.regret.yardstick(&model, solver, &watch),
             }
@@ -140,17 +156,14 @@ impl Work<'_> {
         let intent = self.intent(sweep, task.agent, task.setting)?;
         let (mut agent, curve, learning) = match self.training(sweep, task)? {
             None => {
+                let learning = task.agent.strip_prefix("dqn:").map(learning_of);
                 let agent = scoring::agent(task.agent, &model, solver, task.seed, may_go_on)?;
-                (
-                    agent,
-                    Vec::new(),
-                    task.agent.strip_prefix("dqn:").map_or(Ok(Learning::default()), learning_of)?,
-                )
+                (agent, Vec::new(), learning.transpose()?.unwrap_or_default())
             }
             Some(plan) => self.train(plan, sweep.run_directory(task).as_deref(), &model, &yardstick)?,
         };
         let seed = task.setting.terms.scoring_seed.unwrap_or(task.seed);
-        let evaluation = Evaluation::new(model, yardstick, self.steps, seed)?;
+        let evaluation = Evaluation::new(model, yardstick, self.runs.steps, seed)?;
         // An agent that was trained in memory would be lost, so a first Ctrl-C lets it be scored and saved.
         let is_only_in_memory = !curve.is_empty() && sweep.run_directory(task).is_none();
         let score =

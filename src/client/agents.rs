@@ -3,7 +3,7 @@
 //! A caller's function runs between waits, never within one, so it may use the client too.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use tokio::sync::mpsc::unbounded_channel;
@@ -20,6 +20,7 @@ use crate::scenario::Scenario;
 use crate::score::Score;
 use crate::server::proto::{self, evaluate_policy_request, evaluate_policy_response};
 use crate::server::wire;
+use crate::system::lock;
 use crate::train::RunFiles;
 use crate::train::curve::Point;
 
@@ -57,9 +58,16 @@ enum Restart {
 impl Client {
     /// Returns the version of aoii-gym that does the work.
     pub fn version(&self) -> Result<String, ClientError> {
-        Ok(self
-            .call(async |connection| connection.status().get_status(proto::GetStatusRequest {}).await)?
-            .version)
+        Ok(self.status()?.version)
+    }
+
+    /// Returns the names of what the server understands beyond version 0.1. `status.proto` lists them.
+    pub fn capabilities(&self) -> Result<Vec<String>, ClientError> {
+        Ok(self.status()?.capabilities)
+    }
+
+    fn status(&self) -> Result<proto::GetStatusResponse, ClientError> {
+        self.call(async |connection| connection.status().get_status(proto::GetStatusRequest {}).await)
     }
 
     /// Checks that the server accepts this scenario.
@@ -74,9 +82,21 @@ impl Client {
         &self,
         scenario: &Scenario,
         options: &SolveOptions,
-        watch: impl FnMut(SolveProgress) -> Result<(), CallbackError>,
+        mut watch: impl FnMut(SolveProgress) -> Result<(), CallbackError>,
     ) -> Result<Solution, ClientError> {
-        self.request_solution(scenario, None, options, watch)
+        use proto::solve_response::Event;
+        let request = proto::SolveRequest { scenario: Some(scenario.into()), ..options.into() };
+        let open = async |connection: Connection| connection.agents().solve(request.clone()).await;
+        self.follow(Restart::Harmless, open, |reply| match reply.event {
+            Some(Event::Solution(solution)) if options.max_rate.is_some() && solution.price.is_none() => {
+                Err(Status::unimplemented("this server knows no rate budget; upgrade it").into())
+            }
+            Some(Event::Solution(solution)) => Ok(Some(solution.into())),
+            Some(Event::Progress(progress)) => {
+                watch(progress.into()).map(|()| None).map_err(ClientError::Callback)
+            }
+            None => Ok(None),
+        })
     }
 
     /// Solves as [`Self::solve`] does, among the policies that transmit in at most a share `max_rate` of the
@@ -88,37 +108,7 @@ impl Client {
         options: &SolveOptions,
         watch: impl FnMut(SolveProgress) -> Result<(), CallbackError>,
     ) -> Result<Solution, ClientError> {
-        match self.request_solution(scenario, Some(max_rate), options, watch)? {
-            Solution { price: None, .. } => {
-                Err(Status::unimplemented("this server knows no rate budget; upgrade it").into())
-            }
-            solution => Ok(solution),
-        }
-    }
-
-    fn request_solution(
-        &self,
-        scenario: &Scenario,
-        max_rate: Option<f64>,
-        options: &SolveOptions,
-        mut watch: impl FnMut(SolveProgress) -> Result<(), CallbackError>,
-    ) -> Result<Solution, ClientError> {
-        use proto::solve_response::Event;
-        let request = proto::SolveRequest {
-            scenario: Some(scenario.into()),
-            tolerance: Some(options.tolerance),
-            time_limit_seconds: options.time_limit.map(|limit| limit.as_secs_f64()),
-            approximate: options.approximate,
-            max_rate,
-        };
-        let open = async |connection: Connection| connection.agents().solve(request.clone()).await;
-        self.follow(Restart::Harmless, open, |reply| match reply.event {
-            Some(Event::Solution(solution)) => Ok(Some(solution.into())),
-            Some(Event::Progress(progress)) => {
-                watch(progress.into()).map(|()| None).map_err(ClientError::Callback)
-            }
-            None => Ok(None),
-        })
+        self.solve(scenario, &SolveOptions { max_rate: Some(max_rate), ..*options }, watch)
     }
 
     /// Returns the action of an agent, known by its name or id, for each row of `states`.
@@ -158,7 +148,9 @@ impl Client {
         let request = proto::EvaluateRequest { scenario, agents: vec![agent.into()], options };
         let open = async |connection: Connection| connection.agents().evaluate(request.clone()).await;
         self.follow(Restart::Harmless, open, |reply| match reply.event {
-            Some(proto::evaluate_response::Event::Score(score)) => Ok(Some(score.into())),
+            Some(proto::evaluate_response::Event::Score(score)) => {
+                Ok(Some(Score::from(score).with_gap_at_most()))
+            }
             _ => Ok(None),
         })
     }
@@ -178,7 +170,7 @@ impl Client {
             Start { scenario: Some(scenario.into()), options: Some(options.into()), ..Start::default() };
         // Each attempt to open the stream puts its own sender here.
         let requests = Mutex::new(unbounded_channel().0);
-        let requests = || requests.lock().unwrap_or_else(PoisonError::into_inner);
+        let requests = || lock(&requests);
         // If the stream has ended, reading it gives the better error.
         let send = |call| drop(requests().send(proto::EvaluatePolicyRequest { call: Some(call) }));
         let open = async |connection: Connection| {
@@ -188,7 +180,7 @@ impl Client {
             connection.agents().evaluate_policy(UnboundedReceiverStream::new(outgoing)).await
         };
         self.follow(Restart::Never, open, |response| match response.reply.ok_or_else(malformed)? {
-            Reply::Score(score) => Ok(Some(score.into())),
+            Reply::Score(score) => Ok(Some(Score::from(score).with_gap_at_most())),
             Reply::Observations(states) => {
                 let actions = policy(&states).map_err(ClientError::Callback)?;
                 let (expected, got) = (states.len() / scenario.state_length(), actions.len());
@@ -223,17 +215,9 @@ impl Client {
         let open = async |connection: Connection| connection.agents().train(request.clone()).await;
         self.follow(Restart::Never, open, |reply| match reply.event {
             Some(Event::AgentId(id)) => Ok(Some(id)),
-            Some(Event::Progress(proto::CurvePoint {
-                slots,
-                seconds,
-                cost,
-                gap,
-                gap_at_least,
-                gap_at_most,
-                ..
-            })) => watch(Point { slots, seconds, cost, gap, gap_at_least, gap_at_most }.with_ordered_range())
-                .map(|()| None)
-                .map_err(ClientError::Callback),
+            Some(Event::Progress(point)) => {
+                watch(Point::from(point).with_ordered_range()).map(|()| None).map_err(ClientError::Callback)
+            }
             None => Ok(None),
         })
     }

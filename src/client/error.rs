@@ -5,6 +5,9 @@ use std::time::Duration;
 
 use tonic::{Code, Status};
 
+use crate::env::PoolError;
+use crate::server::LIMIT_HEADER;
+
 /// Holds any error of the caller's own. It comes back as [`ClientError::Callback`].
 pub type CallbackError = Box<dyn Error + Send + Sync>;
 
@@ -56,16 +59,24 @@ impl From<Status> for ClientError {
     }
 }
 
+/// A pool in this process refuses a call in the words of a server.
+impl From<PoolError> for ClientError {
+    fn from(error: PoolError) -> Self {
+        Self::Refused(error.into())
+    }
+}
+
 impl ClientError {
     /// Returns whether the request is sure to have changed nothing, so that its number is free again.
     ///
     /// gRPC's specification lists the codes that only an application gives. A library or a proxy may
-    /// give any other, even after the server has acted. Our own limits are known by their names.
+    /// give any other, even after the server has acted. Our own limits come with a header.
     pub(super) fn changed_nothing(&self) -> bool {
         use Code::*;
         match self {
             Self::Refused(status) if status.code() == ResourceExhausted => {
-                status.message().starts_with("max-")
+                // A server of version 0.2 sends no such header.
+                status.metadata().contains_key(LIMIT_HEADER) || status.message().starts_with("max-")
             }
             Self::Refused(status) => matches!(
                 status.code(),

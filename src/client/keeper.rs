@@ -5,12 +5,13 @@
 
 use std::collections::HashSet;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::Duration;
 
 use super::connection::Connection;
 use super::link::Link;
 use crate::server::proto::KeepPoolsRequest;
+use crate::system::lock;
 
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(50);
 const LONGEST_INTERVAL: Duration = Duration::from_secs(60);
@@ -30,7 +31,7 @@ impl Keeper {
         let Some(grace) = grace_seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()) else {
             return;
         };
-        locked(&self.pools).insert(pool_id.to_owned());
+        lock(&self.pools).insert(pool_id.to_owned());
         self.alive.get_or_init(|| {
             let (alive, dropped) = mpsc::channel();
             let (link, pools) = (Arc::downgrade(link), self.pools.clone());
@@ -46,12 +47,12 @@ impl Keeper {
     }
 
     pub fn release(&self, pool_id: &str) {
-        locked(&self.pools).remove(pool_id);
+        lock(&self.pools).remove(pool_id);
     }
 }
 
 fn remind(link: &Weak<Link>, pools: &Pools) {
-    let request = KeepPoolsRequest { pool_ids: locked(pools).iter().cloned().collect() };
+    let request = KeepPoolsRequest { pool_ids: lock(pools).iter().cloned().collect() };
     let Some(link) = link.upgrade().filter(|_| !request.pool_ids.is_empty()) else { return };
     // The first attempt may only find out that a proxy has closed the connection.
     for _ in 0..2 {
@@ -60,8 +61,4 @@ fn remind(link: &Weak<Link>, pools: &Pools) {
             return;
         }
     }
-}
-
-fn locked(pools: &Pools) -> MutexGuard<'_, HashSet<String>> {
-    pools.lock().unwrap_or_else(PoisonError::into_inner)
 }

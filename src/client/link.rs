@@ -6,7 +6,7 @@
 
 use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use tokio::runtime::Runtime;
@@ -18,6 +18,7 @@ use super::connection::{Connection, Dialer};
 use super::error::{ClientError, describe, is_broken};
 use super::session::Sessions;
 use crate::server::Service;
+use crate::system::lock;
 
 /// The longest that a caller waits before it can look for an interruption.
 const TICK: Duration = Duration::from_millis(50);
@@ -149,19 +150,15 @@ impl Link {
     }
 
     fn line(&self) -> Arc<Line> {
-        self.current().clone()
+        lock(&self.line).clone()
     }
 
     /// Another call may have replaced it already.
     fn replace(&self, broken: &Arc<Line>) {
-        let mut current = self.current();
+        let mut current = lock(&self.line);
         if Arc::ptr_eq(&current, broken) {
             *current = self.target.dial();
         }
-    }
-
-    fn current(&self) -> MutexGuard<'_, Arc<Line>> {
-        self.line.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

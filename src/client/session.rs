@@ -1,6 +1,6 @@
 //! `Session` streams, which the pools of one connection borrow for a call at a time.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use tokio_stream::wrappers::UnboundedReceiverStream;
@@ -10,6 +10,7 @@ use super::connection::Connection;
 use super::error::{ended_early, malformed};
 use crate::server::proto::session_response::Reply;
 use crate::server::proto::{SessionRequest, SessionResponse};
+use crate::system::lock;
 
 /// At most this many idle streams are kept, since proxies limit those of a connection, nginx to 128.
 const MOST_IDLE: usize = 16;
@@ -32,7 +33,7 @@ impl Sessions {
         request: SessionRequest,
         mut read: impl FnMut(Reply) -> Result<Option<T>, Status>,
     ) -> Result<T, Status> {
-        let idle = self.idle().pop();
+        let idle = lock(&self.0).pop();
         let mut session = match idle {
             Some(session) => {
                 // If the stream has ended, reading it gives the better error.
@@ -44,17 +45,13 @@ impl Sessions {
         loop {
             let response = session.replies.message().await?.ok_or_else(ended_early)?;
             if let Some(answer) = read(response.reply.ok_or_else(malformed)?)? {
-                let mut idle = self.idle();
+                let mut idle = lock(&self.0);
                 if idle.len() < MOST_IDLE {
                     idle.push(session);
                 }
                 return Ok(answer);
             }
         }
-    }
-
-    fn idle(&self) -> MutexGuard<'_, Vec<Session>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -62,9 +62,7 @@ impl Model {
     /// Returns the largest value at each position of a state.
     #[doc(hidden)]
     pub fn state_limits(&self) -> Vec<u8> {
-        let source = [self.source.states() as u8 - 1, self.source.age_cap];
-        let receiver = [source[0], source[1], self.update_age_cap, self.aoii_cap];
-        [&source[..], &receiver.repeat(self.receivers())].concat()
+        self.scenario().largest_state()
     }
 
     /// Checks rows that come from outside, so that no table is read out of range.

@@ -15,8 +15,8 @@ pub use environment::Environment;
 pub(crate) use estimator::Estimator;
 pub use random::{Chance, DRAW_BITS, Generator};
 pub(crate) use source::SourceChain;
-pub use state::split;
 pub(crate) use state::{Action, Knowledge, Receiver, SourceState, split_mut};
+pub use state::{row_length, row_of_one, split};
 
 use itertools::izip;
 
@@ -101,6 +101,8 @@ impl Model {
     }
 
     /// Returns whether swapping two receivers, and the actions that address them, changes nothing.
+    ///
+    /// It compares rounded chances, as cached oracles do. Stored DQNs rest on [`Scenario::kinds`], which does not.
     pub(crate) fn are_interchangeable(&self, a: usize, b: usize) -> bool {
         self.links[a] == self.links[b] && self.costs.weights[a] == self.costs.weights[b]
     }

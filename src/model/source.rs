@@ -133,11 +133,9 @@ impl SourceChain {
             leaving[usize::from(source.state)] += mass * hazard;
         }
         for (mass, row) in leaving.iter().zip(&self.transitions) {
-            later
-                .iter_mut()
-                .step_by(self.ages())
-                .zip(row)
-                .for_each(|(later, chance)| *later += mass * chance);
+            for (later, chance) in later.iter_mut().step_by(self.ages()).zip(row) {
+                *later += mass * chance;
+            }
         }
         later
     }

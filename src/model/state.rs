@@ -1,6 +1,8 @@
-//! A state is a row of 2 + 4K bytes. These types are views of it.
+//! Declares the layout of a state, which is a row of bytes: the source, and then each receiver.
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::{Pod, Zeroable, bytes_of};
+
+use crate::scenario::Scenario;
 
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Pod, Zeroable)]
@@ -32,14 +34,49 @@ pub struct Receiver {
     pub aoii: u8,
 }
 
+/// Returns how many bytes a row with this many receivers has, which is also where the next receiver would start.
+pub const fn row_length(receivers: usize) -> usize {
+    size_of::<SourceState>() + receivers * size_of::<Receiver>()
+}
+
+impl Scenario {
+    /// Returns how many numbers one state has, which is 2 + 4K.
+    pub fn state_length(&self) -> usize {
+        row_length(self.receivers())
+    }
+
+    /// Returns how many values each number of a state can take.
+    pub fn state_sizes(&self) -> Vec<u32> {
+        self.largest_state().into_iter().map(|most| u32::from(most) + 1).collect()
+    }
+
+    /// Returns the row with the largest value at each position.
+    #[doc(hidden)]
+    pub fn largest_state(&self) -> Vec<u8> {
+        let caps = &self.description().caps;
+        let source = SourceState { state: self.states() as u8 - 1, age: caps.source_age as u8 };
+        let knowledge = Knowledge { decoded: source, update_age: caps.update_age as u8 };
+        let receiver = Receiver { knowledge, aoii: caps.aoii as u8 };
+        [bytes_of(&source), &bytes_of(&receiver).repeat(self.receivers())].concat()
+    }
+}
+
 /// Returns the source and the receivers of one state.
 pub fn split(state: &[u8]) -> (SourceState, &[Receiver]) {
-    let (source, receivers) = state.split_at(2);
+    let (source, receivers) = state.split_at(row_length(0));
     (*bytemuck::from_bytes(source), bytemuck::cast_slice(receivers))
 }
 
+/// Returns the state in which this receiver is the only one.
+pub fn row_of_one(source: SourceState, receiver: Receiver) -> [u8; row_length(1)] {
+    let mut row = [0; _];
+    let (source_place, receivers) = split_mut(&mut row);
+    (*source_place, receivers[0]) = (source, receiver);
+    row
+}
+
 pub fn split_mut(state: &mut [u8]) -> (&mut SourceState, &mut [Receiver]) {
-    let (source, receivers) = state.split_at_mut(2);
+    let (source, receivers) = state.split_at_mut(row_length(0));
     (bytemuck::from_bytes_mut(source), bytemuck::cast_slice_mut(receivers))
 }
 

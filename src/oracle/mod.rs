@@ -21,6 +21,7 @@ pub(crate) use shared::effort::Budget;
 pub use shared::effort::{SolveProgress, Watch};
 pub use solution::{Averages, BoundMethod, MixedPolicy, Solution};
 pub(crate) use solution::{MAX_PRICE, TOLERANCE};
+pub(crate) use solving::Request;
 pub use solving::{SolveOptions, Solver, SolverOptions};
 pub use yardstick::{Planner, Yardstick};
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Solution;
 use super::exact::{Oracle, best_action};
 use super::planner::{Plan, Policy};
-use crate::model::{Model, StateError, split};
+use crate::model::{Model, StateError};
 
 /// Holds the best that an agent can be measured against.
 #[derive(Clone, Default)]
@@ -33,36 +33,13 @@ pub enum Planner {
 }
 
 impl Yardstick {
-    /// Calls `visit` with each wanted row, the regret of its action, and the optimal action if that is known.
-    ///
-    /// A plan's regret needs the source's true age in each row. `clocks` carries those from slot to slot.
-    pub(crate) fn for_each_regret(
-        &self,
-        (states, actions): (&[u8], &[u16]),
-        clocks: &mut [u8],
-        is_wanted: impl Fn(usize) -> bool,
-        mut visit: impl FnMut(usize, f64, Option<u16>),
-    ) -> Result<(), StateError> {
+    /// Returns the oracle or the plan, which give each action's regret.
+    pub(crate) fn planner(&self) -> Option<Planner> {
         match self {
-            Self::Oracle(oracle) => {
-                let mut rows = 0..;
-                oracle.for_each_state(states, |_, regrets| {
-                    if let Some(row) = rows.next().filter(|&row| is_wanted(row)) {
-                        visit(row, regrets[usize::from(actions[row])].into(), Some(best_action(regrets)));
-                    }
-                })?
-            }
-            Self::Plan(plan) => {
-                for (row, state) in states.chunks(plan.policy.model.state_length()).enumerate() {
-                    clocks[row] = plan.policy.tick(clocks[row], split(state).0);
-                    if is_wanted(row) {
-                        visit(row, plan.regret(state, clocks[row], actions[row]).into(), None);
-                    }
-                }
-            }
-            Self::LowerBound(_) | Self::None => {}
+            Self::Oracle(oracle) => Some(Planner::Exact(oracle.clone())),
+            Self::Plan(plan) => Some(Planner::Approximate(plan.clone())),
+            Self::LowerBound(_) | Self::None => None,
         }
-        Ok(())
     }
 }
 
@@ -140,7 +117,7 @@ impl Planner {
         std::ptr::from_ref(self.solution()).addr()
     }
 
-    fn model(&self) -> &Arc<Model> {
+    pub(crate) fn model(&self) -> &Arc<Model> {
         match self {
             Self::Exact(oracle) => oracle.model(),
             Self::Approximate(plan) => &plan.policy.model,

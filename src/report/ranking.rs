@@ -38,12 +38,8 @@ pub fn ranking(results: &Results) -> Ranking<'_> {
     let rules = Rules::by_setting(results);
     let gaps = |agent: &str, setting: &str| {
         let is_fair = |run: &&Run| rules[setting].broken_by(run).is_empty();
-        results
-            .of(agent, setting)
-            .into_iter()
-            .filter(is_fair)
-            .filter_map(|run| run.score.gap_range())
-            .collect_vec()
+        let fair = results.of(agent, setting).into_iter().filter(is_fair);
+        fair.filter_map(|run| run.score.gap_range()).collect_vec()
     };
     let (mut agents, mut settings) = (results.agents(), results.settings());
     agents.retain(|agent| settings.iter().any(|setting| !gaps(agent, setting).is_empty()));
@@ -56,12 +52,8 @@ pub fn ranking(results: &Results) -> Ranking<'_> {
         let interval = interval(&end(0));
         Rank { agent, gap: [0, 1].map(|which| interquartile_mean(&end(which))), interval, gaps }
     };
-    let ranks = agents
-        .into_iter()
-        .filter(|_| !settings.is_empty())
-        .map(rank)
-        .sorted_by(|a, b| a.gap[0].total_cmp(&b.gap[0]).then(a.gap[1].total_cmp(&b.gap[1])))
-        .collect();
+    let mut ranks = agents.into_iter().filter(|_| !settings.is_empty()).map(rank).collect_vec();
+    ranks.sort_by(|a, b| a.gap[0].total_cmp(&b.gap[0]).then(a.gap[1].total_cmp(&b.gap[1])));
     Ranking { settings, ranks, rules }
 }
 

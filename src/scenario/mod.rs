@@ -133,18 +133,6 @@ impl Scenario {
         self.receivers() + 2
     }
 
-    /// Returns how many numbers one state has, which is 2 + 4K.
-    pub fn state_length(&self) -> usize {
-        2 + 4 * self.receivers()
-    }
-
-    /// Returns how many values each number of a state can take.
-    pub fn state_sizes(&self) -> Vec<u32> {
-        let Description { source, caps, .. } = &self.description;
-        let receiver = [source.states, caps.source_age + 1, caps.update_age + 1, caps.aoii + 1];
-        [&receiver[..2], &receiver.repeat(self.receivers())].concat()
-    }
-
     /// Numbers the receivers from 0 by kind. Those of one kind have equal links and weights.
     #[doc(hidden)]
     pub fn kinds(&self) -> Vec<u16> {

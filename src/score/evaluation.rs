@@ -15,9 +15,9 @@ use super::Score;
 use super::map::PolicyMap;
 use super::summary::Account;
 use crate::agent::{Agent, AgentError};
+use crate::env::{Pool, PoolError, Step};
 use crate::model::{Model, StateError, split};
 use crate::oracle::{Planner, Yardstick};
-use crate::sim::Batch;
 
 /// A score is taken over this many slots, unless another number is given.
 pub const DEFAULT_STEPS: u64 = 1_000_000;
@@ -53,6 +53,13 @@ pub enum EvaluationError {
     Cancelled,
 }
 
+impl From<PoolError> for EvaluationError {
+    fn from(error: PoolError) -> Self {
+        // An evaluation's pool has been reset, and its episodes never end.
+        if let PoolError::State(error) = error { Self::State(error) } else { Self::OtherScenario }
+    }
+}
+
 /// Scores an agent over `steps` slots in all. Equal seeds give equal source paths.
 ///
 /// ```
@@ -76,10 +83,11 @@ pub fn evaluate(
 
 /// An evaluation that is driven from outside: read the states, then step with their actions.
 pub struct Evaluation {
-    batch: Batch,
+    pool: Pool,
     yardstick: Yardstick,
+    /// These states await actions.
     states: Vec<u8>,
-    rewards: Vec<f32>,
+    step: Step,
     windows: Vec<Range<u64>>,
     accounts: Vec<Account>,
     slot: u64,
@@ -87,8 +95,6 @@ pub struct Evaluation {
     mixing_time: f64,
     /// The changes of the source that have been scored.
     changes: u64,
-    /// The source's true age in each environment, for a plan's regret.
-    clocks: Vec<u8>,
     /// The steps and the seed, which decide the source paths.
     paths: (u64, u64),
     map: Option<PolicyMap>,
@@ -102,14 +108,6 @@ impl Evaluation {
         seed: u64,
     ) -> Result<Self, EvaluationError> {
         Self::check_steps(steps)?;
-        let solved = match &yardstick {
-            Yardstick::Oracle(oracle) => oracle.model(),
-            Yardstick::Plan(plan) => &plan.policy.model,
-            _ => &model,
-        };
-        if !solved.scenario().behaves_like(model.scenario()) {
-            return Err(EvaluationError::OtherScenario);
-        }
         let caps =
             u64::from(model.source.age_cap) + u64::from(model.update_age_cap) + u64::from(model.aoii_cap);
         let mixing_time = model.source.mixing_time();
@@ -126,13 +124,13 @@ impl Evaluation {
                 (seed, start..start + steps / environments + u64::from(index < steps % environments))
             })
             .unzip();
-        let batch = Batch::seeded(model, &seeds);
+        let pool = Pool::seeded(model, &seeds).measuring(&yardstick, false)?;
         let slots = windows.iter().map(|window| window.end).max().unwrap_or(0);
         let accounts = vec![Account::default(); seeds.len()];
         Ok(Self {
-            states: batch.states(),
-            rewards: Vec::new(),
-            batch,
+            states: pool.observe()?,
+            step: Step::default(),
+            pool,
             yardstick,
             windows,
             accounts,
@@ -140,7 +138,6 @@ impl Evaluation {
             slots,
             mixing_time,
             changes: 0,
-            clocks: vec![0; seeds.len()],
             paths: (steps, seed),
             map: None,
         })
@@ -164,41 +161,35 @@ impl Evaluation {
         (self.slot < self.slots).then_some(&self.states)
     }
 
-    pub fn step(&mut self, actions: &[u16]) -> Result<(), StateError> {
-        let model = &self.batch.model;
-        model.check_actions(actions, self.batch.len())?;
-        let open = |index: usize| self.windows[index].contains(&self.slot);
-        self.yardstick.for_each_regret(
-            (&self.states, actions),
-            &mut self.clocks,
-            open,
-            |index, regret, best| {
-                let (account, kind) = (&mut self.accounts[index], |action| model.action(action).kind());
-                match best {
-                    Some(best) => account.regret[kind(actions[index])][kind(best)] += regret,
-                    None => account.bound_regret += regret,
-                }
-            },
-        )?;
+    pub fn step(&mut self, actions: &[u16]) -> Result<(), EvaluationError> {
+        let Self { pool, yardstick, states, step, windows, accounts, slot, .. } = self;
+        let is_open = |index: usize| windows[index].contains(slot);
+        pool.step_scoring(actions, step, &is_open)?;
+        let model = pool.model();
         if let Some(map) = &mut self.map {
-            map.record(model, &self.yardstick, (&self.states, actions), open)?;
+            map.record(model, yardstick, (states, actions), is_open)?;
         }
-        for (index, state) in
-            self.states.chunks(model.state_length()).enumerate().filter(|&(index, _)| open(index))
-        {
-            let (source, receivers) = split(state);
+        for (index, state) in states.chunks(model.state_length()).enumerate().filter(|row| is_open(row.0)) {
+            let ((source, receivers), action) = (split(state), model.action(actions[index]));
+            let (account, regret) = (&mut accounts[index], step.regrets.get(index).copied().unwrap_or(0.0));
             self.changes += u64::from(source.age == 0);
-            self.accounts[index].record(&model.costs, receivers, model.action(actions[index]));
+            account.record(&model.costs, receivers, action);
+            match yardstick {
+                Yardstick::Oracle(oracle) if regret != 0.0 => {
+                    account.regret[action.kind()][oracle.best_kind(state)] += f64::from(regret)
+                }
+                _ => account.bound_regret += f64::from(regret),
+            }
         }
-        self.batch.step(actions, &mut self.states, &mut self.rewards);
-        self.slot += 1;
+        std::mem::swap(states, &mut step.states);
+        *slot += 1;
         Ok(())
     }
 
     /// Returns the score. Against a plan it first plays the planner on the same paths, unless that has been
     /// done before.
     pub fn score(&self, may_go_on: &mut dyn FnMut() -> bool) -> Result<Score, EvaluationError> {
-        let model = &self.batch.model;
+        let model = self.pool.model();
         let score = Score {
             warning: self.warning(),
             map: self.map.clone(),
@@ -240,6 +231,7 @@ impl Evaluation {
         agent: &mut dyn Agent,
         mut watch: impl FnMut(f64) -> bool,
     ) -> Result<Score, EvaluationError> {
+        agent.reset(None);
         while let Some(states) = self.states() {
             let actions = agent.act(states)?;
             self.step(&actions)?;

@@ -1,6 +1,6 @@
 //! Runs a call's computing on a thread of its own, and tells it when nobody waits any more.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
@@ -9,7 +9,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Response, Status};
 
 use super::state::{Service, State, shutting_down};
-use crate::system::priority;
+use crate::system::{lock, priority};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
@@ -39,7 +39,7 @@ impl<T> Job<T> {
 
     /// Sends `reply` unless one has just been sent or the client is behind. Returns [`Self::is_wanted`].
     pub fn progress(&self, reply: T) -> bool {
-        let mut due = self.next_progress.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut due = lock(&self.next_progress);
         if Instant::now() >= *due && self.replies.try_send(Ok(reply)).is_ok() {
             *due = Instant::now() + PROGRESS_INTERVAL;
         }

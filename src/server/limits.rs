@@ -4,10 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytesize::ByteSize;
+use tonic::metadata::MetadataValue;
 use tonic::{Code, Status};
 
 use super::proto;
 use crate::system::memory;
+
+/// A refusal names its limit under this key of its metadata.
+pub const LIMIT_HEADER: &str = "aoii-limit";
 
 #[derive(Clone, Debug, clap::Args)]
 #[command(next_help_heading = "Limits")]
@@ -83,19 +87,24 @@ impl Limits {
     /// nothing else here uses.
     pub(super) fn name_oversize(&self, status: Status) -> Status {
         match status.code() {
-            Code::OutOfRange => {
-                Status::resource_exhausted(format!("max-message is exceeded: {}", status.message()))
-            }
+            Code::OutOfRange => refusal("max-message", format_args!("is exceeded: {}", status.message())),
             _ => status,
         }
     }
 }
 
-pub fn check(limit: &str, what: &str, wanted: u64, allowed: u64) -> Result<(), Status> {
+/// Clients of version 0.2 know a refusal by its message alone, which therefore starts with the limit's name.
+fn refusal(limit: &'static str, cause: std::fmt::Arguments) -> Status {
+    let mut status = Status::resource_exhausted(format!("{limit} {cause}"));
+    status.metadata_mut().insert(LIMIT_HEADER, MetadataValue::from_static(limit));
+    status
+}
+
+pub fn check(limit: &'static str, what: &str, wanted: u64, allowed: u64) -> Result<(), Status> {
     if wanted <= allowed {
         return Ok(());
     }
-    Err(Status::resource_exhausted(format!("{limit} allows {allowed} {what}, but this needs {wanted}")))
+    Err(refusal(limit, format_args!("allows {allowed} {what}, but this needs {wanted}")))
 }
 
 /// A limit on something that is held for a while.
@@ -121,9 +130,10 @@ impl Quota {
         let add = |used: u64| used.checked_add(amount).filter(|total| total <= allowed);
         match used.fetch_update(Ordering::Relaxed, Ordering::Relaxed, add) {
             Ok(_) => Ok(Lease { amount, used: used.clone() }),
-            Err(used) => Err(Status::resource_exhausted(format!(
-                "{limit} allows {allowed}, of which {used} are in use, but this needs {amount}"
-            ))),
+            Err(used) => Err(refusal(
+                limit,
+                format_args!("allows {allowed}, of which {used} are in use, but this needs {amount}"),
+            )),
         }
     }
 

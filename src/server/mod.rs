@@ -8,6 +8,7 @@ mod guard;
 mod jobs;
 mod limits;
 mod listener;
+mod opening;
 pub mod proto;
 mod sequenced;
 mod state;
@@ -16,6 +17,7 @@ mod token;
 pub(crate) mod transport;
 pub(crate) mod wire;
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -25,8 +27,7 @@ use tonic::transport::{Identity, ServerTlsConfig};
 use tonic_health::ServingStatus;
 
 pub(crate) use address::Address;
-pub(crate) use entry::PoolEntry;
-pub(crate) use limits::Limits;
+pub(crate) use limits::{LIMIT_HEADER, Lease, Limits};
 use listener::Listener;
 use proto::agent_service_server::{self, AgentServiceServer};
 use proto::environment_service_server::{self, EnvironmentServiceServer};
@@ -43,34 +44,50 @@ const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors
 /// How long calls may take to finish at shutdown. A client that never reads would take for ever.
 const CLOSING_TIME: Duration = Duration::from_secs(2);
 
+#[derive(clap::Args)]
 pub(crate) struct Options {
+    /// HOST:PORT or unix:PATH. Port 0 takes a free one
+    #[arg(long, value_name = "ADDRESS", default_value = Address::DEFAULT)]
     pub listen: Address,
-    pub token: Option<Token>,
-    pub allow_anonymous: bool,
-    pub tls: Option<Identity>,
-    pub metrics_listen: Option<String>,
-    /// How long a pool outlives the last connection that used it.
-    pub grace: Duration,
-    /// How long the server goes on serving after its health has turned to NOT_SERVING.
-    pub drain: Duration,
-    pub limits: Limits,
-    pub solver: SolverOptions,
+    /// Listen beyond loopback without a token
+    #[arg(long)]
+    allow_anonymous: bool,
+    /// Serve TLS with this PEM certificate chain
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The certificate's PEM key
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Serve Prometheus metrics at http://HOST:PORT/metrics
+    #[arg(long, value_name = "HOST:PORT")]
+    metrics_listen: Option<String>,
+    /// How long a pool outlives the last connection that used it
+    #[arg(long, value_name = "TIME", default_value = "10m", value_parser = humantime::parse_duration)]
+    grace: Duration,
+    /// How long to go on serving at shutdown, after health has turned to NOT_SERVING
+    #[arg(long, value_name = "TIME", default_value = "0s", value_parser = humantime::parse_duration)]
+    drain: Duration,
+    #[command(flatten)]
+    limits: Limits,
 }
 
 /// Serves until `stop` resolves. `ready` is given the address once clients can connect.
 pub(crate) async fn serve(
     options: Options,
+    token: Option<Token>,
+    solver: SolverOptions,
     ready: impl FnOnce(&Address),
     stop: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
-    let Options { listen, token, allow_anonymous, tls, metrics_listen, grace, drain, limits, solver } =
+    let Options { listen, allow_anonymous, tls_cert, tls_key, metrics_listen, grace, drain, limits } =
         options;
     let may_be_public = token.is_some() || allow_anonymous;
     let mut server = transport::server();
-    if let Some(identity) = tls {
-        server = server
-            .tls_config(ServerTlsConfig::new().identity(identity))
-            .context("cannot use the TLS certificate and key")?;
+    if let Some((cert, key)) = tls_cert.zip(tls_key) {
+        let read =
+            |path: &Path| std::fs::read(path).with_context(|| format!("cannot read {}", path.display()));
+        let tls = ServerTlsConfig::new().identity(Identity::from_pem(read(&cert)?, read(&key)?));
+        server = server.tls_config(tls).context("cannot use the TLS certificate and key")?;
     }
     let listener = Listener::bind(&listen, may_be_public).await?;
     let state = Arc::new(State::new(limits, SolverOptions { low_priority: true, ..solver }, token, grace));

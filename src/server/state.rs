@@ -17,7 +17,7 @@ use super::limits::{Lease, Quota};
 use super::proto::TrainedAgent;
 use super::token::Token;
 use crate::oracle::{Planner, Solver, SolverOptions};
-use crate::system;
+use crate::system::{self, lock};
 use crate::train::Plan;
 
 /// Implements every gRPC service.
@@ -86,7 +86,7 @@ impl State {
 
     /// Counts an oracle's or a plan's memory once, however many pools hold it.
     pub fn lease_planner(&self, planner: &Planner) -> Result<Arc<Lease>, Status> {
-        let mut leases = self.planner_leases.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut leases = lock(&self.planner_leases);
         leases.retain(|(_, lease)| lease.strong_count() > 0);
         let held = leases.iter().find(|(other, _)| *other == planner.identity());
         if let Some(lease) = held.and_then(|(_, lease)| lease.upgrade()) {

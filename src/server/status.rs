@@ -15,6 +15,8 @@ use crate::agent::dqn;
 use crate::sim::Instructions;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+/// An older server skips the fields that it does not know. So each such addition gets a name here to ask for.
+const CAPABILITIES: [&str; 3] = ["weighted-costs", "planner", "rate-budget"];
 
 #[tonic::async_trait]
 impl StatusService for Service {
@@ -26,6 +28,7 @@ impl StatusService for Service {
             uptime_seconds: self.0.started.elapsed().as_secs_f64(),
             steps: self.0.steps.get(),
             usage: usage(&self.0).await,
+            capabilities: CAPABILITIES.map(String::from).into(),
         }))
     }
 }

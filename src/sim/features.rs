@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::kernel::{Encode, Formulas, Instructions, LANES, rows_per_task};
-use crate::model::{Knowledge, Model, Receiver, SourceState, StateError, split, split_mut};
+use crate::model::{Knowledge, Model, Receiver, SourceState, StateError, row_length, split, split_mut};
 use crate::scenario::Scenario;
 use crate::system::threads;
 
@@ -19,7 +19,7 @@ const RECEIVER_SCALARS: usize = 5;
 pub struct Features {
     model: Arc<Model>,
     formulas: Formulas,
-    pub(super) instructions: Instructions,
+    pub(crate) instructions: Instructions,
 }
 
 impl Features {
@@ -77,7 +77,7 @@ impl Features {
     pub fn encode_rows(&self, receivers: usize, states: &[u8], features: &mut [f32]) {
         let Self { model, formulas, instructions } = self;
         let (source_length, receiver_length) = Self::block_lengths(model.source.states());
-        let (state_length, length) = (2 + 4 * receivers, source_length + receivers * receiver_length);
+        let (state_length, length) = (row_length(receivers), source_length + receivers * receiver_length);
         let rows = states.len().saturating_sub(LANES) / state_length;
         instructions.run(Encode { formulas, receivers, rows, states, features });
         let (first, last) = features.split_at_mut(rows * length);
@@ -99,7 +99,7 @@ impl Features {
     }
 
     /// States the encoding in scalar code.
-    pub(super) fn encode_one(&self, state: &[u8], features: &mut [f32]) {
+    pub(crate) fn encode_one(&self, state: &[u8], features: &mut [f32]) {
         let (model, (source, receivers)) = (&self.model, split(state));
         let over = |age: u8, cap: u8| f32::from(age) / f32::from(cap);
         let write_source = |SourceState { state, age }, block: &mut [f32]| {

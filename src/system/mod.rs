@@ -9,6 +9,7 @@ pub mod priority;
 pub mod threads;
 
 use std::ffi::OsString;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use per_process::PerProcess;
 use rand::SeedableRng;
@@ -22,4 +23,9 @@ pub fn entropy() -> StdRng {
 /// Reads an environment variable. An empty one counts as unset.
 pub fn variable(name: &str) -> Option<OsString> {
     std::env::var_os(name).filter(|value| !value.is_empty())
+}
+
+/// Locks a mutex even after a panic under it, since one failed call must not fail all later ones.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

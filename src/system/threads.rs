@@ -1,10 +1,11 @@
 //! The threads that share the work of a large step.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use rayon::{Scope, ThreadPool, ThreadPoolBuilder};
 
 use super::PerProcess;
+use super::lock;
 
 /// Stands in for rayon's global pool, whose threads do not exist in a child of `fork`.
 fn pool() -> Option<&'static ThreadPool> {
@@ -32,7 +33,7 @@ pub fn share<I: ExactSizeIterator + Send>(tasks: I, work: impl Fn(I::Item) + Syn
     }
     // Tasks are taken singly, so that a thread that wakes late still gets its share.
     let tasks = Mutex::new(tasks);
-    let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let next = || lock(&tasks).next();
     let drain = || std::iter::from_fn(next).for_each(&work);
     if rayon::current_thread_index().is_some() {
         return rayon::in_place_scope(|scope| {

@@ -1,29 +1,33 @@
-//! The cumulative regret of a training. It is summed here, so that the learner never sees the oracle.
+//! The cumulative regret of a training. A copy of the learner's pool measures it, so the learner never sees the oracle.
 
-use crate::model::{Model, StateError};
+use std::sync::Arc;
+
+use crate::env::{Episodes, Pool, PoolError, Step};
+use crate::model::Model;
 use crate::oracle::Yardstick;
 
 pub struct RegretSum {
-    /// The source's true age in each environment, for a plan's regret.
-    clocks: Vec<u8>,
+    pool: Pool,
     pub total: f64,
 }
 
 impl RegretSum {
-    /// Returns `None` if the yardstick gives no regrets.
-    pub fn new(yardstick: &Yardstick, environments: usize) -> Option<Self> {
-        let gives_regrets = matches!(yardstick, Yardstick::Oracle(_) | Yardstick::Plan(_));
-        gives_regrets.then(|| Self { clocks: vec![0; environments], total: 0.0 })
+    pub fn new(
+        model: Arc<Model>,
+        yardstick: &Yardstick,
+        environments: usize,
+        snapshot: &[u8],
+    ) -> Result<Self, PoolError> {
+        let mut pool = Pool::new(model, environments, Episodes::default()).measuring(yardstick, false)?;
+        pool.restore(snapshot).map(|()| Self { pool, total: 0.0 })
     }
 
-    /// Adds a learner's log, which holds for each step the states of all environments and then their actions.
-    pub fn add(&mut self, log: &[u8], model: &Model, yardstick: &Yardstick) -> Result<(), StateError> {
-        let (environments, length) = (self.clocks.len(), model.state_length());
-        for step in log.chunks_exact(environments * (length + size_of::<u16>())) {
-            let (states, actions) = step.split_at(environments * length);
-            let actions: Vec<u16> = bytemuck::pod_collect_to_vec(actions);
-            let add = |_, regret, _| self.total += regret;
-            yardstick.for_each_regret((states, &actions), &mut self.clocks, |_| true, add)?;
+    /// Plays a learner's log, which holds the actions of each step.
+    pub fn add(&mut self, log: &[u8]) -> Result<(), PoolError> {
+        let mut step = Step::default();
+        for actions in bytemuck::pod_collect_to_vec(log).chunks_exact(self.pool.environments()) {
+            self.pool.step(actions, &mut step)?;
+            step.regrets.iter().for_each(|&regret| self.total += f64::from(regret));
         }
         Ok(())
     }

@@ -79,7 +79,12 @@ impl Training {
         yardstick: &Yardstick,
         mut watch: impl FnMut(u64, Option<Point>) -> bool,
     ) -> Result<Option<f64>, TrainError> {
-        self.regret = RegretSum::new(yardstick, self.record.plan.recipe.environments as usize);
+        if yardstick.planner().is_some() {
+            let (environments, snapshot) =
+                (self.record.plan.recipe.environments as usize, self.learner.snapshot()?);
+            let sum = RegretSum::new(self.model.clone(), yardstick, environments, &snapshot);
+            self.regret = Some(sum.map_err(EvaluationError::from)?);
+        }
         let mut latest = None;
         while let Some(point) = self.next_point(yardstick, &mut |slots| watch(slots, latest))? {
             latest = Some(point);
@@ -105,7 +110,7 @@ impl Training {
             let log = self.learner.advance(goal, self.regret.is_some())?;
             self.record.seconds += start.elapsed().as_secs_f64();
             if let Some(regret) = &mut self.regret {
-                regret.add(&log, &self.model, yardstick).map_err(EvaluationError::from)?;
+                regret.add(&log).map_err(EvaluationError::from)?;
             }
             if !watch(self.learner.slots()) {
                 return Err(TrainError::Interrupted);

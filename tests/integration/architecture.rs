@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-const LAYERS: [&str; 16] = [
+const LAYERS: [&str; 17] = [
     "system",
     "statistics",
     "store",
@@ -13,6 +13,7 @@ const LAYERS: [&str; 16] = [
     "model",
     "sim",
     "oracle",
+    "env",
     "agent",
     "score",
     "train",
@@ -35,6 +36,10 @@ fn sources(path: PathBuf) -> Vec<(PathBuf, String)> {
     vec![(path, text.split("#[cfg(test)]\nmod tests {").next().unwrap().to_owned())]
 }
 
+fn knows_transport(text: &str) -> bool {
+    ["tokio::", "tonic::", "prost::", "proto::", "wire::"].iter().any(|name| text.contains(name))
+}
+
 #[test]
 fn imports_run_one_way() {
     let src = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
@@ -44,10 +49,52 @@ fn imports_run_one_way() {
                 let name = import.split(|letter: char| !letter.is_alphanumeric()).next().unwrap();
                 assert!(LAYERS[..=rank].contains(&name), "{} imports crate::{name}", path.display());
             }
-            let knows_transport = ["tokio::", "tonic::", "prost::"].iter().any(|name| text.contains(name));
-            assert!(!knows_transport || ["server", "client", "cli"].contains(layer), "{}", path.display());
+            assert!(
+                !knows_transport(&text) || ["server", "client", "cli"].contains(layer),
+                "{}",
+                path.display()
+            );
             assert!(!text.contains("use tch"), "{} would load libtorch", path.display());
         }
+    }
+}
+
+#[test]
+fn a_step_in_this_process_touches_no_transport() {
+    let native = ["pool", "arrays", "history"].map(|name| format!("clients/python/native/src/{name}"));
+    let client = ["environments", "request"].map(|name| format!("src/client/{name}"));
+    for (path, text) in native.into_iter().chain(client).flat_map(|module| sources(module.into())) {
+        assert!(!knows_transport(&text) && !words(&text).any(|word| word == "Status"), "{}", path.display());
+    }
+}
+
+/// Returns the source files, in `src` and in the Python module, whose text passes a test.
+fn files_where(holds: impl Fn(&str) -> bool) -> Vec<PathBuf> {
+    let files = ["src", "clients/python/native/src"].into_iter().flat_map(|folder| sources(folder.into()));
+    files.filter(|(_, text)| holds(text)).map(|(path, _)| path).collect()
+}
+
+#[test]
+fn only_the_pool_steps_the_kernel() {
+    let users = files_where(|text| words(text).any(|word| word == "Batch"));
+    assert!(users.contains(&"src/env/pool.rs".into()));
+    // The planner lies below the pool, and simulates its own policy.
+    let allowed = ["src/sim", "src/env", "src/oracle/planner/policy"];
+    assert!(users.iter().all(|path| allowed.iter().any(|folder| path.starts_with(folder))), "{users:?}");
+}
+
+#[test]
+fn the_layout_of_a_row_is_spelled_out_once() {
+    let spellings = ["2 + 4", "state[2..]", "(state_length - 2)", "(length - 2)"];
+    let files = files_where(|text| spellings.iter().any(|spelling| text.contains(spelling)));
+    assert_eq!(files, [Path::new("src/model/state.rs")]);
+}
+
+#[test]
+fn what_ships_is_optimised() {
+    for file in ["Cargo.toml", "pyproject.toml", "clients/python/dqn/pyproject.toml", "docker/Dockerfile"] {
+        let text = std::fs::read_to_string(file).unwrap();
+        assert!(!text.contains("opt-level") && !text.contains("quick.toml"), "{file}");
     }
 }
 

@@ -115,10 +115,15 @@ impl Architecture {
             let kinds = trained.kinds();
             let rows = parameters.split_off(parameters.len() - width * kinds.iter().unique().count());
             // One receiver's share of the cost shrinks as they grow in number, and so does what addressing it gains.
-            let table = width * PooledInputs::of(trained).rows[..2].iter().sum::<usize>();
-            let unicast_layer = parameters.iter_mut().rev().skip(table).take(2 * width + 1);
-            unicast_layer
-                .for_each(|parameter| *parameter *= trained.receivers() as f32 / wanted.receivers() as f32);
+            let mut start = 0;
+            for (name, dimensions) in self.shapes(width, trained) {
+                let length: usize = dimensions.iter().product();
+                if name.starts_with("unicast.") {
+                    let share = trained.receivers() as f32 / wanted.receivers() as f32;
+                    parameters[start..][..length].iter_mut().for_each(|parameter| *parameter *= share);
+                }
+                start += length;
+            }
             for (receiver, _) in wanted.kinds().into_iter().enumerate().unique_by(|&(_, kind)| kind) {
                 let kind = kinds.get(receiver).map_or(0, |&kind| usize::from(kind));
                 parameters.extend_from_slice(&rows[kind * width..][..width]);

@@ -32,11 +32,13 @@ pub enum Request {
     /// Answers the states in the payload with greedy actions.
     Act,
     /// Trains for a moment, up to `goal` slots at most. If it `logs`, the answer's payload holds each step's
-    /// states and then its actions.
+    /// actions.
     Advance {
         goal: u64,
         logs: bool,
     },
+    /// Asks for a snapshot of the pool that it trains on.
+    Snapshot,
     Weights,
     Save,
     Restore,

@@ -55,9 +55,14 @@ impl Learner {
         self.progress.has_reached(goal)
     }
 
-    /// Trains for a moment, up to `goal` slots at most. If it `logs`, returns each step's states and actions.
+    /// Trains for a moment, up to `goal` slots at most. If it `logs`, returns each step's actions.
     pub fn advance(&mut self, goal: u64, logs: bool) -> Result<Vec<u8>, DqnError> {
         self.ask(&Request::Advance { goal, logs }, &[])
+    }
+
+    /// Returns a snapshot of the pool that it trains on.
+    pub fn snapshot(&mut self) -> Result<Vec<u8>, DqnError> {
+        self.ask(&Request::Snapshot, &[])
     }
 
     /// Returns the network as safetensors.

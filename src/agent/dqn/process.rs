@@ -4,12 +4,12 @@ use std::io::{self, BufReader, BufWriter};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock};
 
 use super::error::DqnError;
 use super::messages::{self, Progress, Reply, Request, VERSION};
 use crate::agent::AgentError;
-use crate::system::{self, PerProcess};
+use crate::system::{self, PerProcess, lock};
 
 const PROGRAM: &str = "aoii-gym-dqn";
 
@@ -103,5 +103,5 @@ impl Drop for Process {
 
 fn spare() -> MutexGuard<'static, Option<Process>> {
     static SPARE: PerProcess<Mutex<Option<Process>>> = PerProcess::new();
-    SPARE.get(Mutex::default).lock().unwrap_or_else(PoisonError::into_inner)
+    lock(SPARE.get(Mutex::default))
 }

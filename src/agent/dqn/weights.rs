@@ -50,12 +50,8 @@ fn parameters(shapes: &[Shape], file: &[u8]) -> Result<Vec<f32>, String> {
         }
         parameters.extend(pod_collect_to_vec::<u8, f32>(tensor.data()));
     }
-    if header
-        .metadata()
-        .as_ref()
-        .and_then(|metadata| metadata.get(CHECKSUM))
-        .is_some_and(|stored| *stored != checksum(&parameters))
-    {
+    let stored = header.metadata().as_ref().and_then(|metadata| metadata.get(CHECKSUM));
+    if stored.is_some_and(|stored| *stored != checksum(&parameters)) {
         return Err("are damaged: their checksum does not match".into());
     }
     if !parameters.iter().all(|number| number.is_finite()) {

@@ -14,16 +14,17 @@ impl Dqn {
         weights::encode(&self.network.shapes, &to_vec(&self.online)?)
     }
 
-    pub fn save(&self) -> Result<Vec<u8>, DqnError> {
-        let Self { online, target, adam, environments, replay, .. } = self;
+    pub fn save(&mut self) -> Result<Vec<u8>, DqnError> {
+        let batch = self.environments.batch();
+        let generators = (0..batch.len()).map(|index| batch.generator(index).to_bytes());
+        let generators: Vec<[u8; 16]> =
+            std::iter::once(self.generator.to_bytes()).chain(generators).collect();
+        let Self { online, target, adam, replay, .. } = &*self;
         let tensors = to_vec(&Tensor::cat(&[online, target, &adam.mean, &adam.mean_square], 0))?;
         // The last update's loss was finite, but its step may not have been.
         if !tensors.iter().all(|number| number.is_finite()) {
             return Err(DqnError::Diverged { slots: self.slots() });
         }
-        let generators = (0..environments.len()).map(|index| environments.generator(index).to_bytes());
-        let generators: Vec<[u8; 16]> =
-            std::iter::once(self.generator.to_bytes()).chain(generators).collect();
         let saved = SavedLearner {
             header: Header { time: replay.time, tracked: self.tracked },
             tensors: cast_slice(&tensors),
@@ -50,7 +51,7 @@ impl Dqn {
         self.generator = Generator::from_bytes(generators[0]);
         let states = self.replay.latest_states().chunks(model.scenario().state_length());
         for (index, (generator, state)) in generators[1..].iter().zip(states).enumerate() {
-            self.environments.set(index, &Generator::from_bytes(*generator), state);
+            self.environments.batch().set(index, &Generator::from_bytes(*generator), state);
         }
         Ok(())
     }

@@ -30,8 +30,8 @@ impl Dense {
         }
         let limits = self.state_limits.iter().cycle();
         let scaled = states.iter().zip(limits).map(|(&number, &limit)| f32::from(number) / f32::from(limit));
-        let hidden = layers.linear(0, &tensor(scaled.collect())).relu_();
-        layers.linear(2, &layers.linear(1, &hidden).relu_())
+        let hidden = layers.linear("input", &tensor(scaled.collect())).relu_();
+        layers.linear("output", &layers.linear("hidden", &hidden).relu_())
     }
 
     /// Returns for each receiver its features, whether it decoded the present state, and the source's
@@ -59,13 +59,14 @@ impl Dense {
     fn shared(&self, layers: &Layers, inputs: &Tensor, rows: i64) -> Tensor {
         let receivers = self.model.scenario().receivers() as i64;
         // A learned offset for each receiver tells unequal links apart without being told them.
-        let hidden = (layers.linear(0, &inputs.view([rows, receivers, -1])) + layers.table()).relu_();
-        let encoded = layers.linear(1, &hidden).relu_();
-        let context = layers.linear(2, &encoded.mean_dim(1, false, Kind::Float)).relu_();
-        let heads = layers.linear(3, &context).split_with_sizes([1, 1, 1, context.size()[1]], 1);
+        let hidden =
+            (layers.linear("input", &inputs.view([rows, receivers, -1])) + layers.get("identity")).relu_();
+        let encoded = layers.linear("encoder", &hidden).relu_();
+        let context = layers.linear("context", &encoded.mean_dim(1, false, Kind::Float)).relu_();
+        let heads = layers.linear("heads", &context).split_with_sizes([1, 1, 1, context.size()[1]], 1);
         let (value, idle, broadcast, cue) = (&heads[0], &heads[1], &heads[2], &heads[3]);
         let unicast = layers
-            .linear(5, &(layers.linear(4, &encoded) + cue.unsqueeze(1)).relu_())
+            .linear("unicast", &(layers.linear("addressee", &encoded) + cue.unsqueeze(1)).relu_())
             .view([rows, receivers]);
         let advantages = Tensor::cat(&[idle, &unicast, broadcast], 1);
         value - advantages.mean_dim(1, true, Kind::Float) + advantages

@@ -1,12 +1,14 @@
 //! The distinct receivers of a batch of states. Each is encoded only once, however often it occurs.
 
+use aoii_gym::internals::{row_length, row_of_one, split};
+use bytemuck::cast;
 use rustc_hash::FxHashMap;
 
 /// All that the encoder sees of a receiver.
 #[derive(Clone, Copy)]
 pub struct Profile {
     /// The state that it would be in if it were the only receiver.
-    pub state: [u8; 6],
+    pub state: [u8; row_length(1)],
     pub kind: u16,
 }
 
@@ -30,15 +32,18 @@ impl Distinct {
         let (mut distinct, share) = (Self::default(), (kinds.len() as f32).recip());
         // This holds each profile's number, and its latest cohort.
         let mut met = FxHashMap::<u64, (u32, u32)>::with_capacity_and_hasher(2048, Default::default());
-        distinct.cohorts.reserve(states.len() / 4);
-        for (number, state) in (0..).zip(states.chunks_exact(2 + 4 * kinds.len())) {
+        let rows = states.chunks_exact(row_length(kinds.len()));
+        distinct.cohorts.reserve(rows.len() * kinds.len());
+        for (number, (source, receivers)) in (0..).zip(rows.map(split)) {
             let start = distinct.shares.len() as u32;
             distinct.starts.push(start.into());
-            for (&[a, b, c, d], &kind) in state[2..].as_chunks().0.iter().zip(kinds) {
-                let ([low, high], unused) = (kind.to_le_bytes(), distinct.shares.len() as u32);
-                let key = u64::from_le_bytes([state[0], state[1], a, b, c, d, low, high]);
+            for (&receiver, &kind) in receivers.iter().zip(kinds) {
+                let unused = distinct.shares.len() as u32;
+                let key = u64::from(cast::<_, u16>(source))
+                    | u64::from(cast::<_, u32>(receiver)) << 16
+                    | u64::from(kind) << 48;
                 let (profile, cohort) = met.entry(key).or_insert_with(|| {
-                    distinct.profiles.push(Profile { state: [state[0], state[1], a, b, c, d], kind });
+                    distinct.profiles.push(Profile { state: row_of_one(source, receiver), kind });
                     (distinct.profiles.len() as u32 - 1, unused)
                 });
                 if !(start..unused).contains(cohort) {

@@ -1,7 +1,7 @@
 //! Replaces some greedy actions by random ones.
 
 use aoii_gym::Scenario;
-use aoii_gym::internals::{Chance, Generator};
+use aoii_gym::internals::{Chance, Generator, row_length, split};
 use itertools::Itertools;
 
 /// Environments take their lengths of spell in turn, in groups of this many.
@@ -32,7 +32,7 @@ pub struct Spells<'a> {
 impl Spells<'_> {
     pub fn explore(&self, actions: &mut [u16], states: &[u8], generator: &mut Generator) {
         for (environment, (action, state)) in
-            actions.iter_mut().zip(states.chunks(2 + 4 * self.kinds.len())).enumerate()
+            actions.iter_mut().zip(states.chunks(row_length(self.kinds.len()))).enumerate()
         {
             let length = (self.longest >> (GROUP - 1 - environment % GROUP)).max(1);
             let spell = (self.time + (environment / GROUP) as u64) / u64::from(length);
@@ -51,9 +51,10 @@ impl Spells<'_> {
     /// Picks a receiver at random. Those that are alike count as one, so a lone wrong one is tried among
     /// many right ones.
     fn addressee(&self, state: &[u8], generator: &mut Generator) -> u16 {
-        let receivers = state[2..].as_chunks::<4>().0.iter().zip(self.kinds).zip(0..);
-        let mut distinct =
-            receivers.map(|((bytes, &kind), index)| (u32::from_le_bytes(*bytes), kind, index)).collect_vec();
+        let receivers = split(state).1.iter().zip(self.kinds).zip(0..);
+        let mut distinct = receivers
+            .map(|((&receiver, &kind), index)| (bytemuck::cast::<_, u32>(receiver), kind, index))
+            .collect_vec();
         distinct.sort_unstable();
         distinct.dedup_by_key(|&mut (bytes, kind, _)| (bytes, kind));
         distinct[generator.below(distinct.len())].2

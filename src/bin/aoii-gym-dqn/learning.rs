@@ -3,7 +3,8 @@
 use aoii_gym::internals::dqn::messages::Progress;
 use aoii_gym::internals::dqn::saving::Counters;
 use aoii_gym::internals::dqn::{DqnError, Recipe};
-use aoii_gym::internals::{Batch, Chance, Generator};
+use aoii_gym::internals::{Chance, Generator};
+use aoii_gym::{Pool, Step};
 use itertools::izip;
 use rayon::prelude::*;
 use tch::{Kind, Reduction, Tensor};
@@ -23,7 +24,7 @@ pub struct Dqn {
     pub online: Tensor,
     pub target: Tensor,
     pub adam: Adam,
-    pub environments: Batch,
+    pub environments: Pool,
     pub replay: Replay,
     pub generator: Generator,
     pub tracked: Counters,
@@ -55,14 +56,18 @@ impl Dqn {
         let seeds: Vec<u64> = (0..recipe.environments)
             .map(|_| u64::from(generator.draw()) << 32 | u64::from(generator.draw()))
             .collect();
-        let (environments, target) = (Batch::seeded(network.model.clone(), &seeds), online.copy());
+        let (mut environments, target) = (Pool::seeded(network.model.clone(), &seeds), online.copy());
         let worker = |_| Worker {
             parameters: online.shallow_clone(),
             online: network.layers(&online),
             target: network.layers(&target),
         };
         Self {
-            replay: Replay::new(network.model.scenario(), recipe.replay_rows(), &environments.states()),
+            replay: Replay::new(
+                network.model.scenario(),
+                recipe.replay_rows(),
+                &environments.batch().states(),
+            ),
             tracked: Counters { updates: 0, reward_scale: 1.0, reward_offset: 0.0 },
             adam: Adam::new(&online),
             workers: (0..recipe.threads).map(worker).collect(),
@@ -95,12 +100,11 @@ impl Dqn {
         } else {
             let actions = self.epsilon_greedy()?;
             if let Some(log) = log {
-                log.extend_from_slice(self.replay.latest_states());
                 log.extend_from_slice(bytemuck::cast_slice(&actions));
             }
-            let (mut next_states, mut rewards) = (Vec::new(), Vec::new());
-            self.environments.step(&actions, &mut next_states, &mut rewards);
-            self.replay.record(&actions, &rewards, &next_states);
+            let mut step = Step::default();
+            self.environments.step(&actions, &mut step).map_err(failed)?;
+            self.replay.record(&actions, &step.rewards, &step.states);
         }
         let Progress { slots, owes_updates } = self.progress();
         let (before, period) = (slots - u64::from(self.recipe.environments), self.recipe.target_every);
@@ -113,7 +117,7 @@ impl Dqn {
     fn epsilon_greedy(&mut self) -> Result<Vec<u16>, DqnError> {
         let (chance, states, network) =
             (Chance::new(self.recipe.epsilon_at(self.slots())), self.replay.latest_states(), &self.network);
-        let rows = self.environments.len().div_ceil(self.workers.len());
+        let rows = self.environments.environments().div_ceil(self.workers.len());
         let parts = self
             .workers
             .par_iter_mut()

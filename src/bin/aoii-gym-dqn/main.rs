@@ -89,6 +89,7 @@ impl Job {
                     Ok(log.unwrap_or_default())
                 });
             }
+            (Request::Snapshot, Self::Training(dqn, _)) => return Ok(dqn.environments.snapshot()),
             (Request::Weights, Self::Training(dqn, _)) => return dqn.weights(),
             (Request::Save, Self::Training(dqn, _)) => return dqn.save(),
             (Request::Restore, Self::Training(dqn, _)) => dqn.restore(payload)?,

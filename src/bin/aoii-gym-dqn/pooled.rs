@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use aoii_gym::internals::dqn::{DqnError, PooledInputs};
+use aoii_gym::internals::split;
 use aoii_gym::{Features, Model};
 use tch::kind::Element;
 use tch::{Device, Kind, Tensor};
@@ -10,12 +11,6 @@ use tch::{Device, Kind, Tensor};
 use crate::distinct::{Distinct, Profile};
 use crate::layers::{Layers, to_vec};
 
-const INPUT: usize = 0;
-const ENCODER: usize = 1;
-const CONTEXT: usize = 2;
-const HEADS: usize = 3;
-const ADDRESSEE: usize = 4;
-const UNICAST: usize = 5;
 /// The heads start with the state's value, and the advantages of idling, of any unicast and of a broadcast.
 const COMMON_HEADS: i64 = 4;
 /// The input for a level that an age has reached. Many are on at once, so each is small.
@@ -42,12 +37,14 @@ struct Encoded {
 
 impl Pooled {
     pub fn new(model: &Arc<Model>, device: Device) -> Self {
-        let (scenario, sizes) = (model.scenario(), model.scenario().state_sizes());
+        let (scenario, largest) = (model.scenario(), model.scenario().largest_state());
+        let (source, receivers) = split(&largest);
         Self {
             features: Features::new(model.clone()),
             inputs: PooledInputs::of(scenario),
             kinds: scenario.kinds(),
-            sizes: [0, 1, 4].map(|position| sizes[position] as usize),
+            sizes: [source.state, source.age, receivers[0].knowledge.update_age]
+                .map(|most| usize::from(most) + 1),
             device,
         }
     }
@@ -56,7 +53,7 @@ impl Pooled {
     pub fn q_values(&self, layers: &Layers, states: &[u8]) -> Result<Vec<f32>, DqnError> {
         let Encoded { distinct, codes, heads, cues } = self.encode(layers, states);
         let profiles = self.tensor(&distinct.cohort_profiles);
-        let mut hidden = layers.linear(ADDRESSEE, &codes).index_select(0, &profiles);
+        let mut hidden = layers.linear("addressee", &codes).index_select(0, &profiles);
         hidden += cues.contiguous().index_select(0, &self.tensor(&distinct.cohort_states));
         let unicasts = to_vec(&unicast_advantages(layers, &hidden, &codes.index_select(0, &profiles)))?;
         let heads = to_vec(&heads.narrow(1, 0, COMMON_HEADS))?;
@@ -91,7 +88,7 @@ impl Pooled {
             codes.index_select(0, &self.tensor(&addressees)),
         );
         let unicasts =
-            unicast_advantages(layers, &(layers.linear(ADDRESSEE, &addressees) + cues), &addressees);
+            unicast_advantages(layers, &(layers.linear("addressee", &addressees) + cues), &addressees);
         (heads * &factors).sum_dim_intlist(1, true, Kind::Float) + unicasts * factors.narrow(1, 2, 1)
     }
 
@@ -100,12 +97,14 @@ impl Pooled {
         let (count, rows) = (distinct.profiles.len() as i64, self.embedding_rows(&distinct.profiles));
         let inputs = self.tensor(&self.inputs(&distinct.profiles)).view([count, -1]);
         let starts = Tensor::arange_start_step(0, 3 * count, 3, (Kind::Int64, self.device));
-        let hidden = layers.linear(INPUT, &inputs) + sums(layers.table(), &self.tensor(&rows), &starts, None);
-        let codes = layers.linear(ENCODER, &hidden.silu()).silu();
+        let hidden = layers.linear("input", &inputs)
+            + sums(layers.get("embedding"), &self.tensor(&rows), &starts, None);
+        let codes = layers.linear("encoder", &hidden.silu()).silu();
         let (profiles, starts) = (self.tensor(&distinct.cohort_profiles), self.tensor(&distinct.starts));
         let mean = sums(&codes, &profiles, &starts, Some(self.tensor(&distinct.shares)));
         // The mean also skips the context, because much of a value is a plain sum over the receivers.
-        let outputs = layers.linear(HEADS, &Tensor::cat(&[layers.linear(CONTEXT, &mean).silu(), mean], 1));
+        let outputs =
+            layers.linear("heads", &Tensor::cat(&[layers.linear("context", &mean).silu(), mean], 1));
         let (heads, width) = (COMMON_HEADS + self.sizes[0] as i64, codes.size()[1]);
         Encoded { distinct, codes, heads: outputs.narrow(1, 0, heads), cues: outputs.narrow(1, heads, width) }
     }
@@ -148,7 +147,7 @@ impl Pooled {
 
 /// Returns what it adds to address one receiver, beyond the advantage of any unicast.
 fn unicast_advantages(layers: &Layers, hidden: &Tensor, codes: &Tensor) -> Tensor {
-    layers.linear(UNICAST, &Tensor::cat(&[&hidden.silu(), codes], 1))
+    layers.linear("unicast", &Tensor::cat(&[&hidden.silu(), codes], 1))
 }
 
 /// Returns weighted sums of rows of `table`. Each sum runs over `rows` from one of `starts` to the next.

@@ -10,7 +10,7 @@ use super::tabulate::{table_footprint, tabulate};
 use crate::model::{Action, Model, Receiver, StateError, split};
 use crate::oracle::Solution;
 use crate::oracle::shared::reduction::{Fingerprint, Reduction};
-use crate::sim::{Pool, PoolError, RegretTable};
+use crate::sim::RegretTable;
 
 /// Holds the optimal policy and its Q-values, for every state that a scenario can reach.
 pub struct Oracle {
@@ -85,17 +85,15 @@ impl Oracle {
         Ok(q_values)
     }
 
-    /// Returns the regret that each environment would have in a step with `actions`.
-    pub fn regrets(&self, pool: &Pool, actions: &[u16]) -> Result<Vec<f32>, PoolError> {
-        if !pool.model().scenario().behaves_like(self.model().scenario()) {
-            return Err(PoolError::OtherScenario);
-        }
-        match self.regret_table() {
-            Some(table) => pool.regrets(&table, actions),
-            None => pool.measure(actions, |_, state, action| {
-                Some(self.find(state)?.regret(self.model().action(action)))
-            }),
-        }
+    /// Returns the regret of an action, unless the scenario cannot reach the state.
+    #[inline]
+    pub(crate) fn regret(&self, state: &[u8], action: u16) -> Option<f32> {
+        Some(self.find(state)?.regret(self.model().action(action)))
+    }
+
+    /// Returns the kind of the best action in a state that the scenario can reach.
+    pub(crate) fn best_kind(&self, state: &[u8]) -> usize {
+        self.model().action(self.find(state).map_or(0, |found| best_action(found.regrets))).kind()
     }
 
     /// Returns the regrets in a form that the kernel reads, unless the scenario is too large for that.

@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::model::{Links, Model};
 use crate::oracle::SolveError;
 use crate::oracle::shared::effort::Budget;
+use crate::system::lock;
 
 /// A law with more cohorts would have billions of outcomes.
 const MOST_COHORTS: usize = 30;
@@ -108,7 +109,7 @@ pub type Numbered = (u32, Arc<Receptions>);
 
 impl Catalogue {
     pub fn find(&self, cohorts: &[Cohort], model: &Model, budget: &Budget) -> Result<Numbered, SolveError> {
-        let mut laws = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut laws = lock(&self.0);
         if let Some(known) = laws.get(cohorts) {
             return Ok(known.clone());
         }

@@ -104,7 +104,10 @@ fn is_in_range(graph: &Graph, index: usize) -> bool {
         |numbers: &[u32], count: usize| (numbers.iter().fold(0, |a, &b| b.max(a)) as usize) < count;
     let limits = model.state_limits();
     let is_valid = |receiver: &Receiver| {
-        bytemuck::bytes_of(receiver).iter().zip(&limits[2..]).all(|(got, most)| got <= most)
+        bytemuck::bytes_of(receiver)
+            .iter()
+            .zip(&limits[crate::model::row_length(0)..])
+            .all(|(got, most)| got <= most)
     };
     let laws = || stratum.laws.iter().map(|&law| &graph.laws[law as usize]);
     let mut targets =

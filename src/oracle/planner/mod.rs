@@ -2,7 +2,8 @@
 //!
 //! The bound comes from a Lagrangian relaxation. Prices take the place of the rule that all receivers share
 //! one action, so the problem splits into small parts: one for each group of receivers, and one for the
-//! sender. docs/oracle.md has the proofs. Start reading at `search`.
+//! sender. docs/oracle.md has the proofs. `bound` solves the parts, `policy` acts on their values, and `search`
+//! shares the work between the two. Start reading there.
 //!
 //! | Term | Meaning |
 //! |---|---|
@@ -19,28 +20,10 @@
 //! | soft | With a log-sum-exp in place of the minimum, so that the bound is smooth in the prices. |
 //! | steady cost | A slot's cost plus the expected change of value, which has the same mean with less noise. |
 
-mod anneal;
-mod ascent;
-mod ceiling;
-mod counts;
-mod fitting;
-mod groups;
-mod lookahead;
-mod marks;
+mod bound;
 mod plan;
 mod policy;
-mod positions;
-mod relaxation;
 mod search;
-mod sender;
-mod single;
-mod space;
-mod standing;
-mod subgroups;
-mod sweep;
-mod tables;
-mod tolls;
-mod trials;
 
 pub use plan::Plan;
 pub(super) use policy::{Policy, Pricing};

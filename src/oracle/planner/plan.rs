@@ -1,16 +1,15 @@
 //! Holds the result of planning: a bound, a policy, and a regret that links the two.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
-use super::ceiling;
+use super::bound::{Space, ceiling};
 use super::policy::{Policy, Pricing};
-use super::space::Space;
-use crate::model::{Model, split};
+use crate::model::Model;
 use crate::oracle::Solution;
 use crate::oracle::shared::layers::Memory;
 use crate::oracle::shared::reduction::Reduction;
-use crate::sim::{Pool, PoolError};
+use crate::system::lock;
 
 /// Holds a proved lower bound on a scenario's optimum, and a policy that comes near it.
 pub struct Plan {
@@ -18,7 +17,8 @@ pub struct Plan {
     pub(crate) policy: Policy,
     /// There is none if the policy has no tables.
     pub(crate) pricing: Option<Pricing>,
-    needs_clocks: bool,
+    /// Says whether regrets depend on the source's age past its cap, which states do not show.
+    pub(crate) needs_clocks: bool,
     /// The policy's costs in evaluations, by their steps and seed.
     scored: Mutex<HashMap<(u64, u64), f64>>,
 }
@@ -71,24 +71,7 @@ impl Plan {
         (self.policy.steady_cost(state, clock, self.policy.model.action(action)) - self.solution.lower) as f32
     }
 
-    /// Returns each environment's regret in a step with `actions`, and its clock, from its clock at the last step.
-    ///
-    /// There are no clocks if states show all that matters of the source's age.
-    pub(crate) fn regrets(
-        &self,
-        pool: &Pool,
-        actions: &[u16],
-        clocks: &[u8],
-    ) -> Result<(Vec<f32>, Vec<u8>), PoolError> {
-        let measured = pool.measure(actions, |row, state, action| {
-            let clock = self.policy.tick(clocks.get(row).copied().unwrap_or(0), split(state).0);
-            Some((self.regret(state, clock, action), clock))
-        })?;
-        let (regrets, clocks) = measured.into_iter().unzip();
-        Ok((regrets, if self.needs_clocks { clocks } else { Vec::new() }))
-    }
-
     pub(crate) fn scored(&self) -> MutexGuard<'_, HashMap<(u64, u64), f64>> {
-        self.scored.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.scored)
     }
 }

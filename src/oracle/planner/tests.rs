@@ -8,14 +8,9 @@ use proptest::prelude::*;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::anneal::{Stage, anneal};
-use super::groups::Grouping;
-use super::marks::Marks;
-use super::relaxation::Relaxation;
-use super::single::Graph;
-use super::space::Space;
-use super::subgroups::{self, Tariff};
-use super::sweep::Accuracy;
+use super::bound::{
+    Accuracy, Grouping, Marks, PositionGraph, Relaxation, Space, Stage, Tariff, anneal, ceiling, subgroups,
+};
 use super::*;
 use crate::model::{Action, Generator, Model, split, split_mut};
 use crate::oracle::Solution;
@@ -63,7 +58,7 @@ fn every_bound(model: &Arc<Model>) -> Vec<f64> {
         let space = Space::new(&reduction, Memory { dwells, lengths: 2 }, usize::MAX).unwrap();
         let mut marks = Marks::of_wrong(&space.layers, &space.positions);
         let ceiling = if has_wild_marks { highest / 3.0 } else { highest };
-        let graph = Graph::reachable(&space, ceiling);
+        let graph = PositionGraph::reachable(&space, ceiling);
         marks.0.iter_mut().flatten().filter(|_| has_wild_marks).for_each(|mark| *mark = rng.random());
         let mut relaxation = Relaxation::new(&space, &graph, Grouping { groups, cells }.apply(model), marks);
         if groups == 3 {

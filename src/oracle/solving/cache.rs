@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::gate;
+use super::key::{Key, hash};
 use crate::model::Model;
 use crate::oracle::Solution;
 use crate::oracle::exact::{Graph, Table, stored};
@@ -73,31 +74,23 @@ pub struct Cache {
     pub max_bytes: u64,
 }
 
-/// Returns a scenario's name in the cache. It stays the same across versions, as does the JSON that it
-/// hashes.
-pub fn key(scenario: &Scenario) -> String {
-    hex::encode(&Sha256::digest(serde_json::to_vec(&scenario.unlabelled()).unwrap_or_default())[..16])
-}
-
 /// Costs do not change a graph, apart from which receivers they leave interchangeable.
 ///
 /// A source with near ties has no cached graph, since earlier versions stored a wrong one under that name.
 fn graph_name(reduction: &Reduction) -> Option<String> {
     let (model, kinds) = (&reduction.model, Sha256::digest(cast_slice(&reduction.kinds)));
-    let name = format!("{}-{}{GRAPH}", key(&model.scenario().without_costs()), hex::encode(&kinds[..8]));
+    let name = format!("{}-{}{GRAPH}", hash(&model.scenario().without_costs()), hex::encode(&kinds[..8]));
     (!has_near_ties(model)).then_some(name)
 }
 
 impl Cache {
     /// An entry larger than `memory` is passed over.
-    pub fn load(&self, name: &str, model: &Model, memory: u64) -> Option<Table> {
-        self.read_whole(name, FORMAT, model, memory, |header, payload| {
-            decode(header.solution, payload, model)
-        })
+    pub fn load(&self, key: &Key, model: &Model, memory: u64) -> Option<Table> {
+        self.read_whole(key, FORMAT, model, memory, |header, payload| decode(header.solution, payload, model))
     }
 
-    pub fn load_plan(&self, name: &str, model: &Arc<Model>, memory: u64) -> Option<Plan> {
-        self.read_whole(name, PLAN_FORMAT, model, memory, |header, payload| {
+    pub fn load_plan(&self, key: &Key, model: &Arc<Model>, memory: u64) -> Option<Plan> {
+        self.read_whole(key, PLAN_FORMAT, model, memory, |header, payload| {
             decode_plan(header, payload, model, memory)
         })
     }
@@ -121,32 +114,30 @@ impl Cache {
         }
     }
 
-    pub fn save(&self, name: &str, model: &Model, table: &Table) {
+    pub fn save(&self, key: &Key, model: &Model, table: &Table) {
         let payload = [&table.states[..], cast_slice(&table.values), cast_slice(&table.regrets)];
-        self.write(name, FORMAT, &Header::new(model, &table.solution, None), &payload);
+        self.write(key, FORMAT, &Header::new(model, &table.solution, None), &payload);
     }
 
-    pub fn save_plan(&self, name: &str, plan: &Plan) {
+    pub fn save_plan(&self, key: &Key, plan: &Plan) {
         let header = Header::new(&plan.policy.model, &plan.solution, plan.pricing.clone());
         let prices = plan.pricing.as_ref().map_or(&[][..], |pricing| &pricing.prices);
-        self.write(name, PLAN_FORMAT, &header, &[cast_slice(prices)]);
+        self.write(key, PLAN_FORMAT, &header, &[cast_slice(prices)]);
     }
 
-    /// Returns the numbers that end the names of the entries which start with `prefix`.
-    pub fn numbers(&self, prefix: &str) -> impl Iterator<Item = u64> {
-        self.files(is_entry)
-            .filter_map(move |(.., path)| path.file_stem()?.to_str()?.strip_prefix(prefix)?.parse().ok())
+    pub fn keys(&self) -> impl Iterator<Item = Key> {
+        self.files(is_entry).filter_map(|(.., path)| Key::parse(path.file_stem()?.to_str()?))
     }
 
     fn read_whole<T>(
         &self,
-        name: &str,
+        key: &Key,
         format: Format,
         model: &Model,
         memory: u64,
         decode: impl Fn(Header, &[u8]) -> Result<T, FormatError>,
     ) -> Option<T> {
-        self.read(name, |mut file| {
+        self.read(&key.to_string(), |mut file| {
             if file.metadata()?.len() > memory {
                 return Ok(None);
             }
@@ -155,7 +146,7 @@ impl Cache {
             let (header, payload): (Header, _) = format.read(&bytes).map_err(unusable)?;
             if let Err(cause) = header.check(model) {
                 // A plan may be made again under another name, and this one would then be warned of for ever.
-                let _ = fs::remove_file(self.path(name));
+                let _ = fs::remove_file(self.path(&key.to_string()));
                 return Err(io::Error::other(cause));
             }
             decode(header, payload).map(Some).map_err(unusable)
@@ -178,7 +169,7 @@ impl Cache {
         }
     }
 
-    fn write(&self, name: &str, format: Format, header: &Header, payload: &[&[u8]]) {
+    fn write(&self, key: &Key, format: Format, header: &Header, payload: &[&[u8]]) {
         let length = format.length(header, payload);
         if length > self.max_bytes {
             return tracing::warn!("not caching this solution: its {length} bytes exceed max-cache");
@@ -186,7 +177,7 @@ impl Cache {
         let room = self.max_bytes - length;
         self.evict_down_to(room.saturating_sub(self.bytes_of(is_solution)), is_graph);
         self.evict_down_to(room, is_solution);
-        self.replace(name, |file| format.write(file, header, payload));
+        self.replace(&key.to_string(), |file| format.write(file, header, payload));
     }
 
     /// A checksum finds what a crash has damaged, so no solve waits for the disk.

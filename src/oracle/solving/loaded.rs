@@ -7,9 +7,11 @@ use std::time::{Duration, Instant};
 
 use itertools::Itertools;
 
+use super::key::Key;
+
 const MOST_KEPT: usize = 16;
 
-pub struct Loaded<T>(HashMap<String, Entry<T>>);
+pub struct Loaded<T>(HashMap<Key, Entry<T>>);
 
 impl<T> Default for Loaded<T> {
     fn default() -> Self {
@@ -26,7 +28,7 @@ struct Entry<T> {
 }
 
 impl<T> Loaded<T> {
-    pub fn get(&mut self, key: &str) -> Option<Arc<T>> {
+    pub fn get(&mut self, key: &Key) -> Option<Arc<T>> {
         let entry = self.0.get_mut(key)?;
         (entry.kept, entry.asked_at) = (entry.solved.upgrade(), Instant::now());
         entry.kept.clone()
@@ -34,7 +36,7 @@ impl<T> Loaded<T> {
 
     /// Adds an oracle or a plan. Of those that nothing else holds, it keeps the latest that fit in
     /// `spare_bytes`.
-    pub fn insert(&mut self, key: &str, solved: &Arc<T>, footprint: u64, spare_bytes: u64) {
+    pub fn insert(&mut self, key: &Key, solved: &Arc<T>, footprint: u64, spare_bytes: u64) {
         let mut bytes = 0;
         for (rank, entry) in self.0.values_mut().sorted_by_key(|entry| Reverse(entry.asked_at)).enumerate() {
             bytes += entry.kept.as_ref().map_or(0, |_| entry.bytes);
@@ -47,13 +49,12 @@ impl<T> Loaded<T> {
             kept: Some(solved.clone()),
             asked_at: Instant::now(),
         };
-        self.0.insert(key.to_owned(), entry);
+        self.0.insert(key.clone(), entry);
     }
 
-    /// Returns the numbers that end the keys which start with `prefix`.
-    pub fn numbers(&self, prefix: &str) -> Vec<u64> {
-        let alive = self.0.iter().filter(|(_, entry)| entry.solved.strong_count() > 0);
-        alive.filter_map(|(key, _)| key.strip_prefix(prefix)?.parse().ok()).collect()
+    pub fn keys(&self) -> Vec<Key> {
+        let in_use = self.0.iter().filter(|(_, entry)| entry.solved.strong_count() > 0);
+        in_use.map(|(key, _)| key.clone()).collect()
     }
 
     pub fn release_unused(&mut self, time: Duration) {

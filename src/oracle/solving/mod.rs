@@ -2,6 +2,7 @@
 
 pub(super) mod cache;
 pub(super) mod gate;
+pub(super) mod key;
 mod loaded;
 mod options;
 mod rate_budget;
@@ -10,5 +11,5 @@ mod solved;
 mod solver;
 mod turns;
 
-pub use options::{SolveOptions, SolverOptions};
+pub use options::{Request, SolveOptions, SolverOptions};
 pub use solver::Solver;

@@ -54,10 +54,38 @@ pub struct SolveOptions {
     pub time_limit: Option<Duration>,
     /// If this is true, it plans even where the exact optimum is within reach.
     pub approximate: bool,
+    /// This carries the budget of `solve_budgeted`. A call that returns a policy does not read it.
+    #[doc(hidden)]
+    pub max_rate: Option<f64>,
 }
 
 impl Default for SolveOptions {
     fn default() -> Self {
-        Self { tolerance: TOLERANCE, time_limit: None, approximate: false }
+        Self { tolerance: TOLERANCE, time_limit: None, approximate: false, max_rate: None }
+    }
+}
+
+/// Says which policy an agent or a yardstick asks of a solver.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Request {
+    /// The oracle, however long it takes.
+    Oracle,
+    /// The oracle if it is cached or quick, and otherwise as `Approximate`.
+    Planner,
+    /// The plan of `solve`'s default time limit.
+    Approximate,
+    /// As `Planner`, but a cached plan from a longer time limit comes first.
+    Best,
+    /// The best oracle or plan that is cached or takes less than five seconds.
+    Quick,
+}
+
+impl Request {
+    /// Returns the request behind an agent's name, if the agent is the oracle or a planner.
+    pub fn of_agent(name: &str) -> Option<Self> {
+        let names = ["oracle", "planner", "planner:approximate", "planner:best"];
+        let mut requests =
+            names.into_iter().zip([Self::Oracle, Self::Planner, Self::Approximate, Self::Best]);
+        requests.find_map(|(known, request)| (known == name).then_some(request))
     }
 }

@@ -1,12 +1,13 @@
 //! Finds an oracle or a plan in memory or on disk, and otherwise has one caller make it for all.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use itertools::Itertools;
 
-use super::cache::{self, Cache};
+use super::cache::Cache;
+use super::key::{Entry, Key};
 use super::loaded::Loaded;
 use super::options::SolverOptions;
 use super::turns::{Turn, Turns};
@@ -17,7 +18,7 @@ use crate::oracle::planner::{self, Plan};
 use crate::oracle::shared::effort::Effort;
 use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::{Oracle, Solution, SolveError, TOLERANCE};
-use crate::system::memory;
+use crate::system::{lock, memory};
 
 /// Planning takes no more than this, so that machines with more make equal plans.
 const PLANNING_MEMORY: u64 = 3 << 29;
@@ -29,7 +30,7 @@ pub struct Solved {
     pub turns: Turns,
     loaded: Mutex<(Loaded<Oracle>, Loaded<Plan>)>,
     /// The scenarios whose exact solve has failed lately, each with the memory and the work that it had.
-    refusals: Mutex<HashMap<String, (u64, u64)>>,
+    refusals: Mutex<HashMap<Key, (u64, u64)>>,
 }
 
 impl Solved {
@@ -54,27 +55,32 @@ impl Solved {
 
     /// Returns the works of the plans at hand that are above `work`, greatest first.
     fn longer_works(&self, model: &Model, work: u64) -> impl Iterator<Item = u64> + use<> {
-        let prefix = self.plan_prefix(model);
-        let cached = self.cache.iter().flat_map(|cache| cache.numbers(&prefix));
-        cached.chain(self.loaded().1.numbers(&prefix)).filter(|&other| other > work).sorted().rev()
+        let (ours, loaded) = (self.plan_key(model, work), lock(&self.loaded).1.keys());
+        let longer = |Key { scenario, entry }| match entry {
+            Entry::Plan { memory, work: other } if scenario == ours.scenario => {
+                (memory == self.planning_memory() && other > work).then_some(other)
+            }
+            _ => None,
+        };
+        self.cache.iter().flat_map(Cache::keys).chain(loaded).filter_map(longer).sorted().rev()
     }
 
     /// Frees the oracles and plans that nothing holds and nobody has asked for in this long.
     pub fn forget_unused(&self, time: Duration) {
-        let (oracles, plans) = &mut *self.loaded();
+        let (oracles, plans) = &mut *lock(&self.loaded);
         oracles.release_unused(time);
         plans.release_unused(time);
     }
 
     /// Returns the oracle from memory, from the disk or from an exact solve.
     pub fn exact(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Oracle>, SolveError> {
-        let key = cache::key(model.scenario());
+        let key = Key::of(model, Entry::Oracle);
         let precise =
             |solution: &Solution| solution.upper.is_some_and(|upper| effort.accepts(solution.lower, upper));
         // A finer solve may never end, so nobody who needs less waits for it.
         let mut turn =
             self.turns.wait_for(format!("{key}-{:e}", effort.tolerance.min(TOLERANCE)), &effort)?;
-        if let Some(oracle) = self.loaded().0.get(&key).filter(|oracle| precise(oracle.solution())) {
+        if let Some(oracle) = lock(&self.loaded).0.get(&key).filter(|oracle| precise(oracle.solution())) {
             return Ok(oracle);
         }
         let cache = self.cache.as_ref();
@@ -88,7 +94,7 @@ impl Solved {
                 Oracle::new(reduction, table)
             }
         });
-        self.loaded().0.insert(&key, &oracle, oracle.footprint(), self.max_memory / 8);
+        lock(&self.loaded).0.insert(&key, &oracle, oracle.footprint(), self.max_memory / 8);
         Ok(oracle)
     }
 
@@ -101,16 +107,19 @@ impl Solved {
         solve: impl FnOnce(Graph, &Effort) -> Result<T, SolveError> + Send,
     ) -> Result<(Reduction, T), SolveError> {
         scope::check(model)?;
-        let (key, cache) = (cache::key(model.scenario()), self.cache.as_ref());
+        let (key, cache) = (Key::of(model, Entry::Oracle), self.cache.as_ref());
         let covers = |&(memory, work): &(u64, u64)| memory >= effort.memory && work >= effort.work;
-        // Such an entry records that the scenario does not fit in this many bytes.
-        let beyond = format!("{key}-unfit-");
-        let has_failed = |cache: &Cache| cache.numbers(&beyond).any(|bytes| bytes >= effort.memory);
-        if self.refusals().get(&key).is_some_and(covers) || cache.is_some_and(has_failed) {
+        let is_as_large = |other: Key| {
+            other.scenario == key.scenario
+                && matches!(other.entry, Entry::Unfit { memory } if memory >= effort.memory)
+        };
+        if lock(&self.refusals).get(&key).is_some_and(covers)
+            || cache.into_iter().flat_map(Cache::keys).any(is_as_large)
+        {
             return Err(SolveError::TooLarge(effort.memory));
         }
         let refuse = |work: u64| {
-            let mut refusals = self.refusals();
+            let mut refusals = lock(&self.refusals);
             if refusals.len() >= MOST_REFUSALS {
                 refusals.clear();
             }
@@ -127,9 +136,8 @@ impl Solved {
         match solved {
             Err(SolveError::TooLarge(_)) => {
                 refuse(u64::MAX);
-                cache.iter().for_each(|cache| {
-                    cache.save(&format!("{beyond}{}", effort.memory), model, &Table::default())
-                });
+                let unfit = Key::of(model, Entry::Unfit { memory: effort.memory });
+                cache.iter().for_each(|cache| cache.save(&unfit, model, &Table::default()));
             }
             Ok(Err(ref error)) if error.is_unconverged() && effort.work < u64::MAX => refuse(effort.work),
             _ => {}
@@ -151,9 +159,9 @@ impl Solved {
 
     /// Returns the plan for this much work, from memory, from the disk or from a search.
     pub fn plan(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Plan>, SolveError> {
-        let name = self.plan_name(model, effort.work);
-        let mut turn = self.turns.wait_for(name.clone(), &effort)?;
-        let is_first_call = self.loaded().1.get(&name).is_none();
+        let key = self.plan_key(model, effort.work);
+        let mut turn = self.turns.wait_for(key.to_string(), &effort)?;
+        let is_first_call = lock(&self.loaded).1.get(&key).is_none();
         if is_first_call && self.longer_works(model, effort.work).next().is_some() {
             tracing::warn!(
                 "a plan from a longer time limit is cached, but equal limits give equal plans, so it is not used \
@@ -167,39 +175,25 @@ impl Solved {
         let (plan, work) =
             turn.solve(effort, |effort| planner::search(Reduction::new(model.clone()), effort))?;
         gate::check(&plan.solution, model)?;
-        let name = self.plan_name(model, work);
-        self.cache.iter().for_each(|cache| cache.save_plan(&name, &plan));
-        Ok(self.keep(&name, plan))
+        let key = self.plan_key(model, work);
+        self.cache.iter().for_each(|cache| cache.save_plan(&key, &plan));
+        Ok(self.keep(&key, plan))
     }
 
     fn known_plan(&self, model: &Arc<Model>, work: u64) -> Option<Arc<Plan>> {
-        let name = self.plan_name(model, work);
-        let in_memory = self.loaded().1.get(&name);
-        let stored = || self.cache.as_ref()?.load_plan(&name, model, self.planning_memory());
-        in_memory.or_else(|| Some(self.keep(&name, stored()?)))
+        let key = self.plan_key(model, work);
+        let in_memory = lock(&self.loaded).1.get(&key);
+        let stored = || self.cache.as_ref()?.load_plan(&key, model, self.planning_memory());
+        in_memory.or_else(|| Some(self.keep(&key, stored()?)))
     }
 
-    fn keep(&self, name: &str, plan: Plan) -> Arc<Plan> {
+    fn keep(&self, key: &Key, plan: Plan) -> Arc<Plan> {
         let plan = Arc::new(plan);
-        self.loaded().1.insert(name, &plan, plan.policy.footprint(), self.max_memory / 8);
+        lock(&self.loaded).1.insert(key, &plan, plan.policy.footprint(), self.max_memory / 8);
         plan
     }
 
-    fn plan_name(&self, model: &Model, work: u64) -> String {
-        format!("{}{work}", self.plan_prefix(model))
-    }
-
-    /// Returns the start of a plan's name, which its work completes. A small memory budget changes the plan,
-    /// so it changes the name too.
-    fn plan_prefix(&self, model: &Model) -> String {
-        format!("{}-plan-{}-", cache::key(model.scenario()), self.planning_memory())
-    }
-
-    fn refusals(&self) -> MutexGuard<'_, HashMap<String, (u64, u64)>> {
-        self.refusals.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn loaded(&self) -> MutexGuard<'_, (Loaded<Oracle>, Loaded<Plan>)> {
-        self.loaded.lock().unwrap_or_else(PoisonError::into_inner)
+    fn plan_key(&self, model: &Model, work: u64) -> Key {
+        Key::of(model, Entry::Plan { memory: self.planning_memory(), work })
     }
 }

@@ -3,15 +3,16 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::cache::{self, Cache};
-use super::options::{MEMORY_PERCENT, SolveOptions, SolverOptions};
+use super::cache::Cache;
+use super::key::{Entry, Key};
+use super::options::{MEMORY_PERCENT, Request, SolveOptions, SolverOptions};
 use super::solved::Solved;
 use super::{gate, rate_budget, scope};
 use crate::model::Model;
 use crate::oracle::exact::{Graph, size};
 use crate::oracle::shared::effort::{Budget, Effort};
 use crate::oracle::shared::reduction::Reduction;
-use crate::oracle::{Oracle, Plan, Planner, Solution, SolveError, TOLERANCE, Watch, Yardstick};
+use crate::oracle::{Oracle, Planner, Solution, SolveError, TOLERANCE, Watch, Yardstick};
 use crate::system::memory;
 
 /// A limit that the user has set may take this much of what the rlimits leave. The rest is for pools and messages.
@@ -60,10 +61,40 @@ impl Solver {
         }
     }
 
+    /// Returns the oracle or a plan. At `max_solves`, it waits for its turn.
+    pub(crate) fn find(
+        &self,
+        model: &Arc<Model>,
+        request: Request,
+        watch: Watch,
+    ) -> Result<Planner, SolveError> {
+        self.when_there_is_room(watch, || {
+            let (start, effort) = (Instant::now(), self.effort(watch));
+            let by = |time: Duration| (request == Request::Quick).then(|| start + time);
+            let oracle = match request {
+                Request::Oracle => Some(self.solved.exact(model, effort)?),
+                Request::Approximate => None,
+                _ => self.quick_oracle(model, Effort { deadline: by(YARDSTICK_TIME / 3 * 2), ..effort })?,
+            };
+            if let Some(oracle) = oracle {
+                return Ok(Planner::Exact(oracle));
+            }
+            let work = work_of(if request == Request::Quick { YARDSTICK_TIME / 3 } else { PLANNING_TIME });
+            let takes_longer = matches!(request, Request::Best | Request::Quick);
+            let longer = takes_longer.then(|| self.solved.longer_plan(model, work)).flatten();
+            let effort = Effort {
+                memory: self.solved.planning_memory(),
+                work,
+                deadline: by(YARDSTICK_TIME),
+                ..effort
+            };
+            longer.map_or_else(|| self.solved.plan(model, effort), Ok).map(Planner::Approximate)
+        })
+    }
+
     /// Returns the optimum between bounds at most `tolerance` apart, or past exact reach a lower bound.
     pub fn solve(&self, model: &Arc<Model>, tolerance: f64, watch: Watch) -> Result<Solution, SolveError> {
-        let options = SolveOptions { tolerance, ..SolveOptions::default() };
-        Ok(self.solve_with(model, &options, watch)?.solution().clone())
+        self.solution(model, &SolveOptions { tolerance, ..SolveOptions::default() }, watch)
     }
 
     /// Solves exactly if the memory and the time allow, and otherwise plans.
@@ -74,9 +105,8 @@ impl Solver {
         watch: Watch,
     ) -> Result<Planner, SolveError> {
         let exact = |effort: Effort| self.solved.exact(model, effort).map(Planner::Exact);
-        self.exact_or_planned(options, watch, exact, |effort| {
-            self.solved.plan(model, effort).map(Planner::Approximate)
-        })
+        let plan = |effort: Effort| self.solved.plan(model, effort).map(Planner::Approximate);
+        self.exact_or_planned(options, watch, exact, plan)
     }
 
     /// Returns the least cost of any policy that transmits in at most a share `max_rate` of the slots.
@@ -89,12 +119,25 @@ impl Solver {
         options: &SolveOptions,
         watch: Watch,
     ) -> Result<Solution, SolveError> {
+        self.solution(model, &SolveOptions { max_rate: Some(max_rate), ..*options }, watch)
+    }
+
+    /// Answers a user's solve, with or without a budget on the rate.
+    pub(crate) fn solution(
+        &self,
+        model: &Arc<Model>,
+        options: &SolveOptions,
+        watch: Watch,
+    ) -> Result<Solution, SolveError> {
+        let Some(max_rate) = options.max_rate else {
+            return Ok(self.solve_with(model, options, watch)?.solution().clone());
+        };
         if !(0.0..=1.0).contains(&max_rate) {
             return Err(SolveError::Rate(max_rate));
         }
         scope::check(model)?;
-        let key = format!("{}-rate-{max_rate}", cache::key(model.scenario()));
-        let turn = |effort: &Effort| self.solved.turns.wait_for(key.clone(), effort);
+        let name = format!("{}-rate-{max_rate}", Key::of(model, Entry::Oracle));
+        let turn = |effort: &Effort| self.solved.turns.wait_for(name.clone(), effort);
         let exact = |effort: Effort| {
             let solve = |graph: Graph, effort: &Effort| {
                 let for_agents = Effort { deadline: effort.deadline, ..self.effort(effort.watch) };
@@ -116,7 +159,7 @@ impl Solver {
         exact: impl FnOnce(Effort) -> Result<T, SolveError>,
         plan: impl FnOnce(Effort) -> Result<T, SolveError>,
     ) -> Result<T, SolveError> {
-        let SolveOptions { tolerance, time_limit, approximate } = *options;
+        let SolveOptions { tolerance, time_limit, approximate, .. } = *options;
         if !(tolerance > 0.0 && tolerance <= 1.0) {
             return Err(SolveError::Tolerance(tolerance));
         }
@@ -145,42 +188,17 @@ impl Solver {
 
     /// Returns the oracle if it is cached or quick, and otherwise [`Self::approximate_planner`].
     pub fn planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
-        match self.when_there_is_room(watch, || self.quick_oracle(model, self.effort(watch)))? {
-            Some(oracle) => Ok(Planner::Exact(oracle)),
-            None => self.approximate_planner(model, watch),
-        }
+        self.find(model, Request::Planner, watch)
     }
 
     /// Returns the plan of `solve`'s default time limit. Its work is fixed, so no machine's speed changes it.
     pub fn approximate_planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
-        let effort = Effort { work: work_of(PLANNING_TIME), ..self.effort(watch) };
-        self.when_there_is_room(watch, || self.plan(model, effort)).map(Planner::Approximate)
-    }
-
-    /// Works as [`Self::planner`] does, but prefers a cached plan from a longer time limit.
-    pub fn best_planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
-        let oracle = self.when_there_is_room(watch, || self.quick_oracle(model, self.effort(watch)))?;
-        let longer = || self.solved.longer_plan(model, work_of(PLANNING_TIME)).map(Planner::Approximate);
-        oracle.map(Planner::Exact).or_else(longer).map_or_else(|| self.approximate_planner(model, watch), Ok)
+        self.find(model, Request::Approximate, watch)
     }
 
     /// Returns the best oracle or plan that is cached or takes less than five seconds.
     pub fn quick_yardstick(&self, model: &Arc<Model>, watch: Watch) -> Result<Yardstick, SolveError> {
-        let find = || {
-            let (start, effort) = (Instant::now(), self.effort(watch));
-            if let Some(oracle) =
-                self.quick_oracle(model, Effort { deadline: Some(start + YARDSTICK_TIME / 3 * 2), ..effort })?
-            {
-                return Ok(Yardstick::Oracle(oracle));
-            }
-            let work = work_of(YARDSTICK_TIME / 3);
-            if let Some(plan) = self.solved.longer_plan(model, work) {
-                return Ok(Yardstick::Plan(plan));
-            }
-            self.plan(model, Effort { work, deadline: Some(start + YARDSTICK_TIME), ..effort })
-                .map(Yardstick::Plan)
-        };
-        match self.when_there_is_room(watch, find) {
+        match self.find(model, Request::Quick, watch).map(Yardstick::from) {
             Err(SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::OutOfTime) => Ok(Yardstick::None),
             Err(error @ (SolveError::Unsupported(_) | SolveError::Unsound(_))) => {
                 tracing::warn!("scores have no gap, since {error}");
@@ -264,10 +282,6 @@ impl Solver {
             deadline: None,
             watch,
         }
-    }
-
-    fn plan(&self, model: &Arc<Model>, effort: Effort) -> Result<Arc<Plan>, SolveError> {
-        self.solved.plan(model, Effort { memory: self.solved.planning_memory(), ..effort })
     }
 
     fn quick_oracle(&self, model: &Arc<Model>, effort: Effort) -> Result<Option<Arc<Oracle>>, SolveError> {

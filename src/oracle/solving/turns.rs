@@ -1,12 +1,12 @@
 //! Lets callers that want the same thing share one solve.
 
 use std::collections::HashMap;
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
 use crate::oracle::shared::effort::Effort;
 use crate::oracle::{SolveError, SolveProgress};
-use crate::system::priority;
+use crate::system::{lock, priority};
 
 /// A caller that waits is asked this often whether it still wants to.
 const REPORT_INTERVAL: Duration = Duration::from_millis(100);
@@ -40,7 +40,7 @@ impl Turns {
     /// Shows the caller the progress of whoever is ahead. If that one cancels, this one takes over.
     pub fn wait_for(&self, key: String, effort: &Effort) -> Result<Turn<'_>, SolveError> {
         loop {
-            let mut taken = self.taken();
+            let mut taken = lock(&self.taken);
             let Some(&progress) = taken.progress.get(&key) else {
                 taken.progress.insert(key.clone(), SolveProgress::default());
                 return Ok(Turn { turns: self, key, is_solving: false });
@@ -54,17 +54,13 @@ impl Turns {
     pub fn wait_for_fewer(&self, solves: usize, effort: &Effort) -> Result<(), SolveError> {
         while self.solving() >= solves {
             effort.report(SolveProgress::default())?;
-            drop(self.turn_ended.wait_timeout(self.taken(), REPORT_INTERVAL));
+            drop(self.turn_ended.wait_timeout(lock(&self.taken), REPORT_INTERVAL));
         }
         Ok(())
     }
 
     pub fn solving(&self) -> usize {
-        self.taken().solving
-    }
-
-    fn taken(&self) -> MutexGuard<'_, Taken> {
-        self.taken.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.taken).solving
     }
 }
 
@@ -75,7 +71,7 @@ impl Turn<'_> {
         effort: Effort,
         solve: impl FnOnce(&Effort) -> Result<T, SolveError> + Send,
     ) -> Result<T, SolveError> {
-        match &mut self.turns.taken().solving {
+        match &mut lock(&self.turns.taken).solving {
             solving if *solving >= self.turns.max_solves => return Err(SolveError::Busy(*solving)),
             solving => *solving += 1,
         }
@@ -86,7 +82,7 @@ impl Turn<'_> {
         }
         let threads = threads.build().map_err(|cause| SolveError::Threads(cause.to_string()))?;
         let watch = |progress| {
-            self.turns.taken().progress.insert(self.key.clone(), progress);
+            lock(&self.turns.taken).progress.insert(self.key.clone(), progress);
             (effort.watch)(progress)
         };
         threads.install(|| solve(&Effort { watch: &watch, ..effort }))
@@ -95,7 +91,7 @@ impl Turn<'_> {
 
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
-        let mut taken = self.turns.taken();
+        let mut taken = lock(&self.turns.taken);
         taken.progress.remove(&self.key);
         taken.solving -= usize::from(self.is_solving);
         self.turns.turn_ended.notify_all();

@@ -3,13 +3,14 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::env::{Episodes, Pool, Seeds, Step};
 use crate::model::{CostFunction, Generator};
 use crate::oracle::exact::{Table, explore, size};
 use crate::oracle::shared::effort::Effort;
 use crate::oracle::shared::reduction::Reduction;
 use crate::scenario::arbitrary::{Largest, scenarios, seeded, slow_or_periodic};
 use crate::score::suite::suite;
-use crate::sim::{Episodes, Instructions, Pool, Seeds, Step};
+use crate::sim::Instructions;
 
 pub fn effort() -> Effort<'static> {
     let shared = Box::leak(Box::new(Budget::new(u64::MAX)));
@@ -123,7 +124,7 @@ proptest! {
         let Ok(oracle) = solver.oracle(&model, &|_| true) else { return Err(TestCaseError::reject("too large")) };
         let (mut pool, mut generator) = (Pool::new(model.clone(), 50, Episodes::default()), Generator::seeded(0));
         pool.reset(Seeds::From(0), None)?;
-        pool.regret_table = oracle.regret_table();
+        pool = pool.measuring(&crate::Yardstick::Oracle(oracle.clone()), false)?;
         for instructions in Instructions::available().collect::<Vec<_>>().into_iter().cycle().take(21) {
             pool.use_instructions(instructions);
             let actions: Vec<u16> = (0..50).map(|_| generator.below(model.actions()) as u16).collect();
@@ -134,7 +135,7 @@ proptest! {
             }
             let mut step = Step::default();
             pool.step(&actions, &mut step)?;
-            prop_assert_eq!(step.regrets, if pool.regret_table.is_some() { regrets } else { Vec::new() });
+            prop_assert_eq!(step.regrets, regrets);
         }
     }
 

@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use super::*;
-use crate::oracle::solving::cache;
+use crate::env::{Episodes, Pool, PoolError, Seeds};
+use crate::oracle::solving::{cache, key};
 use crate::scenario::Scenario;
 use crate::scenario::arbitrary::seeded;
-use crate::sim::{Episodes, Pool, PoolError, Seeds};
 
 fn cached_in(folder: &Path) -> SolverOptions {
     SolverOptions { cache: Some(folder.into()), ..SolverOptions::default() }
@@ -211,9 +211,11 @@ fn a_cached_plan_is_the_same_and_a_bound_of_the_first_release_is_improved() {
     let (folder, model) = (tempfile::tempdir().unwrap(), model(&["receivers=256"]));
     let solver = || Solver::new(cached_in(folder.path()));
     let loose = Solution { cost: 0.93, lower: 0.93, ..Solution::default() };
-    let name = format!("{}-bound-{}", cache::key(model.scenario()), uncached().max_memory);
+    let key = key::Key::of(&model, key::Entry::Oracle);
     let cache = cache::Cache { folder: folder.path().into(), max_bytes: u64::MAX };
-    cache.save(&name, &model, &exact::Table { solution: loose, ..Default::default() });
+    cache.save(&key, &model, &exact::Table { solution: loose, ..Default::default() });
+    let file = |ending: &str| folder.path().join(format!("{key}{ending}.oracle"));
+    std::fs::rename(file(""), file(&format!("-bound-{}", uncached().max_memory))).unwrap();
 
     let planned = solver().planner(&model, &|_| true).unwrap();
     assert!(planned.solution().lower > 0.98, "{:?}", planned.solution());
@@ -303,7 +305,8 @@ fn the_best_planner_is_the_cached_plan_with_the_most_work() {
             SolveOptions { time_limit: Some(Duration::from_secs(seconds)), ..SolveOptions::default() };
         solver().solve_with(&model, &options, &|_| true).unwrap().solution().clone()
     };
-    let best = || solver().best_planner(&model, ONLY_IF_KNOWN).map(|planner| planner.solution().clone());
+    let best =
+        || solver().find(&model, Request::Best, ONLY_IF_KNOWN).map(|planner| planner.solution().clone());
     plan_for(1);
     assert_eq!(best(), Err(SolveError::Cancelled));
     let longer = plan_for(600);

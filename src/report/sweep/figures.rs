@@ -39,16 +39,12 @@ pub fn write_figures(sweep: &Sweep, axis: &Axis) -> anyhow::Result<()> {
     let spread = |notes: &[(Mark, String)]| {
         notes.iter().tuple_windows().map(|(a, b)| (a.0.x - b.0.x).abs()).sum::<f64>()
     };
+    let widest = results.agents().into_iter().map(notes).max_by(|a, b| spread(a).total_cmp(&spread(b)));
     let trade_off = Panel {
         x_label: RATE.label.into(),
         y_label: AOII.label,
         series: all_series(&against_rate),
-        notes: results
-            .agents()
-            .into_iter()
-            .map(notes)
-            .max_by(|a, b| spread(a).total_cmp(&spread(b)))
-            .unwrap_or_default(),
+        notes: widest.unwrap_or_default(),
         ..Panel::default()
     };
 

@@ -7,6 +7,7 @@ use tonic::{Status, Streaming};
 
 use super::trained;
 use crate::agent::{Agent, BuiltIn};
+use crate::env::{Observer, Regret};
 use crate::model::Model;
 use crate::oracle::Yardstick;
 use crate::score::{DEFAULT_STEPS, Evaluation};
@@ -16,7 +17,7 @@ use crate::server::proto::evaluate_policy_request::Call;
 use crate::server::proto::evaluate_policy_response::Reply;
 use crate::server::proto::evaluate_response::Event;
 use crate::server::proto::*;
-use crate::server::wire::{self, Observations};
+use crate::server::wire;
 
 /// Every evaluation has a burn-in, so an agent counts against the limit with at least this.
 const LEAST_STEPS: u64 = 100_000;
@@ -37,13 +38,8 @@ impl<T: Send> Job<T> {
     }
 
     fn yardstick(&self, options: &EvaluationOptions, model: &Arc<Model>) -> Result<Yardstick, Status> {
-        let (solver, watch) = (&self.state.solver, |_| self.is_wanted());
-        Ok(match options.regret {
-            _ if options.bound_regret => solver.planner(model, &watch)?.into(),
-            Some(true) => Yardstick::Oracle(solver.oracle(model, &watch)?),
-            Some(false) => Yardstick::None,
-            None => solver.quick_yardstick(model, &watch)?,
-        })
+        let regret = Regret::from_flags(options.regret, options.bound_regret);
+        Ok(regret.yardstick(model, &self.state.solver, &|_| self.is_wanted())?)
     }
 }
 
@@ -91,18 +87,16 @@ pub fn of_client(
         return Err(Status::invalid_argument("expected `start` as the first request"));
     };
     let (model, options) = (wire::model(start.scenario)?, start.options.unwrap_or_default());
-    let kind = wire::known(start.observation, "observation")?;
+    let kind = wire::observation(start.observation)?;
     let steps = job.steps(&options, 1)?;
-    job.state
-        .limits
-        .check_reply(Evaluation::environments(steps) * Observations::row_bytes(model.scenario(), kind))?;
-    let observations = Observations::new(&model, kind);
+    job.state.limits.check_reply(Evaluation::environments(steps) * kind.bytes(model.scenario()))?;
+    let observer = Observer::new(&model, kind);
     let mut evaluation =
         Evaluation::new(model.clone(), job.yardstick(&options, &model)?, steps, options.seed)?
             .mapping(options.map);
     while let Some(states) = evaluation.states() {
         job.send(EvaluatePolicyResponse {
-            reply: Some(Reply::Observations(observations.encode(wire::copied(states)))),
+            reply: Some(Reply::Observations(observer.encode(wire::copied(states)))),
         })?;
         let Some(Call::Actions(actions)) = receive()? else {
             return Err(Status::invalid_argument("expected `actions` in answer to `observations`"));

@@ -3,19 +3,20 @@
 mod evaluations;
 mod trained;
 
-use std::time::Duration;
-
 use rand::RngExt;
 use tonic::{Request, Response, Status, Streaming};
 
-use crate::oracle::{self, SolveOptions, TOLERANCE};
+use crate::env::Observer;
+use crate::oracle;
 use crate::score::suite::suite;
 use crate::server::jobs::Replies;
 use crate::server::proto::agent_service_server::AgentService;
 use crate::server::proto::*;
 use crate::server::state::Service;
-use crate::server::wire::{self, Observations};
+use crate::server::wire;
 use crate::system;
+
+const NO_Q_VALUES: &str = "only oracle, planner, planner:approximate and planner:best have Q-values";
 
 #[tonic::async_trait]
 impl AgentService for Service {
@@ -25,23 +26,13 @@ impl AgentService for Service {
     type TrainStream = Replies<TrainResponse>;
 
     async fn solve(&self, request: Request<SolveRequest>) -> Result<Response<Self::SolveStream>, Status> {
-        let SolveRequest { scenario, tolerance, time_limit_seconds, approximate, max_rate } =
-            request.into_inner();
         self.stream(move |job| {
             let reply = |event| SolveResponse { event: Some(event) };
             let watch = |progress: oracle::SolveProgress| {
                 job.progress(reply(solve_response::Event::Progress(progress.into())))
             };
-            let time_limit = time_limit_seconds.map(Duration::try_from_secs_f64).transpose();
-            let time_limit = time_limit.map_err(|_| {
-                Status::invalid_argument("the time limit must be a number of seconds, 0 or more")
-            })?;
-            let options = SolveOptions { tolerance: tolerance.unwrap_or(TOLERANCE), time_limit, approximate };
-            let (solver, model) = (&job.state.solver, wire::model(scenario)?);
-            let solution = match max_rate {
-                Some(max_rate) => solver.solve_budgeted(&model, max_rate, &options, &watch)?,
-                None => solver.solve_with(&model, &options, &watch)?.solution().clone(),
-            };
+            let (options, request) = (wire::solve_options(request.get_ref())?, request.into_inner());
+            let solution = job.state.solver.solution(&wire::model(request.scenario)?, &options, &watch)?;
             Ok(reply(solve_response::Event::Solution(solution.into())))
         })
     }
@@ -50,8 +41,7 @@ impl AgentService for Service {
         let ActRequest { scenario, agent, observations, observation, seed } = request.into_inner();
         self.compute(move |job| {
             let model = wire::model(scenario)?;
-            let states =
-                Observations::new(&model, wire::known(observation, "observation")?).decode(&observations)?;
+            let states = Observer::new(&model, wire::observation(observation)?).decode(&observations)?;
             let actions = job
                 .agent(&agent, &model, seed.unwrap_or_else(|| system::entropy().random()))?
                 .act(&states)?;
@@ -64,22 +54,15 @@ impl AgentService for Service {
         let QValuesRequest { scenario, observations, observation, agent } = request.into_inner();
         self.compute(move |job| {
             let model = wire::model(scenario)?;
-            let states =
-                Observations::new(&model, wire::known(observation, "observation")?).decode(&observations)?;
+            let states = Observer::new(&model, wire::observation(observation)?).decode(&observations)?;
             job.state
                 .limits
                 .check_reply((states.len() / model.state_length() * model.actions() * 8) as u64)?;
             let (solver, watch) = (&job.state.solver, |_| job.is_wanted());
-            let q_values = match &*agent {
-                "" | "oracle" => solver.oracle(&model, &watch)?.q_values(&states)?,
-                "planner" => solver.planner(&model, &watch)?.q_values(&states)?,
-                "planner:approximate" => solver.approximate_planner(&model, &watch)?.q_values(&states)?,
-                "planner:best" => solver.best_planner(&model, &watch)?.q_values(&states)?,
-                _ => {
-                    return Err(Status::invalid_argument(
-                        "only oracle, planner, planner:approximate and planner:best have Q-values",
-                    ));
-                }
+            let q_values = match (&*agent, oracle::Request::of_agent(&agent)) {
+                ("" | "oracle", _) => solver.oracle(&model, &watch)?.q_values(&states)?,
+                (_, Some(request)) => solver.find(&model, request, &watch)?.q_values(&states)?,
+                _ => return Err(Status::invalid_argument(NO_Q_VALUES)),
             };
             Ok(QValuesResponse { q_values: wire::packed(q_values) })
         })

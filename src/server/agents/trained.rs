@@ -42,6 +42,10 @@ impl Agent for Running {
     fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
         self.agent.act(states)
     }
+
+    fn reset(&mut self, mask: Option<&[bool]>) {
+        self.agent.reset(mask);
+    }
 }
 
 pub fn upload(state: &State, files: TrainedAgent) -> Result<String, Status> {
@@ -81,16 +85,7 @@ pub fn train(job: &Job<TrainResponse>, request: TrainRequest) -> Result<TrainRes
     let mut training = Training::start(plan.clone(), Device::Cpu)?;
     let yardstick = state.solver.quick_yardstick(&model, &|_| job.is_wanted())?;
     while let Some(point) = training.next_point(&yardstick, &mut |_| job.is_wanted())? {
-        let curve::Point { slots, seconds, cost, gap, gap_at_least, gap_at_most } = point;
-        let point = CurvePoint {
-            slots,
-            total_slots: plan.recipe.slots,
-            seconds,
-            cost,
-            gap,
-            gap_at_least,
-            gap_at_most,
-        };
+        let point = CurvePoint { total_slots: plan.recipe.slots, ..point.into() };
         job.send(TrainResponse { event: Some(Event::Progress(point)) })?;
     }
     let files = TrainedAgent {

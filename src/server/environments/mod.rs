@@ -4,14 +4,11 @@ mod parts;
 pub(super) mod pools;
 mod session;
 
-use std::sync::Arc;
-
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use crate::model::Model;
-use crate::oracle::Planner;
+use crate::env::Observer;
 use crate::server::entry::PoolEntry;
 use crate::server::jobs::Job;
 use crate::server::listener::Peer;
@@ -19,13 +16,9 @@ use crate::server::proto::environment_service_server::EnvironmentService;
 use crate::server::proto::*;
 use crate::server::sequenced::SequencedPool;
 use crate::server::state::Service;
-use crate::server::wire::{self, Observations};
-use crate::sim::Pool;
+use crate::server::wire;
 use parts::Parts;
 use pools::unknown_pool;
-
-/// A reply exists three times: as the step, which is kept, as a message, and encoded.
-const REPLY_COPIES: u64 = 3;
 
 /// Answers a unary call with the method that also answers it within a session.
 macro_rules! unary {
@@ -110,15 +103,29 @@ impl Service {
         peer: &Peer,
         request: CreatePoolRequest,
     ) -> Result<CreatePoolResponse, Status> {
-        let peer = peer.clone();
+        let create = move |job: &Job<_>| {
+            let (observation, options) =
+                (wire::observation(request.observation)?, wire::pool_options(&request)?);
+            let (pool, leases) = job.open_pool(
+                wire::scenario(request.scenario)?,
+                request.environments,
+                &options,
+                observation,
+            )?;
+            let (model, observer) = (pool.model(), Observer::new(pool.model(), observation));
+            let response = CreatePoolResponse {
+                pool_id: String::new(),
+                scenario: Some(model.scenario().into()),
+                observation_length: observer.length() as u32,
+                actions: model.actions() as u32,
+                grace_seconds: Some(job.state.grace.as_secs_f64()),
+            };
+            Ok((SequencedPool::new(pool, observer), leases, response))
+        };
         // Registering after the wait leaves no pool behind if the client has given up.
-        let (entry, response) = self.compute(|job| create(job, peer, request)).await?.into_inner();
-        Ok(CreatePoolResponse { pool_id: self.0.pools.insert("pool-", entry), ..response })
-    }
-
-    /// Makes a pool for a client in this process. It has no id, and lives as long as its entry does.
-    pub async fn create_unlisted(&self, request: CreatePoolRequest) -> Result<PoolEntry, Status> {
-        Ok(self.compute(|job| create(job, Peer::default(), request)).await?.into_inner().0)
+        let (pool, leases, response) = self.compute(create).await?.into_inner();
+        let pool_id = self.0.pools.insert("pool-", PoolEntry::new(pool, peer.clone(), leases));
+        Ok(CreatePoolResponse { pool_id, ..response })
     }
 
     pub async fn on_reset(&self, peer: &Peer, request: ResetRequest) -> Result<ResetResponse, Status> {
@@ -146,51 +153,4 @@ impl Service {
     pub fn on_close(&self, request: ClosePoolRequest) -> Result<ClosePoolResponse, Status> {
         self.0.pools.remove(&request.pool_id).map(|_| ClosePoolResponse {}).ok_or_else(unknown_pool)
     }
-}
-
-fn create<T: Send>(
-    job: &Job<T>,
-    peer: Peer,
-    mut request: CreatePoolRequest,
-) -> Result<(PoolEntry, CreatePoolResponse), Status> {
-    let scenario = wire::scenario(request.scenario.take())?;
-    let observation = wire::known(request.observation, "observation")?;
-    let episodes = wire::episodes(&request)?;
-    let environments = request.environments as usize;
-    if environments == 0 {
-        return Err(Status::invalid_argument("a pool needs at least 1 environment, but environments is 0"));
-    }
-
-    let (quotas, reply_bytes) = (&job.state.quotas, SequencedPool::reply_bytes(&scenario, &request));
-    let mut leases = Vec::from(
-        [
-            quotas.pools.take(1)?,
-            quotas.environments.take(environments as u64)?,
-            quotas.memory.take(Pool::footprint(&scenario, environments) + REPLY_COPIES * reply_bytes)?,
-        ]
-        .map(Arc::new),
-    );
-    job.state.limits.check_reply(reply_bytes)?;
-
-    let model = Arc::new(Model::new(scenario));
-    let (solver, watch) = (&job.state.solver, |_| job.is_wanted());
-    let planner = match (request.bound_regret, request.regret) {
-        (true, _) => Some(solver.planner(&model, &watch)?),
-        (_, true) => Some(Planner::Exact(solver.oracle(&model, &watch)?)),
-        _ => None,
-    };
-    leases.extend(planner.as_ref().map(|planner| job.state.lease_planner(planner)).transpose()?);
-    let observations = Observations::new(&model, observation);
-    let response = CreatePoolResponse {
-        pool_id: String::new(),
-        scenario: Some(model.scenario().into()),
-        observation_length: observations.length() as u32,
-        actions: model.actions() as u32,
-        grace_seconds: Some(job.state.grace.as_secs_f64()),
-    };
-    let pool = Pool::new(model, environments, episodes);
-    Ok((
-        PoolEntry::new(SequencedPool::new(pool, observations, planner, request.cost_parts), peer, leases),
-        response,
-    ))
 }

@@ -7,10 +7,7 @@ use bytemuck::Pod;
 use bytes::Bytes;
 use tonic::Status;
 
-use crate::model::Model;
-use crate::scenario::Scenario;
-use crate::server::proto::Observation;
-use crate::sim::Features;
+use crate::env::Observer;
 
 /// Hands the numbers over without copying them.
 pub fn packed<T: Pod + Send + Sync>(numbers: Vec<T>) -> Bytes {
@@ -56,34 +53,7 @@ pub fn actions(bytes: &[u8], environments: usize) -> Result<Vec<u16>, Status> {
     }
 }
 
-/// One kind of observation of one scenario.
-pub enum Observations {
-    State(Arc<Model>),
-    Features(Box<Features>),
-}
-
-impl Observations {
-    pub fn new(model: &Arc<Model>, kind: Observation) -> Self {
-        match kind {
-            Observation::Unspecified | Observation::State => Self::State(model.clone()),
-            Observation::Features => Self::Features(Features::new(model.clone()).into()),
-        }
-    }
-
-    pub fn row_bytes(scenario: &Scenario, kind: Observation) -> u64 {
-        match kind {
-            Observation::Unspecified | Observation::State => scenario.state_length() as u64,
-            Observation::Features => 4 * Features::length_of(scenario) as u64,
-        }
-    }
-
-    pub fn length(&self) -> usize {
-        match self {
-            Self::State(model) => model.state_length(),
-            Self::Features(features) => features.length(),
-        }
-    }
-
+impl Observer {
     pub fn encode(&self, states: Bytes) -> Bytes {
         match self {
             Self::Features(features) if !states.is_empty() => packed(features.encode_valid(&states)),

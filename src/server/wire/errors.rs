@@ -4,11 +4,11 @@ use tonic::{Code, Status};
 
 use crate::agent::AgentError;
 use crate::agent::dqn::DqnError;
+use crate::env::PoolError;
 use crate::model::StateError;
 use crate::oracle::SolveError;
 use crate::scenario::ScenarioError;
 use crate::score::EvaluationError;
-use crate::sim::PoolError;
 use crate::train::TrainError;
 
 /// A message travels in a header, which clients limit to 8 KiB, and may grow threefold when escaped.

@@ -6,8 +6,9 @@ mod pools;
 mod results;
 mod scenario;
 
-pub use arrays::{Observations, actions, copied, packed, packed_actions, shared};
-pub use pools::{episodes, seeding};
+pub use arrays::{actions, copied, packed, packed_actions, shared};
+pub use pools::{observation, pool_options, pool_request, seeding};
+pub use results::solve_options;
 pub use scenario::{model, scenario};
 use tonic::Status;
 

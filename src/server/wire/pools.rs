@@ -1,30 +1,49 @@
-//! Converts episodes and seeds to and from messages.
+//! Converts the options of a pool, and its seeds, to and from messages.
 
 use std::num::NonZeroU32;
 
 use tonic::Status;
 
 use super::known;
+use crate::env::{Autoreset, Episodes, Observation, PoolOptions, Seeds};
+use crate::scenario::Scenario;
 use crate::server::proto::reset_request::{self, Seeding};
 use crate::server::proto::{self, CreatePoolRequest};
-use crate::sim::{Autoreset, Episodes, Seeds};
 
-pub fn episodes(request: &CreatePoolRequest) -> Result<Episodes, Status> {
-    let autoreset = match known(request.autoreset, "autoreset")? {
+pub fn observation(number: i32) -> Result<Observation, Status> {
+    Ok(match known(number, "observation")? {
+        proto::Observation::Unspecified | proto::Observation::State => Observation::State,
+        proto::Observation::Features => Observation::Features,
+    })
+}
+
+pub fn pool_options(request: &CreatePoolRequest) -> Result<PoolOptions, Status> {
+    let &CreatePoolRequest { episode_steps, autoreset, regret, bound_regret, cost_parts, .. } = request;
+    let autoreset = match known(autoreset, "autoreset")? {
         proto::Autoreset::Unspecified | proto::Autoreset::NextStep => Autoreset::NextStep,
         proto::Autoreset::SameStep => Autoreset::SameStep,
         proto::Autoreset::Disabled => Autoreset::Disabled,
     };
-    Ok(Episodes { steps: NonZeroU32::new(request.episode_steps), autoreset })
+    let episodes = Episodes { steps: NonZeroU32::new(episode_steps), autoreset };
+    Ok(PoolOptions { episodes, regret, bound_regret, cost_parts })
 }
 
-impl From<Autoreset> for proto::Autoreset {
-    fn from(autoreset: Autoreset) -> Self {
-        match autoreset {
-            Autoreset::NextStep => Self::NextStep,
-            Autoreset::SameStep => Self::SameStep,
-            Autoreset::Disabled => Self::Disabled,
-        }
+pub fn pool_request(scenario: &Scenario, environments: u32, options: &PoolOptions) -> CreatePoolRequest {
+    let PoolOptions { episodes, regret, bound_regret, cost_parts } = *options;
+    let autoreset = match episodes.autoreset {
+        Autoreset::NextStep => proto::Autoreset::NextStep,
+        Autoreset::SameStep => proto::Autoreset::SameStep,
+        Autoreset::Disabled => proto::Autoreset::Disabled,
+    };
+    CreatePoolRequest {
+        scenario: Some(scenario.into()),
+        environments,
+        observation: proto::Observation::State.into(),
+        episode_steps: episodes.steps.map_or(0, NonZeroU32::get),
+        autoreset: autoreset.into(),
+        regret,
+        bound_regret,
+        cost_parts,
     }
 }
 

@@ -1,13 +1,99 @@
-//! Converts solutions and scores to and from messages.
+//! Converts solves, scores and learning curves to and from messages.
 
-use crate::oracle::{Averages, BoundMethod, MixedPolicy, Solution, SolveProgress};
+use std::time::Duration;
+
+use tonic::Status;
+
+use crate::oracle::{Averages, BoundMethod, MixedPolicy, Solution, SolveOptions, SolveProgress, TOLERANCE};
 use crate::score::{Case, Cases, PolicyMap, Score};
-use crate::server::proto;
+use crate::server::proto::{self, policy_map::Case as MapCase};
+use crate::train::curve::Point;
 
-impl From<SolveProgress> for proto::SolveProgress {
-    fn from(SolveProgress { states, iterations, span, lower }: SolveProgress) -> Self {
-        Self { states, iterations, span, lower }
+/// Converts a type to and from its message. The fields in brackets are the same on both sides, and each side
+/// then gives its other fields. The compiler refuses a field that is left out.
+macro_rules! both_ways {
+    ($ours:ident, [$($same:ident),*]
+        $(, |$value:ident| { $($sent:tt)* }, |$message:ident| { $($received:tt)* })?) => {
+        impl From<$ours> for proto::$ours {
+            fn from(it: $ours) -> Self {
+                $(let $value = &it;)?
+                Self { $($($sent)*,)? $($same: it.$same),* }
+            }
+        }
+
+        impl From<proto::$ours> for $ours {
+            fn from(it: proto::$ours) -> Self {
+                $(let $message = &it;)?
+                Self { $($($received)*,)? $($same: it.$same),* }
+            }
+        }
+    };
+}
+
+both_ways!(SolveProgress, [states, iterations, span, lower]);
+both_ways!(Averages, [aoii, risk, idle, unicast, broadcast]);
+
+both_ways! {
+    Solution,
+    [cost, lower, upper, exact, states, iterations, planner_cost, planner_cost_ci95, price],
+    |it| {
+        averages: it.averages.map(Into::into),
+        method: METHODS.iter().find(|pair| Some(pair.0) == it.method).map_or(0, |pair| pair.1.into()),
+        within_budget: it.mixture.last().map(typed_policy),
+        over_budget: it.mixture.iter().nth_back(1).map(typed_policy)
+    },
+    |it| {
+        averages: it.averages.map(Into::into),
+        method: METHODS.iter().find(|pair| pair.1 == it.method()).map(|pair| pair.0),
+        mixture: it.over_budget.iter().chain(&it.within_budget).map(policy).collect()
     }
+}
+
+both_ways! {
+    Score,
+    [
+        agent, cost, cost_ci95, aoii_ci95, risk_ci95, steps, lower_bound, gap_at_most, gap_at_least,
+        bound_regret, bound_regret_ci95, warning, tuned_as
+    ],
+    |it| { averages: Some(it.averages.into()), regret: typed_regret(it), map: it.map.as_ref().map(typed_map) },
+    |it| {
+        averages: it.averages.unwrap_or_default().into(),
+        map: it.map.as_ref().map(map),
+        regret: it.regret.as_ref().map(|regret| regret.mean),
+        regret_ci95: it.regret.as_ref().map(|regret| regret.ci95),
+        optimum: it.regret.as_ref().map(|regret| regret.optimum),
+        gap: it.regret.as_ref().and_then(|regret| regret.gap),
+        regret_by_action: it.regret.as_ref().and_then(|regret| regret.by_action.as_chunks().0.try_into().ok())
+    }
+}
+
+impl From<Point> for proto::CurvePoint {
+    fn from(Point { slots, seconds, cost, gap, gap_at_least, gap_at_most }: Point) -> Self {
+        Self { slots, total_slots: slots, seconds, cost, gap, gap_at_least, gap_at_most }
+    }
+}
+
+impl From<proto::CurvePoint> for Point {
+    fn from(
+        proto::CurvePoint { slots, seconds, cost, gap, gap_at_least, gap_at_most, .. }: proto::CurvePoint,
+    ) -> Self {
+        Self { slots, seconds, cost, gap, gap_at_least, gap_at_most }
+    }
+}
+
+impl From<&SolveOptions> for proto::SolveRequest {
+    fn from(&SolveOptions { tolerance, time_limit, approximate, max_rate }: &SolveOptions) -> Self {
+        let time_limit_seconds = time_limit.map(|limit| limit.as_secs_f64());
+        Self { scenario: None, tolerance: Some(tolerance), time_limit_seconds, approximate, max_rate }
+    }
+}
+
+pub fn solve_options(request: &proto::SolveRequest) -> Result<SolveOptions, Status> {
+    let proto::SolveRequest { scenario: _, tolerance, time_limit_seconds, approximate, max_rate } = *request;
+    let time_limit = time_limit_seconds.map(Duration::try_from_secs_f64).transpose();
+    let time_limit = time_limit
+        .or(Err(Status::invalid_argument("the time limit must be a number of seconds, 0 or more")))?;
+    Ok(SolveOptions { tolerance: tolerance.unwrap_or(TOLERANCE), time_limit, approximate, max_rate })
 }
 
 const METHODS: [(BoundMethod, proto::BoundMethod); 6] = [
@@ -19,172 +105,35 @@ const METHODS: [(BoundMethod, proto::BoundMethod); 6] = [
     (BoundMethod::Subgroups, proto::BoundMethod::Subgroups),
 ];
 
-impl From<Solution> for proto::Solution {
-    fn from(solution: Solution) -> Self {
-        let Solution {
-            cost, lower, upper, exact, states, iterations, planner_cost, planner_cost_ci95, ..
-        } = solution;
-        let averages = solution.averages.map(Into::into);
-        let method = METHODS
-            .iter()
-            .find(|(ours, _)| Some(*ours) == solution.method)
-            .map_or(0, |&(_, theirs)| theirs.into());
-        let typed =
-            |&MixedPolicy { price, share, cost, rate, .. }| proto::MixedPolicy { price, share, cost, rate };
-        let mut mixture = solution.mixture.iter().rev().map(typed);
-        Self {
-            price: solution.price,
-            within_budget: mixture.next(),
-            over_budget: mixture.next(),
-            cost,
-            lower,
-            upper,
-            exact,
-            averages,
-            states,
-            iterations,
-            planner_cost,
-            planner_cost_ci95,
-            method,
-        }
-    }
+fn typed_policy(&MixedPolicy { price, share, cost, rate, .. }: &MixedPolicy) -> proto::MixedPolicy {
+    proto::MixedPolicy { price, share, cost, rate }
 }
 
-impl From<Averages> for proto::Averages {
-    fn from(Averages { aoii, risk, idle, unicast, broadcast }: Averages) -> Self {
-        Self { aoii, risk, idle, unicast, broadcast }
-    }
+fn policy(it: &proto::MixedPolicy) -> MixedPolicy {
+    MixedPolicy::new(it.price, it.share, it.cost, it.rate)
 }
 
-impl From<Score> for proto::Score {
-    fn from(score: Score) -> Self {
-        let regret = || {
-            Some(proto::Regret {
-                mean: score.regret?,
-                ci95: score.regret_ci95?,
-                optimum: score.optimum?,
-                by_action: score.regret_by_action?.concat(),
-                gap: score.gap,
-            })
-        };
-        Self {
-            regret: regret(),
-            map: score.map.map(Into::into),
-            agent: score.agent,
-            cost: score.cost,
-            cost_ci95: score.cost_ci95,
-            averages: Some(score.averages.into()),
-            aoii_ci95: score.aoii_ci95,
-            risk_ci95: score.risk_ci95,
-            steps: score.steps,
-            lower_bound: score.lower_bound,
-            gap_at_most: score.gap_at_most,
-            gap_at_least: score.gap_at_least,
-            bound_regret: score.bound_regret,
-            bound_regret_ci95: score.bound_regret_ci95,
-            warning: score.warning,
-            tuned_as: score.tuned_as,
-        }
-    }
+fn typed_regret(score: &Score) -> Option<proto::Regret> {
+    let (mean, ci95, by_action) = (score.regret?, score.regret_ci95?, score.regret_by_action?.concat());
+    Some(proto::Regret { mean, ci95, optimum: score.optimum?, by_action, gap: score.gap })
 }
 
-impl From<proto::SolveProgress> for SolveProgress {
-    fn from(proto::SolveProgress { states, iterations, span, lower }: proto::SolveProgress) -> Self {
-        Self { states, iterations, span, lower }
-    }
+fn typed_map(map: &PolicyMap) -> proto::PolicyMap {
+    let typed = |(&(x, y), &Case { slots: [idle, unicast, broadcast], regret }): (&_, &_)| MapCase {
+        x,
+        y,
+        idle,
+        unicast,
+        broadcast,
+        regret,
+    };
+    let all = |cases: &Cases| cases.iter().map(typed).collect();
+    proto::PolicyMap { by_receivers: all(&map.by_receivers), by_source: all(&map.by_source) }
 }
 
-impl From<proto::Solution> for Solution {
-    fn from(solution: proto::Solution) -> Self {
-        let proto::Solution {
-            cost,
-            lower,
-            upper,
-            exact,
-            states,
-            iterations,
-            planner_cost,
-            planner_cost_ci95,
-            ..
-        } = solution;
-        let averages = solution.averages.map(Into::into);
-        let method = METHODS.iter().find(|(_, theirs)| *theirs == solution.method()).map(|&(ours, _)| ours);
-        let mixture = solution.over_budget.into_iter().chain(solution.within_budget);
-        Self {
-            price: solution.price,
-            mixture: mixture.map(|it| MixedPolicy::new(it.price, it.share, it.cost, it.rate)).collect(),
-            cost,
-            lower,
-            upper,
-            exact,
-            averages,
-            states,
-            iterations,
-            planner_cost,
-            planner_cost_ci95,
-            method,
-        }
-    }
-}
-
-impl From<proto::Averages> for Averages {
-    fn from(proto::Averages { aoii, risk, idle, unicast, broadcast }: proto::Averages) -> Self {
-        Self { aoii, risk, idle, unicast, broadcast }
-    }
-}
-
-impl From<proto::Score> for Score {
-    fn from(score: proto::Score) -> Self {
-        let regret = score.regret.as_ref();
-        Self {
-            map: score.map.map(Into::into),
-            regret: regret.map(|regret| regret.mean),
-            regret_ci95: regret.map(|regret| regret.ci95),
-            optimum: regret.map(|regret| regret.optimum),
-            gap: regret.and_then(|regret| regret.gap),
-            regret_by_action: regret.and_then(|regret| regret.by_action.as_chunks().0.try_into().ok()),
-            agent: score.agent,
-            cost: score.cost,
-            cost_ci95: score.cost_ci95,
-            averages: score.averages.unwrap_or_default().into(),
-            aoii_ci95: score.aoii_ci95,
-            risk_ci95: score.risk_ci95,
-            steps: score.steps,
-            lower_bound: score.lower_bound,
-            gap_at_most: score.gap_at_most,
-            gap_at_least: score.gap_at_least,
-            bound_regret: score.bound_regret,
-            bound_regret_ci95: score.bound_regret_ci95,
-            warning: score.warning,
-            tuned_as: score.tuned_as,
-        }
-        .with_gap_at_most()
-    }
-}
-
-impl From<PolicyMap> for proto::PolicyMap {
-    fn from(PolicyMap { by_receivers, by_source }: PolicyMap) -> Self {
-        let typed = |((x, y), Case { slots: [idle, unicast, broadcast], regret })| proto::policy_map::Case {
-            x,
-            y,
-            idle,
-            unicast,
-            broadcast,
-            regret,
-        };
-        let [by_receivers, by_source] =
-            [by_receivers, by_source].map(|cases| cases.into_iter().map(typed).collect());
-        Self { by_receivers, by_source }
-    }
-}
-
-impl From<proto::PolicyMap> for PolicyMap {
-    fn from(proto::PolicyMap { by_receivers, by_source }: proto::PolicyMap) -> Self {
-        let ours = |it: proto::policy_map::Case| {
-            ((it.x, it.y), Case { slots: [it.idle, it.unicast, it.broadcast], regret: it.regret })
-        };
-        let [by_receivers, by_source] =
-            [by_receivers, by_source].map(|cases| Cases::from_iter(cases.into_iter().map(ours)));
-        Self { by_receivers, by_source }
-    }
+fn map(typed: &proto::PolicyMap) -> PolicyMap {
+    let case =
+        |it: &MapCase| ((it.x, it.y), Case { slots: [it.idle, it.unicast, it.broadcast], regret: it.regret });
+    let all = |cases: &[MapCase]| cases.iter().map(case).collect();
+    PolicyMap { by_receivers: all(&typed.by_receivers), by_source: all(&typed.by_source) }
 }

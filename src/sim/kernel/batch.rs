@@ -11,7 +11,7 @@ use super::regrets::{LookUp, RegretTable};
 use super::slot::Slot;
 use super::tables::Tables;
 use super::tasks::rows_per_task;
-use crate::model::{Generator, Model};
+use crate::model::{Generator, Model, split};
 use crate::system::threads;
 
 /// Steps many environments together. It knows nothing of episodes.
@@ -130,8 +130,9 @@ impl Batch {
     /// Replaces one environment's random generator and state.
     pub fn set(&mut self, index: usize, generator: &Generator, state: &[u8]) {
         let generator: [u32; GENERATOR_WORDS] = bytemuck::cast(generator.to_bytes());
-        let source = u32::from_le_bytes([state[0], state[1], 0, 0]);
-        let receivers = state[2..].as_chunks().0.iter().copied().map(u32::from_le_bytes);
+        let (source, receivers) = split(state);
+        let source = u32::from(bytemuck::cast::<_, u16>(source));
+        let receivers = receivers.iter().copied().map(bytemuck::cast::<_, u32>);
         let block = &mut self.columns[index / LANES * self.tables.block_columns()..];
         for (word, column) in generator.into_iter().chain([source]).chain(receivers).zip(block) {
             column.0[index % LANES] = word;

@@ -2,6 +2,11 @@
 //!
 //! An environment has four words for its random generator, one for its source, and one for each receiver.
 
+use crate::model::row_length;
+
+// The kernel moves a row's source as half a word, and each receiver as a whole one.
+const _: () = assert!(row_length(0) == size_of::<u16>() && row_length(1) - row_length(0) == size_of::<u32>());
+
 pub const LANES: usize = 16;
 pub const GENERATOR_WORDS: usize = 4;
 
@@ -22,7 +27,7 @@ pub fn widened(actions: &[u16]) -> [u32; LANES] {
 #[inline(always)]
 pub fn write_rows(block: &[Column], rows: &mut [u8]) {
     let (source, receivers) = (&block[GENERATOR_WORDS], &block[GENERATOR_WORDS + 1..]);
-    let length = 2 + 4 * receivers.len();
+    let length = row_length(receivers.len());
     assert_eq!(rows.len(), LANES * length);
     let rows = rows.as_mut_ptr();
     // Bounds checks here would cost as much as the stores.
@@ -32,8 +37,8 @@ pub fn write_rows(block: &[Column], rows: &mut [u8]) {
     }
     for (receiver, column) in receivers.iter().enumerate() {
         for (lane, &word) in column.0.iter().enumerate() {
-            // SAFETY: 2 + 4 * receiver + 4 <= length, so these bytes also lie within row `lane`.
-            unsafe { rows.add(lane * length + 2 + 4 * receiver).cast::<u32>().write_unaligned(word) };
+            // SAFETY: row_length(receiver + 1) <= length, so these bytes also lie within row `lane`.
+            unsafe { rows.add(lane * length + row_length(receiver)).cast::<u32>().write_unaligned(word) };
         }
     }
 }

@@ -5,6 +5,7 @@
 
 use super::lanes::{Lanes, Program};
 use crate::model::Model;
+use crate::model::row_length;
 
 /// The constants for a vector are loaded once for this many rows.
 const TILE_ROWS: usize = 64;
@@ -80,7 +81,7 @@ impl Program for Encode<'_> {
     fn run<L: Lanes>(self) {
         let Self { formulas, receivers, rows, states, features } = self;
         let Formulas { ref constants, source_length, receiver_length } = *formulas;
-        let (state_length, length) = (2 + 4 * receivers, source_length + receivers * receiver_length);
+        let (state_length, length) = (row_length(receivers), source_length + receivers * receiver_length);
         let words: &mut [u32] = bytemuck::cast_slice_mut(features);
         for first_row in (0..rows).step_by(TILE_ROWS) {
             let tile_rows = TILE_ROWS.min(rows - first_row);

@@ -14,6 +14,7 @@ use super::lanes::{Lanes, Program};
 use super::regrets::RegretTable;
 use super::tables::{CostTerms, Table, Tables};
 use crate::model::DRAW_BITS;
+use crate::model::row_length;
 use crate::scenario::AoiiRule;
 
 /// Steps whole blocks, and writes their outputs. Only `actions` may end before the last block does.
@@ -43,7 +44,7 @@ impl Program for Slot<'_> {
 #[inline(always)]
 fn step_blocks<L: Lanes, const RECURSION: bool, const PREDICTS: bool>(tables: &Tables, mut task: Slot) {
     let blocks = task.columns.chunks_exact_mut(tables.block_columns());
-    let rows = task.states.chunks_exact_mut(LANES * (2 + 4 * tables.links.len()));
+    let rows = task.states.chunks_exact_mut(LANES * row_length(tables.links.len()));
     let rewards = bytemuck::cast_slice_mut::<_, u32>(task.rewards).as_chunks_mut::<LANES>().0;
     for (index, (block, actions, rows, rewards)) in
         izip!(blocks, task.actions.chunks(LANES), rows, rewards).enumerate()

@@ -10,10 +10,9 @@ use numpy::{Element, PyArray2, PyArrayDyn, PyUntypedArray};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use tonic::Status;
 
 use crate::calls::call;
-use crate::errors::refusal;
+use crate::errors::invalid_argument;
 
 /// Work on fewer bytes than this takes less time than other threads would to hand the GIL back.
 const SMALL_BYTES: usize = 1 << 20;
@@ -102,10 +101,10 @@ impl Layout {
         if actions.iter().fold(0, |all, action| all | faults(action)) != 0
             && let Some(index) = actions.iter().position(|action| faults(action) != 0)
         {
-            return Err(refusal(Status::invalid_argument(format!(
+            return Err(invalid_argument(format!(
                 "action {} of environment {index} is out of range: expected 0 to {last}",
                 actions[index]
-            ))));
+            )));
         }
         Ok(actions.iter().map(|action| action.bits() as u16).collect())
     }

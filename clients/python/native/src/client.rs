@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use aoii_gym::internals::{borrowed, check_page_name, write_explanation};
+use aoii_gym::internals::{Regret, borrowed, check_page_name, write_explanation};
 use aoii_gym::{CallbackError, ClientError, CurvePoint, Score, ScoreOptions, SolveOptions, SolveProgress};
 use numpy::prelude::*;
 use numpy::{PyArray1, PyReadonlyArrayDyn};
@@ -16,7 +16,7 @@ use crate::endpoint::Endpoint;
 use crate::errors::{exception, file_exception, refusal};
 use crate::json::from_json;
 use crate::owned::Owned;
-use crate::regret::Regret;
+use crate::regret::RegretArgument;
 use crate::scenario::{Scenario, assignments};
 
 #[pyclass(frozen, module = "aoii_gym._native")]
@@ -63,15 +63,11 @@ impl Client {
     ) -> PyResult<Bound<'py, PyAny>> {
         let mut options = SolveOptions::default();
         options.tolerance = tolerance.unwrap_or(options.tolerance);
-        (options.time_limit, options.approximate) = (time_limit, approximate);
+        (options.time_limit, options.approximate, options.max_rate) = (time_limit, approximate, max_rate);
         let watch = |SolveProgress { states, iterations, span, lower, .. }| {
             callback(|py| call(progress.bind(py), (states, iterations, span, lower)).map(drop))
         };
-        let solve = |client: &aoii_gym::Client| match max_rate {
-            Some(max_rate) => client.solve_budgeted(&scenario.resolved, max_rate, &options, watch),
-            None => client.solve(&scenario.resolved, &options, watch),
-        };
-        from_json(py, &self.call(py, solve)?)
+        from_json(py, &self.call(py, |client| client.solve(&scenario.resolved, &options, watch))?)
     }
 
     fn act<'py>(
@@ -105,12 +101,11 @@ impl Client {
         scenario: &Scenario,
         steps: Option<u64>,
         seed: u64,
-        regret: Option<Regret>,
+        regret: Option<RegretArgument>,
     ) -> PyResult<Bound<'py, PyAny>> {
         let mut options = ScoreOptions::default();
         (options.steps, options.seed) = (steps, seed);
-        (options.regret, options.bound_regret) =
-            (regret.map(|regret| regret.exact), regret.is_some_and(|regret| regret.bound));
+        (options.regret, options.bound_regret) = regret.map_or(Regret::Quick, |regret| regret.0).flags();
         from_json(py, &self.score(py, &policy, scenario, &options)?)
     }
 

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
-use aoii_gym::internals::{PerProcess, variable};
+use aoii_gym::internals::{PerProcess, lock, variable};
 use aoii_gym::{Client, ConnectError, Credentials, InProcessOptions};
 use bytesize::ByteSize;
 use pyo3::exceptions::{PyFileNotFoundError, PyValueError};
@@ -76,7 +76,7 @@ impl Endpoint {
     /// Returns the shared client, which lives with its oracles and trained agents while anything holds it.
     pub fn client(&self) -> PyResult<Arc<Client>> {
         static CLIENTS: PerProcess<Mutex<HashMap<Settings, Weak<Client>>>> = PerProcess::new();
-        let mut clients = CLIENTS.get(Mutex::default).lock().unwrap_or_else(PoisonError::into_inner);
+        let mut clients = lock(CLIENTS.get(Mutex::default));
         if let Some(client) = clients.get(&self.0).and_then(Weak::upgrade) {
             return Ok(client);
         }

@@ -48,6 +48,10 @@ pub fn refusal(error: impl Into<Status>) -> PyErr {
     exception(ClientError::Refused(error.into()))
 }
 
+pub fn invalid_argument(cause: String) -> PyErr {
+    refusal(Status::invalid_argument(cause))
+}
+
 pub fn connect_exception(error: ConnectError) -> PyErr {
     let kind = match &error {
         ConnectError::File(_, cause) | ConnectError::System(cause) => Some(cause.kind()),

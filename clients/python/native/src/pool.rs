@@ -6,6 +6,7 @@
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
+use aoii_gym::internals::Regret;
 use aoii_gym::{Autoreset, Client, ClientError, Environments, PoolOptions, Seeds, Transition};
 use numpy::PyArray1;
 use numpy::prelude::*;
@@ -20,7 +21,7 @@ use crate::endpoint::Endpoint;
 use crate::errors::{exception, pool_exception};
 use crate::history::History;
 use crate::owned::Owned;
-use crate::regret::Regret;
+use crate::regret::RegretArgument;
 use crate::scenario::Scenario;
 
 const COST_NAMES: [&str; 3] = ["cost_aoii", "cost_risk", "cost_transmit"];
@@ -75,14 +76,13 @@ impl Pool {
         features: bool,
         episode_steps: Option<NonZeroU32>,
         autoreset: &str,
-        regret: Regret,
+        regret: RegretArgument,
         cost_parts: bool,
     ) -> PyResult<Self> {
         let mut options = PoolOptions::default();
-        (options.episodes.steps, options.regret, options.cost_parts) =
-            (episode_steps, regret.exact, cost_parts);
-        options.bound_regret = regret.bound;
-        let regret = regret.exact || regret.bound;
+        (options.episodes.steps, options.cost_parts) = (episode_steps, cost_parts);
+        (options.regret, options.bound_regret) = (regret.0 == Regret::Exact, regret.0 == Regret::Bound);
+        let regret = regret.0 != Regret::Off;
         options.episodes.autoreset = match autoreset {
             "NextStep" => Autoreset::NextStep,
             "SameStep" => Autoreset::SameStep,

@@ -1,24 +1,24 @@
 //! The argument `regret`, which is a truth value or "bound".
 
+use aoii_gym::internals::Regret;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-#[derive(Clone, Copy)]
-pub struct Regret {
-    pub exact: bool,
-    pub bound: bool,
-}
+pub struct RegretArgument(pub Regret);
 
-impl FromPyObject<'_, '_> for Regret {
+impl FromPyObject<'_, '_> for RegretArgument {
     type Error = PyErr;
 
     fn extract(value: Borrowed<PyAny>) -> PyResult<Self> {
-        match value.extract::<&str>() {
-            Ok("bound") => Ok(Self { exact: false, bound: true }),
+        Ok(Self(match value.extract::<&str>() {
+            Ok("bound") => Regret::Bound,
             Ok(other) => {
-                Err(PyValueError::new_err(format!("expected regret True, False or 'bound', got {other:?}")))
+                return Err(PyValueError::new_err(format!(
+                    "expected regret True, False or 'bound', got {other:?}"
+                )));
             }
-            Err(_) => Ok(Self { exact: value.is_truthy()?, bound: false }),
-        }
+            Err(_) if value.is_truthy()? => Regret::Exact,
+            Err(_) => Regret::Off,
+        }))
     }
 }

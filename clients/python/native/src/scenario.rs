@@ -189,11 +189,8 @@ fn value(object: &Bound<PyAny>, place: &str, depth: usize) -> PyResult<Value> {
     } else if object.is_instance_of::<PyString>() {
         object.extract().map(Value::String)
     } else if object.is_instance_of::<PyList>() || object.is_instance_of::<PyTuple>() {
-        object
-            .try_iter()?
-            .map(|item| value(&item?, place, depth + 1))
-            .collect::<PyResult<_>>()
-            .map(Value::Array)
+        let items = object.try_iter()?.map(|item| value(&item?, place, depth + 1));
+        items.collect::<PyResult<_>>().map(Value::Array)
     } else if let Ok(entries) = object.cast::<PyMapping>() {
         table(entries, place, depth).map(Value::Table)
     } else if object.hasattr("tolist")? {

@@ -3,9 +3,9 @@
 //! They come from the library's own threads, which must never wait for the GIL.
 
 use std::io::{self, Write};
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Mutex, MutexGuard, Once};
 
-use aoii_gym::internals::PerProcess;
+use aoii_gym::internals::{PerProcess, lock};
 use pyo3::prelude::*;
 
 /// Starts to keep warnings. The command never calls this, since it prints them.
@@ -31,7 +31,7 @@ pub fn take_warnings() -> Vec<String> {
 
 fn kept() -> MutexGuard<'static, Vec<String>> {
     static KEPT: PerProcess<Mutex<Vec<String>>> = PerProcess::new();
-    KEPT.get(Mutex::default).lock().unwrap_or_else(PoisonError::into_inner)
+    lock(KEPT.get(Mutex::default))
 }
 
 /// Is given each message in one write.

@@ -8,10 +8,10 @@ use std::ops::Range;
 use itertools::{Itertools, izip};
 use num_traits::Float;
 
-use super::groups::{self, ADDRESSED, BROADCAST, IDLE, OVERHEARING, ROLES};
-use super::relaxation::Relaxation;
-use super::space::Space;
 use crate::model::{Action, CostFunction, Receiver, split};
+use crate::oracle::planner::bound::{
+    ADDRESSED, BROADCAST, IDLE, OVERHEARING, ROLES, Relaxation, Space, groups,
+};
 use crate::oracle::shared::reduction::Outlooks;
 
 /// Counts are added four at a time, in the 16-bit fields of a word. This spreads four bits over them.
@@ -43,7 +43,7 @@ impl Precision for f64 {
     }
 }
 
-pub struct Tables {
+pub struct ValueTables {
     runs: Vec<Run>,
     layers: Vec<LayerTables>,
     positions: usize,
@@ -88,7 +88,7 @@ struct LayerTables {
     arriving: [[Vec<f64>; ROLES]; 2],
 }
 
-impl Tables {
+impl ValueTables {
     /// `relaxation` must have been solved on every position.
     pub fn new(space: &Space, relaxation: &Relaxation) -> Self {
         let Space { reduction, layers, positions } = space;
@@ -256,7 +256,7 @@ impl Tables {
 
 /// A state, with the sums over its receivers.
 struct Place<'a, T> {
-    tables: &'a Tables,
+    tables: &'a ValueTables,
     space: &'a Space,
     layer: usize,
     receivers: &'a [Receiver],
@@ -269,7 +269,7 @@ struct Place<'a, T> {
 
 impl<'a, T: Precision> Place<'a, T> {
     #[inline(always)]
-    fn new(tables: &'a Tables, space: &'a Space, state: &'a [u8], clock: u8) -> Self {
+    fn new(tables: &'a ValueTables, space: &'a Space, state: &'a [u8], clock: u8) -> Self {
         let (source, receivers) = split(state);
         let layer = space.layers.find(source.state, clock);
         let outlooks = space.reduction.outlooks(&space.reduction.relabellings(source)[0]);

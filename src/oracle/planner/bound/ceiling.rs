@@ -6,7 +6,7 @@
 use super::groups::{ADDRESSED, Group, IDLE, OVERHEARING, ROLES};
 use super::marks::Marks;
 use super::relaxation::Relaxation;
-use super::single::Graph;
+use super::single::PositionGraph;
 use super::space::Space;
 use super::sweep::Accuracy;
 use crate::model::CostFunction;
@@ -78,7 +78,7 @@ fn estimate(space: &Space, groups: &[Group], marks: &Marks, ceiling: f64, work: 
         (group.chances[ADDRESSED], group.chances[OVERHEARING]) = ((chance, chance), (chance, chance));
         group
     };
-    let graph = Graph::reachable(space, ceiling);
+    let graph = PositionGraph::reachable(space, ceiling);
     let mut relaxation =
         Relaxation::new(space, &graph, groups.iter().map(with_random_unicasts).collect(), marks.clone());
     let price = |index: usize| if index % ROLES == IDLE { 0.0 } else { graph.transmission };

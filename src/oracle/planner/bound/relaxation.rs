@@ -7,9 +7,9 @@ use super::ascent::Sample;
 use super::groups::{ADDRESSED, ByRole, Group, ROLES};
 use super::marks::Marks;
 use super::sender::Sender;
-use super::single::{Graph, Single};
+use super::single::{PositionGraph, Single};
 use super::space::Space;
-use super::sweep::{Accuracy, Iteration, Problem};
+use super::sweep::{Accuracy, Part, Problem};
 use super::tolls::{Tolls, moves};
 use crate::oracle::shared::layers::Layers;
 
@@ -26,12 +26,12 @@ pub struct Relaxation<'a> {
     /// Each group's share of the receivers.
     weights: Vec<f64>,
     receivers: f64,
-    pub singles: Vec<Iteration<Single<'a>>>,
-    pub sender: Iteration<Sender<'a>>,
+    pub singles: Vec<Part<Single<'a>>>,
+    pub sender: Part<Sender<'a>>,
 }
 
 impl<'a> Relaxation<'a> {
-    pub fn new(space: &'a Space, graph: &'a Graph, groups: Vec<Group>, marks: Marks) -> Self {
+    pub fn new(space: &'a Space, graph: &'a PositionGraph, groups: Vec<Group>, marks: Marks) -> Self {
         let (model, Space { layers, positions, .. }) = (&space.reduction.model, space);
         let turns = |layer: usize| {
             (0..layers[layer].edges.len()).map(|edge| marks.turns(layers, positions, layer, edge)).collect()
@@ -43,9 +43,9 @@ impl<'a> Relaxation<'a> {
             layers,
             singles: groups
                 .iter()
-                .map(|group| Iteration::new(Single::new(layers, graph, group, &marks), layers))
+                .map(|group| Part::new(Single::new(layers, graph, group, &marks), layers))
                 .collect(),
-            sender: Iteration::new(sender, layers),
+            sender: Part::new(sender, layers),
             weights: groups.iter().map(|group| group.members.len() as f64 / receivers).collect(),
             receivers,
             groups,
@@ -106,7 +106,7 @@ impl<'a> Relaxation<'a> {
     /// Its slope is how much more often the receivers take each role than the sender gives it.
     pub fn sample(&mut self, prices: Vec<f64>, temperature: f64, accuracy: Accuracy) -> Sample {
         fn solve(
-            part: &mut Iteration<impl Problem>,
+            part: &mut Part<impl Problem>,
             layers: &Layers,
             temperature: f64,
             accuracy: Accuracy,
@@ -167,7 +167,7 @@ impl<'a> Relaxation<'a> {
 
     /// Solves every part with hard choices, and returns a proved lower bound on the optimum.
     pub fn certify(&mut self, prices: &[f64], accuracy: Accuracy) -> f64 {
-        fn solve(part: &mut Iteration<impl Problem>, layers: &Layers, accuracy: Accuracy) -> f64 {
+        fn solve(part: &mut Part<impl Problem>, layers: &Layers, accuracy: Accuracy) -> f64 {
             part.settle_values(layers, 0.0, accuracy);
             part.certify(layers)
         }
@@ -179,8 +179,8 @@ impl<'a> Relaxation<'a> {
     fn total(
         &mut self,
         prices: &[f64],
-        of_single: impl Fn(&mut Iteration<Single>) -> f64 + Sync + Send,
-        of_sender: impl FnOnce(&mut Iteration<Sender>) -> f64 + Send,
+        of_single: impl Fn(&mut Part<Single>) -> f64 + Sync + Send,
+        of_sender: impl FnOnce(&mut Part<Sender>) -> f64 + Send,
     ) -> f64 {
         let (prices, tolls) = prices.split_at(self.role_prices());
         let (Sender { counts, tolls: paid, .. }, mut tolls) = (&mut self.sender.problem, tolls.iter());
@@ -188,11 +188,9 @@ impl<'a> Relaxation<'a> {
             moves(self.layers)
                 .zip(&mut tolls)
                 .for_each(|((layer, edge), &toll)| paid.prices[layer][edge] = toll);
-            self.singles[axis.group]
-                .problem
-                .tolls
-                .iter_mut()
-                .for_each(|own| own.prices.clone_from(&paid.prices));
+            if let Some(own) = &mut self.singles[axis.group].problem.tolls {
+                own.prices.clone_from(&paid.prices);
+            }
         }
         for (layer, prices) in bytemuck::cast_slice::<_, ByRole>(prices).chunks(self.groups.len()).enumerate()
         {

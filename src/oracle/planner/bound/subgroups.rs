@@ -45,12 +45,9 @@ impl Tariff {
 
             // Each kind of action's prices are lowered, until its dearest action charges all receivers 0 in
             // sum.
+            let sizes = groups.iter().map(|group| group.members.len() as f64);
             let paid = |role: usize| {
-                groups
-                    .iter()
-                    .zip(&prices)
-                    .map(|(group, prices)| group.members.len() as f64 * prices[role])
-                    .sum::<f64>()
+                sizes.clone().zip(&prices).map(|(size, prices)| size * prices[role]).sum::<f64>()
             };
             let dearest = prices
                 .iter()

@@ -1,4 +1,4 @@
-//! A batch with seeds, episodes and checked input.
+//! A batch with seeds, episodes, measures and checked input.
 
 use std::num::NonZeroU32;
 use std::ops::Range;
@@ -7,10 +7,13 @@ use std::sync::Arc;
 use rand::RngExt;
 
 use super::episodes::Clock;
-use super::kernel::LANES;
-use super::{Autoreset, Batch, Episodes, Instructions, RegretTable};
-use crate::model::{Estimator, Generator, Model, StateError};
+use super::measures::{Filter, Measures, Slot, check_scenario};
+use super::step::places_within;
+use super::{Autoreset, Episodes, PoolError, Step};
+use crate::model::{Estimator, Generator, Model};
+use crate::oracle::{Oracle, Yardstick};
 use crate::scenario::Scenario;
+use crate::sim::{Batch, Instructions, LANES};
 use crate::system;
 
 /// Steps the environments of one scenario together, in this process. A refused call changes nothing.
@@ -33,8 +36,7 @@ pub struct Pool {
     /// Environments whose episode is over and that have not been reset yet, in order.
     pub(super) ended: Vec<usize>,
     pub(super) started: bool,
-    /// If there is a table, each step also gives its regrets.
-    pub(crate) regret_table: Option<Arc<RegretTable>>,
+    pub(super) measures: Measures,
 }
 
 /// An environment without a seed goes on with its generator, which starts from fresh entropy.
@@ -49,62 +51,6 @@ pub enum Seeds<'a> {
     Each(&'a [Option<u64>]),
 }
 
-/// Holds what a step returns. Passing the same one again reuses its memory.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Step {
-    /// The new states have one row for each environment.
-    pub states: Vec<u8>,
-    /// Each reward is minus the slot's cost.
-    pub rewards: Vec<f32>,
-    /// Lists in order the environments whose episodes this step ended.
-    pub truncated: Vec<usize>,
-    /// With [`Autoreset::SameStep`], this holds the last state of each of `truncated`.
-    pub final_states: Vec<u8>,
-    /// This is empty unless the pool has a table of regrets.
-    pub(crate) regrets: Vec<f32>,
-}
-
-impl Step {
-    /// Returns the places in `truncated` of the environments among `rows`.
-    pub(crate) fn truncations_within(&self, rows: &Range<usize>) -> Range<usize> {
-        places_within(&self.truncated, rows)
-    }
-}
-
-/// Says why a pool refused a call.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum PoolError {
-    /// The pool must be reset first.
-    #[error("the pool has not been reset yet; reset all of its environments first")]
-    NotReset,
-    /// This environment's episode is over, and autoreset is disabled.
-    #[error(
-        "the episode of environment {0} is over and autoreset is disabled; reset it before the next step"
-    )]
-    EpisodeOver(usize),
-    /// A list does not have one entry for each environment.
-    #[error("expected {expected} {what}, one for each environment, but got {got}")]
-    Count {
-        /// Says what the entries are.
-        what: &'static str,
-        /// There are this many environments.
-        expected: usize,
-        /// There were this many entries.
-        got: usize,
-    },
-    /// The oracle belongs to another scenario.
-    #[error("the oracle is of another scenario than this pool")]
-    OtherScenario,
-    /// The snapshot is damaged, or does not fit this pool.
-    #[error("the snapshot {0}")]
-    Snapshot(String),
-    /// The actions do not fit the scenario.
-    #[error(transparent)]
-    State(#[from] StateError),
-}
-
 impl Pool {
     /// Returns a pool of this many environments. It has to be reset before its first step.
     pub fn new(model: Arc<Model>, environments: usize, episodes: Episodes) -> Self {
@@ -115,8 +61,24 @@ impl Pool {
             clock: Clock::new(environments),
             ended: Vec::new(),
             started: false,
-            regret_table: None,
+            measures: Measures::default(),
         }
+    }
+
+    /// Returns a pool with endless episodes, and one freshly reset environment for each seed.
+    #[doc(hidden)]
+    pub fn seeded(model: Arc<Model>, seeds: &[u64]) -> Self {
+        Self {
+            batch: Batch::seeded(model.clone(), seeds),
+            clock: Clock::new(seeds.len()),
+            started: true,
+            ..Self::new(model, 0, Episodes::default())
+        }
+    }
+
+    /// Makes each step give its regrets, if the yardstick has any, and its cost parts if they are wanted.
+    pub(crate) fn measuring(self, yardstick: &Yardstick, cost_parts: bool) -> Result<Self, PoolError> {
+        Ok(Self { measures: Measures::new(self.model(), yardstick, cost_parts)?, ..self })
     }
 
     /// Returns the bytes that a pool and its model keep between steps, at most.
@@ -143,6 +105,12 @@ impl Pool {
     /// Returns the number of environments.
     pub fn environments(&self) -> usize {
         self.batch.len()
+    }
+
+    /// Gives each environment's generator and state, for the trainer's checkpoints.
+    #[doc(hidden)]
+    pub fn batch(&mut self) -> &mut Batch {
+        &mut self.batch
     }
 
     /// Returns the present states, one row an environment.
@@ -183,14 +151,36 @@ impl Pool {
 
     /// Plays one slot in every environment.
     pub fn step(&mut self, actions: &[u16], step: &mut Step) -> Result<(), PoolError> {
-        let due = self.begin_step(actions, step)?;
+        self.step_scoring(actions, step, &|_| true)
+    }
+
+    /// Steps as [`Self::step`] does, but may leave out the regrets of environments that are not scored.
+    pub(crate) fn step_scoring(
+        &mut self,
+        actions: &[u16],
+        step: &mut Step,
+        is_scored: Filter,
+    ) -> Result<(), PoolError> {
+        let due = self.begin_step(actions, step, is_scored)?;
         self.play(0..self.environments(), actions, &due, step);
         Ok(())
     }
 
-    /// Moves the clocks, and returns the environments that this step only resets.
-    pub(super) fn begin_step(&mut self, actions: &[u16], step: &mut Step) -> Result<Vec<usize>, PoolError> {
+    /// Returns the AoII, risk and transmission terms of the cost that a step with `actions` would have.
+    pub fn cost_parts(&self, actions: &[u16]) -> Result<Vec<[f32; 3]>, PoolError> {
         self.check_step(actions)?;
+        Ok(self.slot(actions).cost_parts()?)
+    }
+
+    /// Takes the measures, moves the clocks, and returns the environments that this step only resets.
+    pub(super) fn begin_step(
+        &mut self,
+        actions: &[u16],
+        step: &mut Step,
+        is_scored: Filter,
+    ) -> Result<Vec<usize>, PoolError> {
+        self.check_step(actions)?;
+        self.measures.take(Slot { batch: &self.batch, actions, ended: &self.ended }, is_scored, step)?;
         step.truncated = self.clock.tick();
         step.final_states.clear();
         let waiting = if self.episodes.autoreset == Autoreset::SameStep { &[] } else { &step.truncated[..] };
@@ -203,7 +193,7 @@ impl Pool {
         let due = &due[places_within(due, &rows)];
         let generators: Vec<Generator> =
             due.iter().map(|&environment| self.batch.generator(environment)).collect();
-        let regrets = self.regret_table.as_deref().map(|table| (table, &mut step.regrets));
+        let regrets = self.measures.regret_table.as_deref().map(|table| (table, &mut step.regrets));
         self.batch.step_rows(rows.clone(), actions, &mut step.states, &mut step.rewards, regrets);
         for (&environment, generator) in due.iter().zip(generators) {
             self.restart(environment, generator, &mut step.states);
@@ -227,7 +217,11 @@ impl Pool {
         self.clock.start(environment, self.episodes.steps.map(NonZeroU32::get));
     }
 
-    pub(super) fn check_step(&self, actions: &[u16]) -> Result<(), PoolError> {
+    fn slot<'a>(&'a self, actions: &'a [u16]) -> Slot<'a> {
+        Slot { batch: &self.batch, actions, ended: &self.ended }
+    }
+
+    fn check_step(&self, actions: &[u16]) -> Result<(), PoolError> {
         if !self.started {
             return Err(PoolError::NotReset);
         }
@@ -246,8 +240,11 @@ impl Pool {
     }
 }
 
-/// Returns the places in a sorted list of the environments that are among `rows`.
-fn places_within(environments: &[usize], rows: &Range<usize>) -> Range<usize> {
-    let place = |row: usize| environments.partition_point(|&environment| environment < row);
-    place(rows.start)..place(rows.end)
+impl Oracle {
+    /// Returns the regret that each environment would have in a step with `actions`.
+    pub fn regrets(&self, pool: &Pool, actions: &[u16]) -> Result<Vec<f32>, PoolError> {
+        check_scenario(self.model(), pool.model())?;
+        pool.check_step(actions)?;
+        Ok(pool.slot(actions).exact_regrets(self, &|_| true)?)
+    }
 }

@@ -1,22 +1,21 @@
 //! Acts greedily on a value function, and simulates what that policy costs.
 
+mod fitting;
+mod lookahead;
+mod tables;
+
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::groups::Grouping;
-use super::marks::Marks;
-use super::relaxation::Relaxation;
-use super::single::Graph;
-use super::space::Space;
-use super::sweep::Accuracy;
-use super::tables::{MOST_CELLS, Tables};
-use super::{fitting, lookahead};
+use super::bound::{Accuracy, Grouping, Marks, PositionGraph, Relaxation, Space};
 use crate::model::{Action, Model, SourceState, split};
 use crate::oracle::best_action;
 use crate::sim::Batch;
 use crate::statistics::{Interval, ratio_interval};
 use crate::system::threads;
+pub use tables::MOST_CELLS;
+use tables::ValueTables;
 
 pub const MOST_SWEEPS: usize = 200;
 pub const MOST_ROUNDS: usize = 400;
@@ -57,7 +56,7 @@ impl Pricing {
 pub struct Policy {
     pub model: Arc<Model>,
     /// There are none where they would be too large.
-    tables: Option<(Arc<Space>, Tables)>,
+    tables: Option<(Arc<Space>, ValueTables)>,
 }
 
 impl Policy {
@@ -70,7 +69,7 @@ impl Policy {
     pub fn priced(space: &Arc<Space>, pricing: &Pricing) -> Option<(Self, u64)> {
         let model = space.reduction.model.clone();
         let (graph, marks) = (
-            Graph::whole(space, pricing.ceiling.unwrap_or(f64::INFINITY)),
+            PositionGraph::whole(space, pricing.ceiling.unwrap_or(f64::INFINITY)),
             Marks::of_wrong(&space.layers, &space.positions),
         );
         let mut relaxation = Relaxation::new(space, &graph, pricing.grouping.apply(&model), marks);
@@ -78,7 +77,7 @@ impl Policy {
         let accuracy = Accuracy::new(1e-3 * pricing.temperature, pricing.sweeps);
         relaxation.settle(&pricing.prices, pricing.temperature, accuracy);
         fitting::fit(space, &mut relaxation, pricing.rounds);
-        let tables = Some((space.clone(), Tables::new(space, &relaxation)));
+        let tables = Some((space.clone(), ValueTables::new(space, &relaxation)));
         Some((Self { model, tables }, relaxation.work() + 2 * relaxation.sweep_work()))
     }
 
@@ -89,7 +88,7 @@ impl Policy {
     }
 
     pub fn footprint(&self) -> u64 {
-        let of_tables = |(space, tables): &(Arc<Space>, Tables)| {
+        let of_tables = |(space, tables): &(Arc<Space>, ValueTables)| {
             space.reduction.footprint() + 8 * space.pairs() as u64 + tables.footprint()
         };
         self.tables.as_ref().map_or(Model::footprint(self.model.scenario()), of_tables)

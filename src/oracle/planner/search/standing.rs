@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::policy::{Policy, Pricing};
-use super::space::Space;
+use crate::oracle::planner::bound::Space;
+use crate::oracle::planner::policy::{Policy, Pricing};
 use crate::oracle::shared::effort::{Budget, Effort};
 use crate::oracle::shared::layers::Memory;
 use crate::oracle::shared::reduction::Reduction;

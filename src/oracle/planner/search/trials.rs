@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use super::anneal::Stage;
-use super::groups::Grouping;
-use super::policy::{MOST_ROUNDS, MOST_SWEEPS, Policy, Pricing};
-use super::space::Space;
+use super::shares;
 use super::standing::Search;
 use crate::oracle::SolveError;
+use crate::oracle::planner::bound::{Grouping, Space, Stage};
+use crate::oracle::planner::policy::{MOST_ROUNDS, MOST_SWEEPS, Policy, Pricing};
 use crate::statistics::Interval;
 
 /// One group's entry in a policy, for one pair of a layer and a position, takes about this much work.
@@ -29,7 +28,7 @@ impl Search<'_> {
         if entries * ENTRY_WORK > self.effort.work {
             return Ok(());
         }
-        let end = self.spent + self.effort.work / 10;
+        let end = self.spent + self.effort.work / shares::POLICIES;
         let cold_first = stages.iter().rev().skip(usize::from(stages.len() > 2));
         for Stage { prices, temperature, .. } in
             cold_first.clone().interleave(cold_first.rev()).take(stages.len().max(2) - 1)
@@ -37,7 +36,8 @@ impl Search<'_> {
             if self.policy.is_some() && (self.spent > end || self.is_done()) {
                 break;
             }
-            let sweeps = (self.effort.work / 1000 / entries).clamp(4, MOST_SWEEPS as u64) as usize;
+            let sweeps =
+                (self.effort.work / shares::POLICY_SWEEPS / entries).clamp(4, MOST_SWEEPS as u64) as usize;
             let (ceiling, temperature, prices) = (Some(self.ceiling), *temperature, prices.clone());
             self.try_policy(space, Pricing { grouping, ceiling, temperature, sweeps, rounds: 0, prices })?;
         }
@@ -48,7 +48,8 @@ impl Search<'_> {
     pub fn try_fitting(&mut self, space: &Arc<Space>) -> Result<(), SolveError> {
         let Some((policy, Some(pricing), _)) = &self.policy else { return Ok(()) };
         // Loading a plan repeats this work, so it has to be brief.
-        let rounds = ((self.effort.work / 4).min(1 << 29) / policy.round_work()).min(MOST_ROUNDS as u64);
+        let rounds =
+            ((self.effort.work / shares::FITTING).min(1 << 29) / policy.round_work()).min(MOST_ROUNDS as u64);
         if rounds < LEAST_ROUNDS || self.is_done() || self.gap() < 0.005 * self.solution.lower {
             return Ok(());
         }
@@ -58,7 +59,7 @@ impl Search<'_> {
 
     fn try_policy(&mut self, space: &Arc<Space>, pricing: Pricing) -> Result<(), SolveError> {
         let Some((policy, work)) = Policy::priced(space, &pricing) else { return Ok(()) };
-        let simulation = (self.effort.work / 50).min(1 << 27);
+        let simulation = (self.effort.work / shares::POLICY_SIMULATION).min(1 << 27);
         let (cost, _) = policy.simulate(simulation, 0);
         let at_worst = |cost: &Interval| cost.mean + cost.half_width;
         if self.policy.as_ref().is_none_or(|(.., best)| at_worst(&cost) < at_worst(best)) {

@@ -12,6 +12,9 @@ use crate::scenario::Scenario;
 use crate::store::{Format, FormatError};
 
 const FORMAT: Format = Format { magic: b"AOIISNAP", version: 1 };
+/// An envelope around a snapshot, for a pool whose regret needs the source's age past its cap. Its header is the
+/// number of those clocks, which come before the snapshot as one byte each.
+const WITH_CLOCKS: Format = Format { magic: b"AOIICLCK", version: 1 };
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -29,22 +32,32 @@ impl Pool {
             (0..self.environments()).map(|index| self.batch.generator(index).to_bytes()).collect();
         let remaining: Vec<u32> = self.clock.remaining().collect();
         let payload = [generators.as_flattened(), &self.batch.states(), bytemuck::cast_slice(&remaining)];
-        FORMAT.to_bytes(&header, if self.started { &payload } else { &[] })
+        let snapshot = FORMAT.to_bytes(&header, if self.started { &payload } else { &[] });
+        match &self.measures.source_clocks[..] {
+            [] => snapshot,
+            clocks => WITH_CLOCKS.to_bytes(&clocks.len(), &[clocks, &snapshot]),
+        }
     }
 
-    pub(crate) fn snapshot_payload_bytes(&self) -> usize {
+    /// Returns the size of a snapshot, without its headers.
+    pub(crate) fn snapshot_bytes(&self) -> usize {
+        self.payload_bytes() + self.measures.source_clocks.len()
+    }
+
+    fn payload_bytes(&self) -> usize {
         self.environments() * (16 + self.model().state_length() + 4)
     }
 
     /// Goes on from a snapshot of a pool with the same scenario, size and episodes.
     pub fn restore(&mut self, snapshot: &[u8]) -> Result<(), PoolError> {
         let unreadable = |cause: FormatError| PoolError::Snapshot(cause.to_string());
-        let (header, payload) = FORMAT.read(split_clocks(snapshot).0).map_err(unreadable)?;
+        let (snapshot, source_clocks) = split_clocks(snapshot);
+        let (header, payload) = FORMAT.read(snapshot).map_err(unreadable)?;
         self.check_fit(&header).map_err(PoolError::Snapshot)?;
         let (environments, length) = (self.environments(), self.model().state_length());
         let started = !payload.is_empty();
         let saved = if started { environments } else { 0 };
-        if started && payload.len() != self.snapshot_payload_bytes() {
+        if started && payload.len() != self.payload_bytes() {
             return Err(unreadable(FormatError::damaged("its arrays have the wrong length")));
         }
         let (generators, rest) = payload.split_at(16 * saved);
@@ -65,6 +78,8 @@ impl Pool {
         self.started = started;
         self.clock = Clock::new(environments);
         self.ended.clear();
+        self.measures.source_clocks = source_clocks.iter().copied().take(environments).collect();
+        self.measures.is_just_restored = true;
         for (index, (generator, state)) in
             generators.as_chunks().0.iter().zip(states.chunks(length)).enumerate()
         {
@@ -103,16 +118,8 @@ pub fn episode_time(snapshot: &[u8]) -> Option<u32> {
     header.episodes.steps?.get().checked_sub(u32::from_le_bytes(*payload.last_chunk()?))
 }
 
-/// An envelope around a snapshot. Its header is the number of clocks, which come before the snapshot.
-const WITH_CLOCKS: Format = Format { magic: b"AOIICLCK", version: 1 };
-
-/// Adds a byte for each environment to a snapshot: the source's age past its cap, which a plan's regret needs.
-pub fn with_clocks(snapshot: Vec<u8>, clocks: &[u8]) -> Vec<u8> {
-    if clocks.is_empty() { snapshot } else { WITH_CLOCKS.to_bytes(&clocks.len(), &[clocks, &snapshot]) }
-}
-
 /// Returns the plain snapshot, and its clocks if it has any.
-pub fn split_clocks(bytes: &[u8]) -> (&[u8], &[u8]) {
+fn split_clocks(bytes: &[u8]) -> (&[u8], &[u8]) {
     let split = WITH_CLOCKS.read(bytes).ok().and_then(|(count, payload)| payload.split_at_checked(count));
     split.map_or((bytes, &[]), |(clocks, snapshot)| (snapshot, clocks))
 }

@@ -1,27 +1,12 @@
-//! The result of a step, put together from the parts in which it comes.
+//! Reads a server's replies to a call on a pool. A large step is put together from the parts in which it comes.
 
 use tonic::Status;
 
 use super::error::malformed;
-use crate::server::proto::StepResponse;
-
-/// Holds what a step of `Environments` returns, with one entry for each environment.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Transition {
-    /// The new states stand row after row.
-    pub states: Vec<u8>,
-    /// Each reward is minus the slot's cost.
-    pub rewards: Vec<f32>,
-    /// Says whether this step ended each episode.
-    pub truncated: Vec<bool>,
-    /// Holds the last states of the truncated environments, where the same step has reset them.
-    pub final_states: Vec<u8>,
-    /// Holds the regret of each action. It is empty unless it was asked for.
-    pub regrets: Vec<f32>,
-    /// Holds the AoII, risk and transmission terms of each cost. It is empty unless it was asked for.
-    pub cost_parts: Vec<[f32; 3]>,
-}
+use super::request::Answer;
+use crate::env::Transition;
+use crate::server::proto::session_response::Reply;
+use crate::server::proto::{ResetResponse, RestoreResponse, SnapshotResponse, StepResponse};
 
 /// The sizes that every step of one pool has.
 #[derive(Clone, Copy)]
@@ -32,9 +17,26 @@ pub struct Sizes {
     pub cost_parts: bool,
 }
 
+/// Takes the replies to one call, and returns its answer with the last of them.
+pub fn reader(sizes: Sizes) -> impl FnMut(Reply) -> Result<Option<Answer>, Status> {
+    let mut transition = Transition::default();
+    move |reply| match reply {
+        Reply::Step(part) => {
+            Ok(transition.extend(&part, sizes)?.then(|| Answer::Step(std::mem::take(&mut transition))))
+        }
+        Reply::Reset(ResetResponse { observations }) | Reply::Restore(RestoreResponse { observations })
+            if [0, sizes.environments * sizes.state_length].contains(&observations.len()) =>
+        {
+            Ok(Some(Answer::Bytes(observations.into())))
+        }
+        Reply::Snapshot(SnapshotResponse { snapshot }) => Ok(Some(Answer::Bytes(snapshot.into()))),
+        _ => Err(malformed()),
+    }
+}
+
 impl Transition {
     /// Appends the rows of one part, and returns whether the step is now whole.
-    pub(super) fn extend(&mut self, part: &StepResponse, sizes: Sizes) -> Result<bool, Status> {
+    fn extend(&mut self, part: &StepResponse, sizes: Sizes) -> Result<bool, Status> {
         let Sizes { environments, state_length, regret, cost_parts } = sizes;
         let (rows, remaining) = (part.rewards.len() / 4, environments - self.rewards.len());
         let ended = part.truncated.iter().filter(|&&flag| flag != 0).count();

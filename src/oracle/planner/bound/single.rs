@@ -10,7 +10,7 @@ use super::tolls::Tolls;
 use crate::oracle::shared::layers::Layers;
 
 /// The positions of each layer that are iterated on, numbered from 0, with their moves and clipped costs.
-pub struct Graph {
+pub struct PositionGraph {
     pub layers: Vec<GraphLayer>,
     /// The cost a slot of a receiver with the mean weight, by its AoII.
     pub costs: Vec<f64>,
@@ -26,7 +26,7 @@ pub struct GraphLayer {
     decoded: Vec<Vec<u32>>,
 }
 
-impl Graph {
+impl PositionGraph {
     /// Returns the graph of the positions that can be reached, which are all that a bound needs.
     pub fn reachable(space: &Space, ceiling: f64) -> Self {
         Self::new(space, &space.positions.reachable, ceiling)
@@ -93,7 +93,7 @@ impl Graph {
 
 pub struct Single<'a> {
     layers: &'a Layers,
-    pub graph: &'a Graph,
+    pub graph: &'a PositionGraph,
     chances: [(f64, f64); ROLES],
     /// This is the least weight of a member, over the mean weight. Charging less than the truth keeps the
     /// bound valid.
@@ -110,7 +110,7 @@ pub struct Single<'a> {
 }
 
 impl<'a> Single<'a> {
-    pub fn new(layers: &'a Layers, graph: &'a Graph, group: &Group, marks: &Marks) -> Self {
+    pub fn new(layers: &'a Layers, graph: &'a PositionGraph, group: &Group, marks: &Marks) -> Self {
         let marks_of = |(layer, states): (usize, &GraphLayer)| {
             states.positions.iter().map(|&position| group.is_counted && marks.has(layer, position)).collect()
         };

@@ -8,6 +8,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::model::{Environment, Generator, Model, StateError};
 use crate::scenario::arbitrary::{Largest, scenarios, seeded};
+use crate::sim::{Features, Instructions, rows_per_task};
 use crate::testing::model;
 
 const SMALL: Largest = Largest { receivers: 6, states: 9, cap: 12 };
@@ -76,7 +77,7 @@ fn a_run_depends_on_neither_pool_size_nor_thread_count() {
         })
     };
     let size = 50_005;
-    assert!(kernel::rows_per_task(size, 18) < size / 3);
+    assert!(rows_per_task(size, 18) < size / 3);
     let large = run(0, size, 3);
     assert!(large == run(0, size, 1));
     for index in [0, 17, size / 2, size - 1] {

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::kernel::LANES;
 use super::{Pool, PoolError, Step};
 use crate::model::Model;
+use crate::sim::{JobSize, LANES};
 
 /// Holds a pool with its latest step. Nobody sees the pool halfway, since asking for it finishes that step.
 pub struct Piecewise {
@@ -32,8 +32,10 @@ impl Piecewise {
         self.pool.environments()
     }
 
-    pub fn is_finished(&self) -> bool {
-        self.played == self.environments()
+    /// Returns how much work it is to begin a step, which finishes the last one and measures each state.
+    pub fn size_of_beginning(&self) -> JobSize {
+        let passes = usize::from(self.played < self.environments()) + self.pool.measures.weight();
+        JobSize::of(self.environments(), size_of::<u16>() + passes * self.model().state_length())
     }
 
     pub fn pool(&mut self) -> &mut Pool {
@@ -44,7 +46,7 @@ impl Piecewise {
     /// Begins a step. Once this succeeds, the step is as good as taken.
     pub fn begin(&mut self, actions: Vec<u16>) -> Result<(), PoolError> {
         self.played_to(self.environments());
-        self.due = self.pool.begin_step(&actions, Arc::make_mut(&mut self.step))?;
+        self.due = self.pool.begin_step(&actions, Arc::make_mut(&mut self.step), &|_| true)?;
         (self.actions, self.played) = (actions, 0);
         Ok(())
     }

@@ -7,11 +7,10 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rustc_hash::FxHashMap;
 
-use super::relaxation::Relaxation;
-use super::space::Space;
-use super::tables::Tables;
+use super::tables::ValueTables;
 use crate::model::{Receiver, SourceState};
 use crate::oracle::best_action;
+use crate::oracle::planner::bound::{Relaxation, Space};
 use crate::sim::Batch;
 
 const ENVIRONMENTS: usize = 64;
@@ -62,7 +61,7 @@ pub fn fit(space: &Space, relaxation: &mut Relaxation, rounds: usize) {
     }
     let firsts_in = |layer: usize| &firsts[&space.layers[layer].source.state];
     for round in 0..rounds {
-        let (tables, mut visits) = (Tables::new(space, relaxation), Vec::new());
+        let (tables, mut visits) = (ValueTables::new(space, relaxation), Vec::new());
         let mut by_layer = vec![Errors::default(); space.layers.len()];
         for _ in 0..SLOTS {
             let act = |state: &[u8]| {

@@ -2,28 +2,28 @@
 //!
 //! Every decision here follows counted work and not seconds, so that equal work gives an equal plan.
 
-use std::sync::{Arc, Mutex, PoisonError};
+mod shares;
+mod standing;
+mod trials;
+
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use itertools::Itertools;
 
-use super::anneal::{Stage, anneal};
-use super::ceiling;
-use super::groups::{Grouping, ROLES};
-use super::marks::Marks;
+use super::bound::{
+    Accuracy, Grouping, Marks, PositionGraph, ROLES, Relaxation, Space, Stage, Tariff, anneal, ceiling,
+    subgroups,
+};
 use super::plan::Plan;
-use super::policy::Policy;
-use super::relaxation::Relaxation;
-use super::single::Graph;
-use super::space::Space;
-use super::standing::Search;
-use super::subgroups::{self, Tariff};
-use super::sweep::Accuracy;
-use super::tables::MOST_CELLS;
+use super::policy::{MOST_CELLS, Policy};
 use crate::oracle::shared::effort::{Budget, Effort};
 use crate::oracle::shared::layers::Memory;
 use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::{BoundMethod, Solution, SolveError, TOLERANCE};
+use standing::Search;
+
+use crate::system::lock;
 
 const MOST_GROUPS: usize = 64;
 /// A relaxation is not worth starting unless the work allows this many sweeps of it.
@@ -36,7 +36,7 @@ const PAIR_WORK: u64 = 50;
 /// plan.
 pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), SolveError> {
     // The last simulation has to end in time too.
-    let simulation = (effort.work / 16).min(1 << 30);
+    let simulation = (effort.work / shares::LAST_SIMULATION).min(1 << 30);
     let deadline =
         effort.deadline.and_then(|deadline| deadline.checked_sub(Duration::from_nanos(2 * simulation)));
     let effort = &Effort { deadline, ..*effort };
@@ -72,29 +72,25 @@ impl Search<'_> {
         let marks = Marks::of_wrong(&space.layers, &space.positions);
         let as_one = Grouping { groups: 1, cells: 1 }.apply(&model);
         let group_work =
-            Relaxation::new(space, &Graph::reachable(space, self.ceiling), as_one, marks.clone())
+            Relaxation::new(space, &PositionGraph::reachable(space, self.ceiling), as_one, marks.clone())
                 .sweep_work();
-        let affordable = work / 4 / LEAST_SWEEPS / group_work;
+        let affordable = work / shares::GROUPS / LEAST_SWEEPS / group_work;
         let group_bytes = Space::pair_bytes(&model, 1) - Space::pair_bytes(&model, 0);
         let fitting = self.effort.memory / 2 / (space.pairs() as u64 * group_bytes);
         let alone =
             Grouping { groups: (affordable.max(4).min(fitting) as usize).clamp(1, MOST_GROUPS), cells: 1 };
         budget.take(((alone.apply(&model).len() - 1) * space.pairs()) as u64 * group_bytes)?;
-        let counted = self.counted(space, alone, work / 2, budget);
+        let counted = self.counted(space, alone, work / shares::CELLS, budget);
 
-        let ceiling = ceiling::choose(space, &alone.apply(&model), &marks, work / 8);
+        let ceiling = ceiling::choose(space, &alone.apply(&model), &marks, work / shares::CEILING);
         (self.ceiling, self.spent) = (ceiling.cost, self.spent + ceiling.work);
-        let graph = Graph::reachable(space, self.ceiling);
+        let graph = PositionGraph::reachable(space, self.ceiling);
         let relax =
             |grouping: Grouping| Relaxation::new(space, &graph, grouping.apply(&model), marks.clone());
         let mut relaxation = relax(alone);
         let cold = Stage { prices: relaxation.no_prices(), temperature: ceiling.temperature, lower: 0.0 };
-        let stages = self.anneal(
-            &mut relaxation,
-            &cold,
-            work / if counted.is_some() { 16 } else { 2 },
-            BoundMethod::Prices,
-        )?;
+        let share = if counted.is_some() { shares::PRICES_BEFORE_COUNTS } else { shares::PRICES };
+        let stages = self.anneal(&mut relaxation, &cold, work / share, BoundMethod::Prices)?;
         let last = &stages[stages.len() - 1];
         let tariff = Tariff::new(space, &relaxation.groups, &last.prices);
         relaxation.settle(&last.prices, last.temperature, Accuracy::new(last.temperature / 100.0, 10));
@@ -110,7 +106,8 @@ impl Search<'_> {
             .for_each(|prices| prices[1] = prices[0]);
         let mut families = vec![(alone, last.lower)];
         if let Some(counted) = counted.filter(|_| !self.is_out_of_time()) {
-            let stages = self.anneal(&mut relax(counted), &warm, work / 3, BoundMethod::Counts)?;
+            let stages =
+                self.anneal(&mut relax(counted), &warm, work / shares::COUNTS, BoundMethod::Counts)?;
             families.push((counted, stages[stages.len() - 1].lower));
             self.try_policies(space, counted, &stages)?;
         }
@@ -172,8 +169,10 @@ impl Search<'_> {
             if space.layers.len() == plain.layers.len() {
                 continue;
             }
-            let (graph, marks) =
-                (Graph::reachable(&space, self.ceiling), Marks::of_wrong(&space.layers, &space.positions));
+            let (graph, marks) = (
+                PositionGraph::reachable(&space, self.ceiling),
+                Marks::of_wrong(&space.layers, &space.positions),
+            );
             let mut relaxation = Relaxation::new(&space, &graph, groups.clone(), marks);
             let width = warm.prices.len() / plain.layers.len();
             let alike = space.layers.iter().map(|layer| plain.layers.find(layer.source.state, layer.clock));
@@ -222,7 +221,7 @@ impl Search<'_> {
         let states = relaxation.states();
         // The sweeps report this copy of the progress, because `self` is borrowed while they run.
         let (effort, progress) = (self.effort, Mutex::new(self.progress()));
-        let latest = || progress.lock().unwrap_or_else(PoisonError::into_inner);
+        let latest = || lock(&progress);
         let may_go_on = || effort.report(*latest()).is_ok();
         anneal(relaxation, first, work, &may_go_on, |work, lower| {
             self.solution.iterations += 1;

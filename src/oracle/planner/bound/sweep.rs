@@ -35,7 +35,7 @@ pub trait Problem {
     fn push(&mut self, layer: usize, values: &[Vec<f64>], masses: &[f64], arrivals: &mut [Vec<f64>]);
 }
 
-pub struct Iteration<P> {
+pub struct Part<P> {
     pub problem: P,
     /// These are listed by layer and then by state.
     pub values: Vec<Vec<f64>>,
@@ -62,7 +62,7 @@ impl Accuracy<'_> {
     }
 }
 
-impl<P: Problem> Iteration<P> {
+impl<P: Problem> Part<P> {
     pub fn new(problem: P, layers: &Layers) -> Self {
         let filled = |value: fn(f64) -> f64| {
             let widths = (0..layers.len()).map(|layer| problem.width(layer));

@@ -1,0 +1,53 @@
+//! A call on a pool, and its answer, wherever the pool is.
+
+use crate::env::{Pool, PoolError, Seeds, Step, Transition};
+
+pub enum Request {
+    Step(Vec<u16>),
+    Reset { seeding: Seeding, mask: Option<Vec<bool>> },
+    Restore(Vec<u8>),
+    Snapshot,
+}
+
+/// Holds [`Seeds`] for as long as their request is pending.
+pub enum Seeding {
+    From(Option<u64>),
+    Each(Vec<Option<u64>>),
+}
+
+pub enum Answer {
+    Step(Transition),
+    /// These are the states after a reset or a restore, or else a snapshot.
+    Bytes(Vec<u8>),
+}
+
+impl Seeding {
+    pub fn new(seeds: Seeds) -> Self {
+        match seeds {
+            Seeds::None => Self::From(None),
+            Seeds::From(first) => Self::From(Some(first)),
+            Seeds::Each(seeds) => Self::Each(seeds.into()),
+        }
+    }
+
+    pub fn seeds(&self) -> Seeds<'_> {
+        match self {
+            Self::From(first) => first.map_or(Seeds::None, Seeds::From),
+            Self::Each(seeds) => Seeds::Each(seeds),
+        }
+    }
+}
+
+impl Request {
+    /// Makes the call on a pool in this process. `step` lends its memory.
+    pub fn apply(&self, pool: &mut Pool, step: &mut Step) -> Result<Answer, PoolError> {
+        Ok(match self {
+            Self::Step(actions) => pool.step(actions, step).map(|()| Answer::Step(Transition::of(step)))?,
+            Self::Reset { seeding, mask } => Answer::Bytes(pool.reset(seeding.seeds(), mask.as_deref())?),
+            Self::Restore(snapshot) => {
+                pool.restore(snapshot).map(|()| Answer::Bytes(pool.observe().unwrap_or_default()))?
+            }
+            Self::Snapshot => Answer::Bytes(pool.snapshot()),
+        })
+    }
+}

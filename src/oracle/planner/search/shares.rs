@@ -1,0 +1,21 @@
+//! How a search splits its work. Each number divides the whole, so 16 is a sixteenth.
+//!
+//! These are ceilings, and most parts end sooner. Each later relaxation may take half of what is left.
+
+/// Chooses the ceiling on a receiver's cost.
+pub const CEILING: u64 = 8;
+/// The groups are few enough for this share to pay for the least sweeps.
+pub const GROUPS: u64 = 4;
+/// The cells of counts are few enough for this one to do so.
+pub const CELLS: u64 = 2;
+/// Anneals plain prices where nothing can be counted.
+pub const PRICES: u64 = 2;
+/// Anneals plain prices that only give the counts their start.
+pub const PRICES_BEFORE_COUNTS: u64 = 16;
+pub const COUNTS: u64 = 3;
+/// Tries the policies of one grouping, each with the next two shares.
+pub const POLICIES: u64 = 10;
+pub const POLICY_SWEEPS: u64 = 1000;
+pub const POLICY_SIMULATION: u64 = 50;
+pub const FITTING: u64 = 4;
+pub const LAST_SIMULATION: u64 = 16;
