@@ -224,7 +224,8 @@ fn a_run_over_its_budget_is_marked_and_not_ranked() {
 #[test]
 fn the_reference_has_every_agent_on_every_rung_within_the_budget() {
     let reference = results(reference().unwrap().runs().to_vec());
-    for agent in ["planner", "dqn-tuned", "dqn-paper", "sb3-dqn", "sb3-ppo", "rule", "greedy", "maup", "tbp"] {
+    for agent in ["planner", "dqn-tuned", "dqn-paper", "sb3-dqn", "sb3-ppo", "rule", "greedy", "maup", "tbp"]
+    {
         for setting in suite("ladder").unwrap() {
             let runs = reference.of(agent, &setting.name);
             let fits = |run: &&Run| {
