@@ -28,8 +28,8 @@ pub enum SolveError {
     #[error(
         "the bounds cannot meet, since rounding is above the tolerance at costs or prices this large: \
          the optimum lies between {lower} and {upper}\n  \
-         raise the tolerance above {:.1e}, or scale the costs down",
-        upper - lower
+         {}scale the costs down",
+        or_tolerate(upper - lower)
     )]
     Rounding {
         /// No policy costs less.
@@ -41,8 +41,8 @@ pub enum SolveError {
     #[error(
         "the bounds have stopped closing, as they do where the optimum rests on a very rare event or a very dear \
          transmission: it lies between {lower} and {upper}\n  \
-         raise the tolerance above {:.1e}, or make the extreme chances and costs milder",
-        upper - lower
+         {}make the extreme chances and costs milder",
+        or_tolerate(upper - lower)
     )]
     Stalled {
         /// No policy costs less.
@@ -81,6 +81,11 @@ pub enum SolveError {
     /// The watcher cancelled the solve.
     #[error("the solve was cancelled")]
     Cancelled,
+}
+
+/// Advises a wider tolerance, unless that would be above 1, which is refused.
+fn or_tolerate(width: f64) -> String {
+    if width < 1.0 { format!("raise the tolerance above {width:.1e}, or ") } else { String::new() }
 }
 
 impl SolveError {

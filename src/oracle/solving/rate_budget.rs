@@ -137,7 +137,12 @@ pub fn exact(
     // These are the values for the rate, and three policies.
     graph.budget.take(16 * graph.len() as u64)?;
     let (mut search, mut iterations, mut rounding) = (Search::new(max_rate), 0, 0.0_f64);
+    let mut proved = 0.0;
     let outcome = search.run(MOST_EXACT_PRICES, &DETOURS, effort, |price| {
+        // Numbers as large as this optimum lie further apart than the tolerance, so no price can help.
+        if proved * f64::EPSILON > effort.tolerance {
+            return Err(SolveError::Rounding { lower: proved, upper: f64::INFINITY });
+        }
         // Each price is solved afresh, just as its agent will be, so that both break ties alike.
         let (mut costs, mut rates) = (Iteration::new(graph), Iteration::new(graph));
         (costs.goal, rates.goal) = (Goal::Cost { price }, Goal::Rate);
@@ -154,6 +159,7 @@ pub fn exact(
         costs.goal = Goal::Cost { price };
         let refined = costs.narrow(&within(effort.tolerance / 4.0))?;
         iterations += costs.sweeps + rates.sweeps;
+        proved = optimum.lower - price * max_rate;
         rounding = rounding.max(refined.rounding).max(price * rate.rounding);
 
         let candidate = Candidate {

@@ -76,6 +76,23 @@ fn a_tiny_budget_on_a_slow_source_is_solved() {
 }
 
 #[test]
+fn a_budget_on_an_optimum_past_all_precision_is_refused_at_once() {
+    let model = model(&[
+        "receivers=3",
+        "source.dwell={law='power-law',mean=1.07,max=174}",
+        "channel={unicast=[0.28,0.21,0.04],overhear=[1e-4,0.9999999998,0.62],broadcast=[0.76,0.29,0.71]}",
+        "cost={risk_threshold=0,aoii_penalty=[0,8.8e15,4.8e16,9.1e16],receiver_weights=[3.8,3,0.75]}",
+        "caps={source_age=4,update_age=3,aoii=3}",
+    ]);
+    let error = solve(&model, Some(3.1e-5), TOLERANCE).unwrap_err();
+    assert!(
+        matches!(error, SolveError::Rounding { lower, upper } if 1e15 < lower && lower < upper),
+        "{error}"
+    );
+    assert!(!error.to_string().contains("raise the tolerance"), "{error}");
+}
+
+#[test]
 fn costs_too_large_for_the_tolerance_give_their_bounds_at_once() {
     let model = model(&["cost.risk_weight=1e8"]);
     let Err(SolveError::Rounding { lower, upper }) = solve(&model, Some(0.1), TOLERANCE) else { panic!() };
