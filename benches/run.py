@@ -12,6 +12,7 @@ import memory
 import oracle
 import peers
 import planner
+import recovery
 import saving
 import served
 import storm
@@ -27,6 +28,8 @@ def kernel() -> None:
 SECTIONS: dict[str, Callable[[], object]] = {
     "kernel": kernel,
     "served": served.main,
+    "recovery": recovery.main,
+    "recovery-memory": recovery.memory,
     "peers": peers.main,
     "options": peers.options,
     "memory": memory.main,

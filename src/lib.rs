@@ -83,6 +83,7 @@ pub use train::curve::Point as CurvePoint;
 pub mod internals {
     pub use crate::agent::dqn;
     pub use crate::cli::run_command_line;
+    pub use crate::client::RECOVERY_LOG;
     pub use crate::env::{Regret, episode_time};
     pub use crate::model::{Chance, DRAW_BITS, Environment, Generator, row_length, row_of_one, split};
     pub use crate::overrides::borrowed;

@@ -1,8 +1,10 @@
 //! Connects the generated Rust clients, with TLS and a token.
 
-use std::path::{Path, PathBuf};
+use std::net::SocketAddr;
+use std::path::Path;
 use std::time::Duration;
 
+use tonic::Status;
 use tonic::body::Body;
 use tonic::codegen::http;
 use tonic::metadata::{Ascii, MetadataValue};
@@ -11,82 +13,17 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 use tower::util::BoxCloneSyncService;
 use tower::{BoxError, ServiceExt};
 
+use super::credentials::{ConnectError, Credentials};
+use super::error::of_proxy;
 use crate::server::proto::agent_service_client::AgentServiceClient;
 use crate::server::proto::environment_service_client::EnvironmentServiceClient;
 use crate::server::proto::status_service_client::StatusServiceClient;
 use crate::server::transport::{FRAME_BYTES, WINDOW_BYTES};
-use crate::server::{Address, Service};
-use crate::system::variable;
+use crate::server::{Address, HEARTBEAT_HEADER, Service};
 
 /// This is HTTP/2's largest window, so that replies which nobody reads yet hold up no other stream.
 const CONNECTION_WINDOW_BYTES: u32 = i32::MAX as u32;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
-
-/// Holds what a client shows to a server, and expects of it. The default is no token and no TLS.
-#[derive(Clone, Default)]
-#[non_exhaustive]
-pub struct Credentials {
-    /// This bearer token is sent with every request.
-    pub token: Option<String>,
-    /// Names a PEM file with the certificate that signed the server's. It turns TLS on.
-    pub tls_ca: Option<PathBuf>,
-}
-
-/// Says why a client could not be made, or could not connect.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum ConnectError {
-    /// The address is neither `HOST:PORT` nor `unix:PATH`.
-    #[error("{0}")]
-    Address(String),
-    /// The token holds characters that a header cannot carry.
-    #[error("the token must be one line of printable ASCII without spaces, and not empty")]
-    Token,
-    /// The file of a token or a certificate cannot be read.
-    #[error("cannot read {}", .0.display())]
-    File(PathBuf, #[source] std::io::Error),
-    /// The file holds no certificate.
-    #[error("{} holds no PEM certificate", .0.display())]
-    Certificate(PathBuf),
-    /// The operating system refused what a client needs, such as a thread.
-    #[error("cannot start a client")]
-    System(#[source] std::io::Error),
-    /// The server at this address could not be reached.
-    #[error("cannot connect to {0}")]
-    Transport(String, #[source] tonic::transport::Error),
-}
-
-impl Credentials {
-    /// Reads `AOII_GYM_TOKEN` or else `AOII_GYM_TOKEN_FILE`, and `AOII_GYM_TLS_CA`.
-    pub fn from_env() -> Result<Self, ConnectError> {
-        Ok(Self { token: Self::find_token(None)?, tls_ca: variable("AOII_GYM_TLS_CA").map(PathBuf::from) })
-    }
-
-    /// Returns the token in `file`, or else the one that the environment gives.
-    pub(crate) fn find_token(file: Option<&Path>) -> Result<Option<String>, ConnectError> {
-        let read = |path: &Path| {
-            std::fs::read_to_string(path).map_err(|cause| ConnectError::File(path.into(), cause))
-        };
-        let text = match (file, variable("AOII_GYM_TOKEN"), variable("AOII_GYM_TOKEN_FILE")) {
-            (Some(file), ..) => read(file)?,
-            (None, Some(token), _) => token.into_string().map_err(|_| ConnectError::Token)?,
-            (None, None, Some(file)) => read(file.as_ref())?,
-            (None, None, None) => return Ok(None),
-        };
-        Self::checked_token(&text).map(Some)
-    }
-
-    /// Trims what editors add to a token's file.
-    #[doc(hidden)]
-    pub fn checked_token(text: &str) -> Result<String, ConnectError> {
-        match text.trim_start_matches('\u{feff}').trim() {
-            token if !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic()) => {
-                Ok(token.into())
-            }
-            _ => Err(ConnectError::Token),
-        }
-    }
-}
 
 /// Holds one connection to a server. The pools that it uses live while it, or a client made from it, does.
 ///
@@ -97,13 +34,13 @@ pub struct Connection(Transport);
 type Transport = InterceptedService<Wire, Bearer>;
 
 /// Carries requests over a socket, or straight to the services in this process.
-type Wire = BoxCloneSyncService<http::Request<Body>, http::Response<Body>, tonic::Status>;
+type Wire = BoxCloneSyncService<http::Request<Body>, http::Response<Body>, Status>;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Bearer(Option<MetadataValue<Ascii>>);
 
 impl tonic::service::Interceptor for Bearer {
-    fn call(&mut self, mut request: tonic::Request<()>) -> Result<tonic::Request<()>, tonic::Status> {
+    fn call(&mut self, mut request: tonic::Request<()>) -> Result<tonic::Request<()>, Status> {
         if let Some(value) = &self.0 {
             request.metadata_mut().insert("authorization", value.clone());
         }
@@ -112,54 +49,78 @@ impl tonic::service::Interceptor for Bearer {
 }
 
 /// A checked address with its credentials, from which any number of connections can be made.
+#[derive(Clone)]
 pub struct Dialer {
     pub address: String,
     endpoint: Endpoint,
+    tls: Option<ClientTlsConfig>,
     bearer: Bearer,
 }
 
 impl Dialer {
     pub fn new(address: &str, credentials: &Credentials) -> Result<Self, ConnectError> {
-        let failed = |cause| ConnectError::Transport(address.into(), cause);
         let bearer =
             credentials.token.as_ref().map(|token| format!("Bearer {token}").parse::<MetadataValue<Ascii>>());
         let mut bearer = bearer.transpose().map_err(|_| ConnectError::Token)?;
         bearer.iter_mut().for_each(|value| value.set_sensitive(true));
 
-        let url = match (address.parse().map_err(ConnectError::Address)?, &credentials.tls_ca) {
-            (Address::Tcp(address), None) => format!("http://{address}"),
-            (Address::Tcp(address), Some(_)) => format!("https://{address}"),
-            (unix @ Address::Unix(_), None) => unix.to_string(),
-            (Address::Unix(_), Some(_)) => {
-                return Err(ConnectError::Address("TLS needs an address of the form HOST:PORT".into()));
-            }
-        };
-        let mut endpoint = Endpoint::from_shared(url)
-            .map_err(failed)?
-            .connect_timeout(CONNECT_TIMEOUT)
-            .max_frame_size(FRAME_BYTES)
-            .initial_stream_window_size(WINDOW_BYTES)
-            .initial_connection_window_size(CONNECTION_WINDOW_BYTES);
-        if let Some(path) = &credentials.tls_ca {
-            let pem = std::fs::read(path).map_err(|cause| ConnectError::File(path.clone(), cause))?;
-            if !String::from_utf8_lossy(&pem).contains("-----BEGIN CERTIFICATE-----") {
-                return Err(ConnectError::Certificate(path.clone()));
-            }
-            endpoint = endpoint
-                .tls_config(ClientTlsConfig::new().ca_certificate(Certificate::from_pem(pem)))
-                .map_err(failed)?;
+        let target = address.parse().map_err(ConnectError::Address)?;
+        if let (Address::Unix(_), Some(_)) = (&target, &credentials.tls_ca) {
+            return Err(ConnectError::Address("TLS needs an address of the form HOST:PORT".into()));
         }
-        Ok(Self { address: address.into(), endpoint, bearer: Bearer(bearer) })
+        let tls = credentials.tls_ca.as_deref().map(trusting).transpose()?;
+        let endpoint =
+            endpoint(&target, tls.clone()).map_err(|cause| ConnectError::Transport(address.into(), cause))?;
+        Ok(Self { address: address.into(), endpoint, tls, bearer: Bearer(bearer) })
+    }
+
+    /// Returns whether the address holds a name that has to be looked up.
+    pub fn has_name(&self) -> bool {
+        !self.address.starts_with("unix:") && self.address.parse::<SocketAddr>().is_err()
+    }
+
+    /// Returns a dialer for one of the addresses behind the name. Proxies and certificates still see the name.
+    pub fn at(&self, address: SocketAddr) -> Result<Self, tonic::transport::Error> {
+        let named = self.endpoint.uri();
+        let tls = self.tls.clone().map(|tls| tls.domain_name(named.host().unwrap_or_default()));
+        let endpoint = endpoint(&Address::Tcp(address.to_string()), tls)?.origin(named.clone());
+        Ok(Self { endpoint, ..self.clone() })
     }
 
     /// The connection is made at its first call.
     pub fn dial_lazily(&self) -> Connection {
-        self.over(self.endpoint.connect_lazy())
+        Connection::over(self.endpoint.connect_lazy(), self.bearer.clone())
     }
+}
 
-    fn over(&self, channel: Channel) -> Connection {
-        let wire = channel.map_err(|cause| tonic::Status::from_error(BoxError::from(cause)));
-        Connection(InterceptedService::new(Wire::new(wire), self.bearer.clone()))
+/// Asks for empty replies while a stream has nothing to say, since proxies cut quiet streams.
+pub fn with_heartbeats<T>(message: T) -> tonic::Request<T> {
+    let mut request = tonic::Request::new(message);
+    request.metadata_mut().insert(HEARTBEAT_HEADER, MetadataValue::from_static("1"));
+    request
+}
+
+fn trusting(path: &Path) -> Result<ClientTlsConfig, ConnectError> {
+    let pem = std::fs::read(path).map_err(|cause| ConnectError::File(path.into(), cause))?;
+    if !String::from_utf8_lossy(&pem).contains("-----BEGIN CERTIFICATE-----") {
+        return Err(ConnectError::Certificate(path.into()));
+    }
+    Ok(ClientTlsConfig::new().ca_certificate(Certificate::from_pem(pem)))
+}
+
+fn endpoint(address: &Address, tls: Option<ClientTlsConfig>) -> Result<Endpoint, tonic::transport::Error> {
+    let url = match address {
+        Address::Tcp(address) => format!("{}://{address}", if tls.is_some() { "https" } else { "http" }),
+        Address::Unix(_) => address.to_string(),
+    };
+    let endpoint = Endpoint::from_shared(url)?
+        .connect_timeout(CONNECT_TIMEOUT)
+        .max_frame_size(FRAME_BYTES)
+        .initial_stream_window_size(WINDOW_BYTES)
+        .initial_connection_window_size(CONNECTION_WINDOW_BYTES);
+    match tls {
+        Some(tls) => endpoint.tls_config(tls),
+        None => Ok(endpoint),
     }
 }
 
@@ -168,7 +129,22 @@ impl Connection {
     pub async fn open(address: &str, credentials: &Credentials) -> Result<Self, ConnectError> {
         let dialer = Dialer::new(address, credentials)?;
         let channel = dialer.endpoint.connect().await;
-        Ok(dialer.over(channel.map_err(|cause| ConnectError::Transport(address.into(), cause))?))
+        Ok(Self::over(
+            channel.map_err(|cause| ConnectError::Transport(address.into(), cause))?,
+            dialer.bearer,
+        ))
+    }
+
+    pub(super) fn over(channel: Channel, bearer: Bearer) -> Self {
+        // gRPC itself always answers with HTTP's 200. Tonic would read a proxy's error page as a broken message.
+        let checked =
+            |outcome: Result<http::Response<Body>, Status>| match outcome? {
+                response if response.status() == http::StatusCode::OK => Ok(response),
+                response => Err(Status::from_header_map(response.headers())
+                    .unwrap_or_else(|| of_proxy(response.status()))),
+            };
+        let channel = channel.map_err(|cause| Status::from_error(BoxError::from(cause)));
+        Self(InterceptedService::new(Wire::new(channel.map_result(checked)), bearer))
     }
 
     pub(super) fn in_process(service: &Service) -> Self {

@@ -6,10 +6,9 @@ use std::sync::Arc;
 
 use super::error::ClientError;
 use super::handle::Client;
-use super::link::Target;
 use super::remote::RemotePool;
 use super::request::{Answer, Request, Seeding};
-use crate::env::{Pool, PoolError, PoolOptions, Seeds, Step, Transition};
+use crate::env::{Pool, PoolError, PoolOptions, Seeds, Transition};
 use crate::model::StateError;
 use crate::scenario::Scenario;
 use crate::server::Lease;
@@ -21,7 +20,7 @@ const CLOSED: ClientError = ClientError::OutOfTurn("this environment is closed: 
 /// They give states. `Features` turns those into floats for a network.
 pub struct Environments {
     client: Client,
-    host: Host,
+    home: Home,
     count: usize,
     has_started: bool,
     pending: Option<Request>,
@@ -29,8 +28,8 @@ pub struct Environments {
     unreceived: Option<Transition>,
 }
 
-enum Host {
-    InProcess { pool: Box<Pool>, step: Step, _leases: Vec<Arc<Lease>> },
+enum Home {
+    InProcess { pool: Box<Pool>, _leases: Vec<Arc<Lease>> },
     Server(RemotePool),
     Closed,
 }
@@ -43,16 +42,16 @@ impl Client {
         count: u32,
         options: &PoolOptions,
     ) -> Result<Environments, ClientError> {
-        let host = match &self.link.target {
-            Target::InProcess(service) => {
+        let home = match &self.service {
+            Some(service) => {
                 let (pool, _leases) =
                     self.wait(async { Ok(service.open_pool(scenario.clone(), count, *options).await?) })?;
-                Host::InProcess { pool: pool.into(), step: Step::default(), _leases }
+                Home::InProcess { pool: pool.into(), _leases }
             }
-            Target::Server { .. } => Host::Server(RemotePool::open(self, scenario, count, options)?),
+            None => Home::Server(RemotePool::open(self, scenario, count, options)?),
         };
         let (client, count) = (self.clone(), count as usize);
-        Ok(Environments { client, host, count, has_started: false, pending: None, unreceived: None })
+        Ok(Environments { client, home, count, has_started: false, pending: None, unreceived: None })
     }
 }
 
@@ -118,7 +117,7 @@ impl Environments {
 
     /// Frees the pool now, as dropping it would.
     pub fn close(&mut self) {
-        (self.pending, self.unreceived, self.host) = (None, None, Host::Closed);
+        (self.pending, self.unreceived, self.home) = (None, None, Home::Closed);
     }
 }
 
@@ -155,7 +154,7 @@ impl Environments {
 
     /// Sends the pending request now, without waiting for its answer.
     pub fn flush(&mut self) {
-        if let (Host::Server(pool), Some(request)) = (&mut self.host, &self.pending) {
+        if let (Home::Server(pool), Some(request)) = (&mut self.home, &self.pending) {
             pool.flush(request);
         }
     }
@@ -171,13 +170,13 @@ impl Environments {
     /// Waits a moment for the pending request, and returns its states or its snapshot once it is done.
     pub fn try_complete(&mut self) -> Result<Option<Vec<u8>>, ClientError> {
         let Some(request) = &self.pending else { return Ok(Some(Vec::new())) };
-        let outcome = match &mut self.host {
-            Host::InProcess { pool, step, .. } => request.apply(pool, step).map_err(ClientError::from),
-            Host::Server(pool) => match pool.try_answer(request) {
+        let outcome = match &mut self.home {
+            Home::InProcess { pool, .. } => request.apply(pool).map_err(ClientError::from),
+            Home::Server(pool) => match pool.try_answer(request) {
                 Some(outcome) => outcome,
                 None => return Ok(None),
             },
-            Host::Closed => Err(CLOSED),
+            Home::Closed => Err(CLOSED),
         };
         // A snapshot changes nothing, so one that failed need not be asked for again.
         let is_snapshot = matches!(request, Request::Snapshot);
@@ -195,11 +194,14 @@ impl Environments {
 
     /// Makes a request the pending one, once the last has taken effect.
     fn begin(&mut self, request: Request) -> Result<(), ClientError> {
-        if let Host::Closed = self.host {
+        if let Home::Closed = self.home {
             return Err(CLOSED);
         }
-        self.complete()?;
-        self.pending = Some(request);
+        match self.complete() {
+            // A reset or a restore may still mend a pool that was lost with a step in flight.
+            Ok(_) | Err(ClientError::PoolLost) => self.pending = Some(request),
+            Err(error) => return Err(error),
+        }
         Ok(())
     }
 

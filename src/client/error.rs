@@ -3,10 +3,14 @@
 use std::error::Error;
 use std::time::Duration;
 
+use tonic::codegen::http::StatusCode;
 use tonic::{Code, Status};
 
 use crate::env::PoolError;
 use crate::server::LIMIT_HEADER;
+
+/// Warnings about recovery are logged under this target.
+pub const RECOVERY_LOG: &str = "aoii_gym::recovery";
 
 /// Holds any error of the caller's own. It comes back as [`ClientError::Callback`].
 pub type CallbackError = Box<dyn Error + Send + Sync>;
@@ -18,11 +22,11 @@ pub enum ClientError {
     /// The server, or the same code in this process, said no.
     #[error("{}: {}", name(.0.code()), .0.message())]
     Refused(Status),
-    /// The server no longer has the pool.
+    /// The server no longer has the pool, and the client could not rebuild it, or was told not to.
     #[error(
         "NOT_FOUND: the server has lost this environment: it was restarted, or could not be reached for \
          longer than its grace period\n  \
-         make a new environment, and give it a saved state with set_state() or start it with reset()"
+         give it a saved state with set_state(), or start it again with reset()"
     )]
     PoolLost,
     /// The timeout has passed without an answer. A step stays pending.
@@ -32,7 +36,7 @@ pub enum ClientError {
         timeout.as_secs_f64()
     )]
     Unreachable {
-        /// The server was sought at this address.
+        /// A server was sought at these addresses.
         address: String,
         /// The client kept trying for this long.
         timeout: Duration,
@@ -74,10 +78,7 @@ impl ClientError {
     pub(super) fn changed_nothing(&self) -> bool {
         use Code::*;
         match self {
-            Self::Refused(status) if status.code() == ResourceExhausted => {
-                // A server of version 0.2 sends no such header.
-                status.metadata().contains_key(LIMIT_HEADER) || status.message().starts_with("max-")
-            }
+            Self::Refused(status) if is_limit(status) => true,
             Self::Refused(status) => matches!(
                 status.code(),
                 InvalidArgument
@@ -91,6 +92,26 @@ impl ClientError {
             other => matches!(other, Self::PoolLost),
         }
     }
+}
+
+/// Returns whether one of a server's own limits has refused the call.
+pub fn is_limit(status: &Status) -> bool {
+    // A server of version 0.2 sends no such header.
+    status.code() == Code::ResourceExhausted
+        && (status.metadata().contains_key(LIMIT_HEADER) || status.message().starts_with("max-"))
+}
+
+/// Returns the status of an answer that is not gRPC's, and so comes from a proxy.
+pub fn of_proxy(answer: StatusCode) -> Status {
+    let code = match answer {
+        StatusCode::UNAUTHORIZED => Code::Unauthenticated,
+        StatusCode::FORBIDDEN => Code::PermissionDenied,
+        StatusCode::PAYLOAD_TOO_LARGE => Code::ResourceExhausted,
+        StatusCode::REQUEST_TIMEOUT | StatusCode::TOO_MANY_REQUESTS => Code::Unavailable,
+        _ if answer.is_server_error() => Code::Unavailable,
+        _ => Code::Unimplemented,
+    };
+    Status::new(code, format!("a proxy, or some other server, answered with HTTP {answer}"))
 }
 
 /// Returns whether the way to the server broke, so that another attempt may get through.

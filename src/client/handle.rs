@@ -1,21 +1,25 @@
 //! Makes a [`Client`], and waits for its calls.
 
 use std::pin::pin;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tonic::{Response, Status};
+use itertools::Itertools;
 
-use super::connection::{ConnectError, Connection, Credentials, Dialer};
+use super::connection::Dialer;
+use super::credentials::{ConnectError, Credentials};
 use super::error::{CallbackError, ClientError};
+use super::host::Host;
+use super::hosts::Hosts;
 use super::keeper::Keeper;
-use super::link::{Link, Target};
+use super::link::Link;
+use super::uploads::Uploads;
 use crate::oracle::SolverOptions;
-use crate::server::{Limits, Service};
+use crate::server::{Address, Limits, Service};
 
 /// Reaches pools, the oracle, the built-in agents and the trainer, in this process or on a server.
 ///
-/// Its calls block, so use it outside async code. Clones, and all their pools, share one connection.
+/// Its calls block, so use it outside async code. Clones, and all their pools, share one connection to each server.
 ///
 /// ```
 /// use aoii_gym::{Client, InProcessOptions, PoolOptions, Scenario, Seeds};
@@ -31,6 +35,12 @@ use crate::server::{Limits, Service};
 pub struct Client {
     pub(super) link: Arc<Link>,
     pub(super) keeper: Arc<Keeper>,
+    pub(super) uploads: Arc<Uploads>,
+    /// This server answered the last call that was not on a pool.
+    pub(super) last_host: Arc<Mutex<Option<Arc<Host>>>>,
+    /// If the work is done in this process, this does it.
+    pub(super) service: Option<Service>,
+    pub(super) recovers: bool,
     interruption: fn() -> Result<(), CallbackError>,
 }
 
@@ -53,27 +63,45 @@ impl Default for InProcessOptions {
 impl Client {
     /// Makes a client whose work is done in this process, by the server's own code.
     pub fn in_process(options: InProcessOptions) -> Result<Self, ConnectError> {
-        Self::new(Target::InProcess(Service::new(
-            Limits::memory_alone(options.max_pool_memory),
-            options.solver,
-        )))
+        let service = Service::new(Limits::memory_alone(options.max_pool_memory), options.solver);
+        Self::new(Some(service.clone()), || Hosts::in_process(service))
     }
 
-    /// Makes a client of the server at `HOST:PORT` or `unix:PATH`.
+    /// Makes a client of the server at `HOST:PORT` or `unix:PATH`, or of several, with commas between them.
     ///
-    /// It connects at its first call. A call keeps trying for `timeout` while the server cannot be
+    /// A name counts as all the addresses that it resolves to. Pools are spread over the servers.
+    ///
+    /// It connects at its first call. A call keeps trying for `timeout` while no server can be
     /// reached, and is never cut short for being slow.
     pub fn connect(
         address: &str,
         credentials: &Credentials,
         timeout: Duration,
     ) -> Result<Self, ConnectError> {
-        Self::new(Target::Server { dialer: Dialer::new(address, credentials)?.into(), timeout })
+        let dialers = Address::split(address)
+            .into_iter()
+            .map(|address| Dialer::new(address, credentials))
+            .try_collect()?;
+        Self::new(None, || Hosts::new(dialers, timeout))
     }
 
-    fn new(target: Target) -> Result<Self, ConnectError> {
-        let link = Link::new(target).map_err(ConnectError::System)?.into();
-        Ok(Self { link, keeper: Arc::default(), interruption: || Ok(()) })
+    fn new(service: Option<Service>, hosts: impl FnOnce() -> Hosts) -> Result<Self, ConnectError> {
+        Ok(Self {
+            link: Link::new(hosts).map_err(ConnectError::System)?.into(),
+            keeper: Arc::default(),
+            uploads: Arc::default(),
+            last_host: Arc::default(),
+            recovers: service.is_none(),
+            service,
+            interruption: || Ok(()),
+        })
+    }
+
+    /// Says whether pools, trained agents and evaluations of a function outlive their server, as they do by default.
+    ///
+    /// Without that, a lost pool gives [`ClientError::PoolLost`] until it is reset or restored.
+    pub fn recovering(self, recovers: bool) -> Self {
+        Self { recovers: recovers && !self.is_in_process(), ..self }
     }
 
     /// Asks `check` twenty times a second while a call waits. An error from it ends the call.
@@ -85,7 +113,7 @@ impl Client {
 
     /// Returns whether the work is done in this process.
     pub fn is_in_process(&self) -> bool {
-        matches!(self.link.target, Target::InProcess(_))
+        self.service.is_some()
     }
 
     pub(super) fn check_interruption(&self) -> Result<(), ClientError> {
@@ -112,13 +140,5 @@ impl Client {
     pub(super) fn cancel<T>(&self, call: T) {
         drop(call);
         self.link.flush(pin!(async {}));
-    }
-
-    /// Makes a unary call that is safe to repeat.
-    pub(super) fn call<T>(
-        &self,
-        call: impl AsyncFn(Connection) -> Result<Response<T>, Status>,
-    ) -> Result<T, ClientError> {
-        self.wait(self.link.persist(|line| call(line.connection.clone()))).map(Response::into_inner)
     }
 }

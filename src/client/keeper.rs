@@ -3,62 +3,65 @@
 //! An open connection does that by itself. But a proxy closes its own connection to the server after
 //! a quiet minute, and a replaced connection has not used the pools that were idle meanwhile.
 
-use std::collections::HashSet;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex, OnceLock, Weak};
-use std::time::Duration;
+use std::sync::{Arc, OnceLock, Weak};
+use std::time::{Duration, Instant};
+
+use futures_util::future::join_all;
 
 use super::connection::Connection;
+use super::host::Host;
 use super::link::Link;
 use crate::server::proto::KeepPoolsRequest;
-use crate::system::lock;
 
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(50);
 const LONGEST_INTERVAL: Duration = Duration::from_secs(60);
+/// A reminder waits for its answer as long as the interval, but within these.
+const WAITS: [Duration; 2] = [Duration::from_millis(200), Duration::from_secs(2)];
 
-type Pools = Arc<Mutex<HashSet<String>>>;
-
+/// Tells its thread the grace period of each new pool. Dropping it ends that thread.
 #[derive(Default)]
-pub struct Keeper {
-    pools: Pools,
-    /// Dropping this ends the thread.
-    alive: OnceLock<mpsc::Sender<()>>,
-}
+pub struct Keeper(OnceLock<mpsc::Sender<Duration>>);
 
 impl Keeper {
-    /// `grace_seconds` is how long the server keeps a pool that no connection holds, if it has said so.
-    pub fn keep(&self, link: &Arc<Link>, pool_id: &str, grace_seconds: Option<f64>) {
+    /// `grace_seconds` is how long a server keeps a pool that no connection holds, if it has said so.
+    pub fn keep(&self, link: &Arc<Link>, grace_seconds: Option<f64>) {
         let Some(grace) = grace_seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()) else {
             return;
         };
-        lock(&self.pools).insert(pool_id.to_owned());
-        self.alive.get_or_init(|| {
-            let (alive, dropped) = mpsc::channel();
-            let (link, pools) = (Arc::downgrade(link), self.pools.clone());
-            let interval = (grace / 4).clamp(SHORTEST_INTERVAL, LONGEST_INTERVAL);
+        let graces = self.0.get_or_init(|| {
+            let ((graces, received), link) = (mpsc::channel(), Arc::downgrade(link));
             // Without the thread, pools still live as long as the connection does.
-            let _ = std::thread::Builder::new().name("aoii-gym-keeper".into()).spawn(move || {
-                while dropped.recv_timeout(interval) == Err(RecvTimeoutError::Timeout) {
-                    remind(&link, &pools);
-                }
-            });
-            alive
+            let _ = std::thread::Builder::new()
+                .name("aoii-gym-keeper".into())
+                .spawn(move || run(&link, &received));
+            graces
         });
-    }
-
-    pub fn release(&self, pool_id: &str) {
-        lock(&self.pools).remove(pool_id);
+        let _ = graces.send(grace);
     }
 }
 
-fn remind(link: &Weak<Link>, pools: &Pools) {
-    let request = KeepPoolsRequest { pool_ids: lock(pools).iter().cloned().collect() };
-    let Some(link) = link.upgrade().filter(|_| !request.pool_ids.is_empty()) else { return };
-    // The first attempt may only find out that a proxy has closed the connection.
-    for _ in 0..2 {
-        let keep = async |connection: Connection| connection.environments().keep_pools(request.clone()).await;
-        if let Some(Ok(_)) = link.notify(keep) {
-            return;
+fn run(link: &Weak<Link>, graces: &mpsc::Receiver<Duration>) {
+    let (mut interval, mut last) = (LONGEST_INTERVAL, Instant::now());
+    loop {
+        match graces.recv_timeout(interval.saturating_sub(last.elapsed())) {
+            Ok(grace) => interval = (grace / 4).clamp(SHORTEST_INTERVAL, interval),
+            Err(RecvTimeoutError::Disconnected) => return,
+            Err(RecvTimeoutError::Timeout) => {
+                let Some(link) = link.upgrade() else { return };
+                let wait = interval.clamp(WAITS[0], WAITS[1]);
+                link.finish(join_all(link.hosts.ranked().iter().map(|host| remind(host, wait))));
+                last = Instant::now();
+            }
         }
+    }
+}
+
+async fn remind(host: &Host, wait: Duration) {
+    let request = KeepPoolsRequest { pool_ids: host.pools(|pools| pools.iter().cloned().collect()) };
+    let keep = async |connection: Connection| connection.environments().keep_pools(request.clone()).await;
+    // The first attempt may only find out that a proxy or a NAT has dropped the connection. The second dials again.
+    if !request.pool_ids.is_empty() && !host.notify(wait, keep).await {
+        host.notify(wait, keep).await;
     }
 }

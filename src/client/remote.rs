@@ -1,35 +1,34 @@
-//! A pool on a server, with each reset, step and restore taking effect exactly once.
-//!
-//! Those requests are numbered, and the server answers a repeat of the last number without moving anything.
+//! Lets a blocking caller make calls on a hosted pool, and leave one pending for as long as it likes.
 
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use tonic::Code;
+use rand::RngExt;
+use tokio::sync::Mutex;
 
-use super::connection::Connection;
 use super::error::ClientError;
 use super::handle::Client;
-use super::link::Line;
-use super::replies::{Sizes, reader};
-use super::request::{Answer, Request};
+use super::hosted::HostedPool;
+use super::link::Link;
+use super::replies::Sizes;
+use super::request::{Answer, Request, Seeding};
 use crate::env::{PoolOptions, Regret};
 use crate::scenario::Scenario;
 use crate::server::proto::session_request::Call;
-use crate::server::proto::*;
+use crate::server::proto::{ResetRequest, RestoreRequest, SnapshotRequest, StepRequest};
 use crate::server::wire;
+use crate::system;
 
-/// A larger reply comes in parts, so that one is read while the server computes the next.
-const PART_BYTES: usize = 256 << 10;
+type Exchange = BoxFuture<'static, Result<Answer, ClientError>>;
 
 pub struct RemotePool {
-    client: Client,
-    pool_id: String,
-    sizes: Sizes,
-    /// The numbered requests that have taken effect.
-    completed: u64,
+    link: Arc<Link>,
+    pool: Arc<Mutex<HostedPool>>,
     /// The attempts under way, which a later wait takes up where the last one stopped.
-    exchange: Option<BoxFuture<'static, Result<Answer, ClientError>>>,
+    exchange: Option<Exchange>,
+    /// Until the pool's random streams have started, this is the seed of environments that are given none.
+    /// A server would draw its own, which no other could draw again.
+    first_seed: Option<u64>,
 }
 
 impl RemotePool {
@@ -39,24 +38,23 @@ impl RemotePool {
         count: u32,
         options: &PoolOptions,
     ) -> Result<Self, ClientError> {
-        let request = wire::pool_request(scenario, count, options);
-        let created =
-            client.call(async |connection| connection.environments().create_pool(request.clone()).await)?;
-        client.keeper.keep(&client.link, &created.pool_id, created.grace_seconds);
         let sizes = Sizes {
             environments: count as usize,
             state_length: scenario.state_length(),
             regret: options.which_regret() != Regret::Off,
             cost_parts: options.cost_parts,
         };
-        Ok(Self { client: client.clone(), pool_id: created.pool_id, sizes, completed: 0, exchange: None })
+        let mut pool = HostedPool::new(client, wire::pool_request(scenario, count, options), sizes);
+        client.wait(pool.call(None))?;
+        let first_seed = Some(system::entropy().random());
+        Ok(Self { link: client.link.clone(), pool: Arc::new(pool.into()), exchange: None, first_seed })
     }
 
     /// Sends the pending request now, without waiting for its answer.
     pub fn flush(&mut self, request: &Request) {
         if self.exchange.is_none() {
             let mut exchange = self.start(request);
-            if let Some(outcome) = self.client.link.flush(exchange.as_mut()) {
+            if let Some(outcome) = self.link.flush(exchange.as_mut()) {
                 exchange = Box::pin(async { outcome });
             }
             self.exchange = Some(exchange);
@@ -66,62 +64,57 @@ impl RemotePool {
     /// Waits a moment for the answer to the pending request.
     pub fn try_answer(&mut self, request: &Request) -> Option<Result<Answer, ClientError>> {
         let mut exchange = self.exchange.take().unwrap_or_else(|| self.start(request));
-        let outcome = self.client.link.drive(exchange.as_mut());
+        let outcome = self.link.drive(exchange.as_mut());
         self.exchange = outcome.is_none().then_some(exchange);
-        self.completed += u64::from(matches!(outcome, Some(Ok(_))) && !matches!(request, Request::Snapshot));
+        if let (Request::Reset { .. } | Request::Restore(_), Some(Ok(Answer::Bytes(states)))) =
+            (request, &outcome)
+        {
+            self.first_seed = states.is_empty().then(|| system::entropy().random());
+        }
         outcome
     }
 
-    /// Sends a request to the server, again and again if need be.
-    fn start(&self, request: &Request) -> BoxFuture<'static, Result<Answer, ClientError>> {
-        let (link, sizes) = (self.client.link.clone(), self.sizes);
-        let parts = (sizes.environments * (sizes.state_length + 4)).div_ceil(PART_BYTES);
-        let request = SessionRequest {
-            call: Some(self.call(request)),
-            part_size: sizes.environments.div_ceil(parts) as u32,
-        };
-        Box::pin(async move {
-            let attempt = |line: Arc<Line>| {
-                let request = request.clone();
-                async move { line.sessions.exchange(&line.connection, request, reader(sizes)).await }
-            };
-            match link.persist(attempt).await {
-                Err(ClientError::Refused(status)) if status.code() == Code::NotFound => {
-                    Err(ClientError::PoolLost)
-                }
-                outcome => outcome,
-            }
-        })
+    fn start(&self, request: &Request) -> Exchange {
+        let (pool, call) = (self.pool.clone(), self.call(request));
+        Box::pin(async move { pool.lock().await.call(Some(call)).await })
     }
 
+    /// The hosted pool fills in its id and the call's number.
     fn call(&self, request: &Request) -> Call {
-        let (pool_id, sequence) = (self.pool_id.clone(), self.completed + 1);
         match request {
             Request::Step(actions) => {
-                Call::Step(StepRequest { pool_id, sequence, actions: wire::packed_actions(actions) })
+                Call::Step(StepRequest { actions: wire::packed_actions(actions), ..Default::default() })
             }
             Request::Reset { seeding, mask } => {
+                let filled = self.first_seed.map(|first| seeding.or_from(first));
+                let seeding = wire::seeding(filled.as_ref().unwrap_or(seeding).seeds());
                 let mask = mask.iter().flatten().map(|&chosen| u8::from(chosen)).collect();
-                Call::Reset(ResetRequest { pool_id, sequence, seeding: wire::seeding(seeding.seeds()), mask })
+                Call::Reset(ResetRequest { seeding, mask, ..Default::default() })
             }
             Request::Restore(snapshot) => {
-                Call::Restore(RestoreRequest { pool_id, sequence, snapshot: wire::copied(snapshot) })
+                Call::Restore(RestoreRequest { snapshot: wire::copied(snapshot), ..Default::default() })
             }
-            Request::Snapshot => Call::Snapshot(SnapshotRequest { pool_id }),
+            Request::Snapshot => Call::Snapshot(SnapshotRequest::default()),
+        }
+    }
+}
+
+impl Seeding {
+    /// Gives each environment i without a seed `first` plus i.
+    fn or_from(&self, first: u64) -> Self {
+        match self {
+            Self::From(given) => Self::From(given.or(Some(first))),
+            Self::Each(seeds) => Self::Each(
+                (0..).zip(seeds).map(|(index, seed)| seed.or(Some(first.wrapping_add(index)))).collect(),
+            ),
         }
     }
 }
 
 impl Drop for RemotePool {
     fn drop(&mut self) {
+        // Only the exchange could hold the lock.
         self.exchange = None;
-        self.client.keeper.release(&self.pool_id);
-        let request = ClosePoolRequest { pool_id: self.pool_id.clone() };
-        // A server that misses this reclaims the pool later, so a thousand pools need not each wait.
-        if !self.client.link.is_silent() {
-            self.client
-                .link
-                .notify(async |connection: Connection| connection.environments().close_pool(request).await);
-        }
+        self.pool.try_lock().into_iter().for_each(|mut pool| pool.close());
     }
 }

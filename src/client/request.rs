@@ -39,10 +39,15 @@ impl Seeding {
 }
 
 impl Request {
-    /// Makes the call on a pool in this process. `step` lends its memory.
-    pub fn apply(&self, pool: &mut Pool, step: &mut Step) -> Result<Answer, PoolError> {
+    /// Makes the call on a pool in this process.
+    pub fn apply(&self, pool: &mut Pool) -> Result<Answer, PoolError> {
         Ok(match self {
-            Self::Step(actions) => pool.step(actions, step).map(|()| Answer::Step(Transition::of(step)))?,
+            Self::Step(actions) => {
+                // The caller keeps the arrays, so the pool writes straight into new ones.
+                let mut step = Step::default();
+                pool.step(actions, &mut step)?;
+                Answer::Step(Transition::of(step))
+            }
             Self::Reset { seeding, mask } => Answer::Bytes(pool.reset(seeding.seeds(), mask.as_deref())?),
             Self::Restore(snapshot) => {
                 pool.restore(snapshot).map(|()| Answer::Bytes(pool.observe().unwrap_or_default()))?

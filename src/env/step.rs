@@ -45,8 +45,8 @@ pub struct Transition {
 }
 
 impl Transition {
-    pub(crate) fn of(step: &Step) -> Self {
-        let Step { states, rewards, truncated: ended, final_states, regrets, cost_parts } = step.clone();
+    pub(crate) fn of(step: Step) -> Self {
+        let Step { states, rewards, truncated: ended, final_states, regrets, cost_parts } = step;
         let mut truncated = vec![false; rewards.len()];
         ended.into_iter().for_each(|environment| truncated[environment] = true);
         Self { states, rewards, truncated, final_states, regrets, cost_parts }

@@ -4,6 +4,8 @@ use std::fmt;
 use std::path::PathBuf;
 use std::str::FromStr;
 
+use itertools::Itertools;
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Address {
     /// `HOST:PORT`
@@ -13,6 +15,13 @@ pub enum Address {
 
 impl Address {
     pub const DEFAULT: &str = "127.0.0.1:50051";
+
+    /// Splits a list of addresses at its commas, unless it is the path of one socket.
+    pub fn split(list: &str) -> Vec<&str> {
+        let each: Vec<&str> = list.split(',').map(str::trim).unique().collect();
+        let is_list = list.contains(',') && each.iter().all(|address| address.parse::<Self>().is_ok());
+        if list.starts_with("unix:") && !is_list { vec![list] } else { each }
+    }
 }
 
 impl FromStr for Address {

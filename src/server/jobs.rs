@@ -4,16 +4,20 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
-use tonic::{Response, Status};
+use tonic::{Request, Response, Status};
 
 use super::state::{Service, State, shutting_down};
 use crate::system::{lock, priority};
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
-pub type Replies<T> = ReceiverStream<Result<T, Status>>;
+/// A request with this header gets an empty reply whenever its stream has been quiet for the interval above.
+pub const HEARTBEAT_HEADER: &str = "aoii-heartbeat";
+
+pub type Replies<T> = BoxStream<'static, Result<T, Status>>;
 
 pub struct Job<T> {
     pub state: Arc<State>,
@@ -49,10 +53,27 @@ impl<T> Job<T> {
 
 impl Service {
     /// Streams what `work` sends, and then what it returns.
-    pub fn stream<T: Send + 'static>(
+    pub fn stream<R: Send + 'static, T: Default + Send + 'static>(
+        &self,
+        request: Request<R>,
+        work: impl FnOnce(&Job<T>, R) -> Result<T, Status> + Send + 'static,
+    ) -> Result<Response<Replies<T>>, Status> {
+        let wants_heartbeats = request.metadata().contains_key(HEARTBEAT_HEADER);
+        let replies = self.start(|job| work(job, request.into_inner()))?;
+        if !wants_heartbeats {
+            return Ok(Response::new(replies.boxed()));
+        }
+        let mut beats =
+            tokio::time::interval_at((Instant::now() + PROGRESS_INTERVAL).into(), PROGRESS_INTERVAL);
+        beats.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        let replies = tokio_stream::StreamExt::timeout_repeating(replies, beats);
+        Ok(Response::new(replies.map(|reply| reply.unwrap_or_else(|_| Ok(T::default()))).boxed()))
+    }
+
+    fn start<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Job<T>) -> Result<T, Status> + Send + 'static,
-    ) -> Result<Response<Replies<T>>, Status> {
+    ) -> Result<ReceiverStream<Result<T, Status>>, Status> {
         let lease = self.0.quotas.jobs.take(1)?;
         let (replies, receiver) = mpsc::channel(16);
         let job = Job { state: self.0.clone(), replies, next_progress: Mutex::new(Instant::now()) };
@@ -70,14 +91,14 @@ impl Service {
         };
         let spawned = std::thread::Builder::new().name("job".into()).spawn(run);
         spawned.map_err(|cause| Status::resource_exhausted(format!("cannot start a thread: {cause}")))?;
-        Ok(Response::new(receiver.into()))
+        Ok(receiver.into())
     }
 
     pub async fn compute<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Job<T>) -> Result<T, Status> + Send + 'static,
     ) -> Result<Response<T>, Status> {
-        let reply = self.stream(work)?.into_inner().next().await;
+        let reply = self.start(work)?.next().await;
         reply.unwrap_or_else(|| Err(shutting_down())).map(Response::new)
     }
 }

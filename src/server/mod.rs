@@ -27,6 +27,7 @@ use tonic::transport::{Identity, ServerTlsConfig};
 use tonic_health::ServingStatus;
 
 pub(crate) use address::Address;
+pub(crate) use jobs::HEARTBEAT_HEADER;
 pub(crate) use limits::{LIMIT_HEADER, Lease, Limits};
 use listener::Listener;
 use proto::agent_service_server::{self, AgentServiceServer};

@@ -16,7 +16,7 @@ use crate::sim::Instructions;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 /// An older server skips the fields that it does not know. So each such addition gets a name here to ask for.
-const CAPABILITIES: [&str; 3] = ["weighted-costs", "planner", "rate-budget"];
+const CAPABILITIES: [&str; 4] = ["weighted-costs", "planner", "rate-budget", "heartbeats"];
 
 #[tonic::async_trait]
 impl StatusService for Service {

@@ -1,6 +1,7 @@
 """Where the work is done: in this process, or on a server."""
 
 import os
+from collections.abc import Sequence
 from typing import TypedDict
 
 StrPath = str | os.PathLike[str]
@@ -9,14 +10,17 @@ StrPath = str | os.PathLike[str]
 class Endpoint(TypedDict, total=False):
     """The keyword arguments that every entry point takes."""
 
-    address: str | None
-    """`HOST:PORT` or `unix:PATH`. Default: AOII_GYM_ADDRESS, or else this process."""
+    address: str | Sequence[str] | None
+    """`HOST:PORT` or `unix:PATH`, or several in a list or with commas between them.
+    Default: AOII_GYM_ADDRESS, or else this process."""
     token: str | None
     """Default: AOII_GYM_TOKEN, or else the content of the file AOII_GYM_TOKEN_FILE."""
     tls_ca: StrPath | None
     """Turns on TLS, trusting the certificates in this PEM file. Default: AOII_GYM_TLS_CA."""
     timeout: float
-    """Seconds to keep trying a server that cannot be reached. Never cuts a slow call short."""
+    """Seconds to keep trying while no server can be reached. Never cuts a slow call short."""
+    recover: bool
+    """Whether what a server has lost is rebuilt, there or on another. Default: True."""
     max_memory: int | str | None
     """Bytes, or a size such as `2GiB`, for solving and training in this process."""
     max_pool_memory: int | str | None

@@ -8,7 +8,7 @@ class ServerError(RuntimeError):
 
 
 class PoolLostError(ServerError):
-    """The server no longer has this environment's state."""
+    """The server no longer has this environment's state. `set_state` or `reset` mends it."""
 
 
 class ResetNeededError(ServerError, ResetNeeded):

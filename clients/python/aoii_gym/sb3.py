@@ -50,16 +50,11 @@ class AoIIVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: Array) -> None:
-        self._envs.send(actions)
+        # Wrappers never call `step`, so this too must carry on after a step that was interrupted.
+        self._envs._pool.send_or_resume(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
         transition = _as_sb3(self._envs._pool.receive())
-        self._envs._pool.received = True
-        return transition
-
-    def step(self, actions: Array) -> VecEnvStepReturn:
-        # Unlike `send`, this carries on after a step that Ctrl-C has interrupted.
-        transition = _as_sb3(self._envs._pool.step(actions))
         self._envs._pool.received = True
         return transition
 

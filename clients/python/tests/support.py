@@ -23,8 +23,8 @@ def find_binary():
 class Server:
     """An `aoii-gym serve` process on loopback."""
 
-    def __init__(self, *flags, listen="127.0.0.1:0"):
-        command = [find_binary(), "serve", "--listen", listen, *map(str, flags)]
+    def __init__(self, *flags, listen="127.0.0.1:0", binary=None):
+        command = [binary or find_binary(), "serve", "--listen", listen, *map(str, flags)]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
         self.address = self.process.stdout.readline().removeprefix("listening on ").strip()
         assert self.address, "the server did not start"

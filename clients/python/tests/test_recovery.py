@@ -1,4 +1,4 @@
-"""Broken connections, interruptions, restarts and absent clients."""
+"""Broken connections, interruptions and absent clients."""
 
 import signal
 import threading
@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_equal
 
 import aoii_gym
-from cutting_proxy import CuttingProxy
-from support import paused, play, random_actions, start_python, wait_until
+from proxies import CuttingProxy, ForgettingProxy
+from support import paused, play, start_python, wait_until
 
 
 @pytest.mark.parametrize(("size", "most_bytes", "cuts"), [(64, 8000, 1000), (25_000, 2**21, 30)])
@@ -111,24 +111,30 @@ def test_a_silent_server_is_an_error_and_the_step_can_be_repeated(make_at, serve
     assert env.step(0)[0][4] == 1
 
 
-def test_a_restart_is_reported_and_a_snapshot_carries_on(make_at, serve):
-    server = serve()
-    envs = make_at(32, address=server.address, episode_steps=7)
-    actions = random_actions(envs, 30)
-    envs.reset()
-    observations = play(envs, actions[:10])[-1][0]
-    state = envs.get_state()
-    expected = play(envs, actions[10:])
+def test_a_pool_is_kept_when_a_nat_forgets_its_connection(make_at, serve):
+    with ForgettingProxy(serve("--grace", "2s").address) as proxy:
+        env = make_at(address=proxy.address, recover=False)
+        env.reset()
+        proxy.forget()
+        time.sleep(4)
+        assert env.step(0)[0][4] == 1
+        env.close()
 
-    server.kill()
-    serve(listen=server.address)
-    for call in (lambda: envs.step(actions[0]), envs.reset):
-        with pytest.raises(aoii_gym.PoolLostError, match="set_state"):
-            call()
 
-    restored = make_at(32, address=server.address, episode_steps=7)
-    assert_equal(restored.set_state(state), observations)
-    assert_equal(play(restored, actions[10:]), expected)
+def test_breaks_further_apart_than_the_timeout_do_not_end_a_long_call(serve):
+    with ForgettingProxy(serve().address) as proxy:
+        breaks = []
+
+        def watch(_):
+            if not breaks or time.monotonic() > breaks[-1] + 2.5:
+                breaks.append(time.monotonic())
+                proxy.forget()
+            if len(breaks) > 3:
+                raise KeyboardInterrupt
+
+        client = aoii_gym.Client(address=proxy.address, timeout=1.5)
+        with client, pytest.raises(KeyboardInterrupt):
+            client.solve("rhythm-16", time_limit=1000, progress=watch)
 
 
 def test_a_stopped_client_keeps_its_pool_and_a_killed_one_loses_it(serve):

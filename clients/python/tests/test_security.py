@@ -1,9 +1,11 @@
 import copy
+import subprocess
 
 import pytest
 import trustme
 
 import aoii_gym
+from support import find_binary
 
 TOKEN = "correct-horse-battery-staple"
 
@@ -56,7 +58,7 @@ def test_the_token_is_in_no_repr(make_at, guarded, num_envs):
 
 def test_tls_trusts_the_given_authority_alone(make_at, serve, tmp_path, monkeypatch):
     authority = trustme.CA()
-    certificate = authority.issue_cert("127.0.0.1")
+    certificate = authority.issue_cert("127.0.0.1", "localhost")
     ca, other_ca, cert, key = (tmp_path / name for name in ("ca", "other", "cert", "key"))
     authority.cert_pem.write_to_path(ca)
     trustme.CA().cert_pem.write_to_path(other_ca)
@@ -65,6 +67,14 @@ def test_tls_trusts_the_given_authority_alone(make_at, serve, tmp_path, monkeypa
     address = serve("--tls-cert", cert, "--tls-key", key).address
 
     assert make_at(address=address, tls_ca=ca).reset()[0].shape == (18,)
+    by_name = address.replace("127.0.0.1", "localhost")
+    assert make_at(address=by_name, tls_ca=ca).reset()[0].shape == (18,)
+    # A container's health check knows no certificate.
+    gone = serve()
+    gone.kill()
+    health = [find_binary(), "status", "--health", "--address", f"{gone.address},{address}"]
+    assert subprocess.check_output(health, text=True) == "SERVING\n"
+    assert subprocess.run([*health, "--tls-ca", other_ca], check=False).returncode == 1
     for wrong in (other_ca, None):
         with pytest.raises(ConnectionError, match="TLS"):
             make_at(address=address, tls_ca=wrong, timeout=0.2)

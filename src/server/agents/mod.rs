@@ -26,12 +26,12 @@ impl AgentService for Service {
     type TrainStream = Replies<TrainResponse>;
 
     async fn solve(&self, request: Request<SolveRequest>) -> Result<Response<Self::SolveStream>, Status> {
-        self.stream(move |job| {
+        self.stream(request, |job, request| {
             let reply = |event| SolveResponse { event: Some(event) };
             let watch = |progress: oracle::SolveProgress| {
                 job.progress(reply(solve_response::Event::Progress(progress.into())))
             };
-            let (options, request) = (wire::solve_options(request.get_ref())?, request.into_inner());
+            let options = wire::solve_options(&request)?;
             let solution = job.state.solver.solution(&wire::model(request.scenario)?, &options, &watch)?;
             Ok(reply(solve_response::Event::Solution(solution.into())))
         })
@@ -73,7 +73,7 @@ impl AgentService for Service {
         &self,
         request: Request<EvaluateRequest>,
     ) -> Result<Response<Self::EvaluateStream>, Status> {
-        self.stream(|job| evaluations::of_agents(job, request.into_inner()))
+        self.stream(request, evaluations::of_agents)
     }
 
     async fn evaluate_policy(
@@ -81,7 +81,7 @@ impl AgentService for Service {
         request: Request<Streaming<EvaluatePolicyRequest>>,
     ) -> Result<Response<Self::EvaluatePolicyStream>, Status> {
         let runtime = tokio::runtime::Handle::current();
-        self.stream(|job| evaluations::of_client(job, runtime, request.into_inner()))
+        self.stream(request, |job, requests| evaluations::of_client(job, runtime, requests))
     }
 
     async fn get_suite(
@@ -103,7 +103,7 @@ impl AgentService for Service {
     }
 
     async fn train(&self, request: Request<TrainRequest>) -> Result<Response<Self::TrainStream>, Status> {
-        self.stream(|job| trained::train(job, request.into_inner()))
+        self.stream(request, trained::train)
     }
 
     async fn download_agent(

@@ -11,17 +11,26 @@ use crate::scenario::ScenarioError;
 use crate::score::EvaluationError;
 use crate::train::TrainError;
 
-/// A message travels in a header, which clients limit to 8 KiB, and may grow threefold when escaped.
-const MAX_MESSAGE_BYTES: usize = 2000;
+/// A message travels escaped in a header, and nginx by default has 4 KiB for all headers together.
+const MAX_ESCAPED_BYTES: usize = 3000;
 
 fn status(code: Code, error: impl ToString) -> Status {
     let message = error.to_string();
-    if message.len() <= MAX_MESSAGE_BYTES {
+    if fitting(message.chars(), MAX_ESCAPED_BYTES) == message.len() {
         return Status::new(code, message);
     }
-    let head = &message[..message.floor_char_boundary(MAX_MESSAGE_BYTES / 2)];
-    let tail = &message[message.ceil_char_boundary(message.len() - MAX_MESSAGE_BYTES / 2)..];
+    let head = &message[..fitting(message.chars(), MAX_ESCAPED_BYTES / 2)];
+    let tail = &message[message.len() - fitting(message.chars().rev(), MAX_ESCAPED_BYTES / 2)..];
     Status::new(code, format!("{head}...{tail}"))
+}
+
+/// Returns the length in bytes of the first letters that surely fit in `room` when escaped.
+fn fitting(letters: impl Iterator<Item = char>, mut room: usize) -> usize {
+    let fits = |letter: &char| {
+        let escaped = if letter.is_ascii_alphanumeric() { 1 } else { 3 * letter.len_utf8() };
+        room.checked_sub(escaped).inspect(|&left| room = left).is_some()
+    };
+    letters.take_while(fits).map(char::len_utf8).sum()
 }
 
 macro_rules! statuses {

@@ -18,6 +18,7 @@ use crate::json::from_json;
 use crate::owned::Owned;
 use crate::regret::RegretArgument;
 use crate::scenario::{Scenario, assignments};
+use crate::warnings::log_recoveries;
 
 #[pyclass(frozen, module = "aoii_gym._native")]
 pub struct Client(Owned<Arc<aoii_gym::Client>>);
@@ -194,7 +195,8 @@ impl Client {
         call: impl FnOnce(&aoii_gym::Client) -> Result<T, ClientError> + Send,
     ) -> PyResult<T> {
         let client = self.0.with(py, |client| Ok(client.clone()))?;
-        py.detach(|| call(&client)).map_err(exception)
+        let result = py.detach(|| call(&client)).map_err(exception)?;
+        log_recoveries(py).map(|()| result)
     }
 }
 

@@ -19,20 +19,37 @@ pub struct Endpoint(Settings);
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum Settings {
-    InProcess { cache: Option<PathBuf>, max_memory: u64, max_pool_memory: u64 },
-    Server { address: String, token: Option<String>, tls_ca: Option<PathBuf>, timeout: Duration },
+    InProcess {
+        cache: Option<PathBuf>,
+        max_memory: u64,
+        max_pool_memory: u64,
+    },
+    Server {
+        address: String,
+        token: Option<String>,
+        tls_ca: Option<PathBuf>,
+        timeout: Duration,
+        recover: bool,
+    },
+}
+
+#[derive(FromPyObject)]
+enum Addresses {
+    One(String),
+    Several(Vec<String>),
 }
 
 #[pymethods]
 impl Endpoint {
     /// Takes each argument that is not given from its environment variable.
     #[new]
-    #[pyo3(signature = (*, address=None, token=None, tls_ca=None, timeout=30.0, max_memory=None, max_pool_memory=None))]
+    #[pyo3(signature = (*, address=None, token=None, tls_ca=None, timeout=30.0, recover=true, max_memory=None, max_pool_memory=None))]
     fn new(
-        address: Option<String>,
+        address: Option<Addresses>,
         token: Option<String>,
         tls_ca: Option<PathBuf>,
         timeout: f64,
+        recover: bool,
         max_memory: Option<Bound<PyAny>>,
         max_pool_memory: Option<Bound<PyAny>>,
     ) -> PyResult<Self> {
@@ -41,6 +58,14 @@ impl Endpoint {
                 "timeout must be a positive number of seconds, not {timeout}"
             )));
         }
+        let address = match address {
+            Some(Addresses::Several(list)) if list.is_empty() => {
+                return Err(PyValueError::new_err("address is an empty list: name a server, or pass None"));
+            }
+            Some(Addresses::Several(list)) => Some(list.join(",")),
+            Some(Addresses::One(address)) => Some(address),
+            None => None,
+        };
         let chosen = || Some(variable("AOII_GYM_ADDRESS")?.to_string_lossy().into_owned());
         let Some(address) = address.filter(|address| !address.is_empty()).or_else(chosen) else {
             check_binary()?;
@@ -68,6 +93,7 @@ impl Endpoint {
             token: token.map_err(connect_exception)?,
             tls_ca: tls_ca.or_else(|| variable("AOII_GYM_TLS_CA").map(PathBuf::from)),
             timeout: Duration::try_from_secs_f64(timeout).unwrap_or(Duration::MAX),
+            recover,
         }))
     }
 }
@@ -90,18 +116,18 @@ impl Endpoint {
 
 impl Settings {
     fn connect(&self) -> Result<Client, ConnectError> {
+        keep_warnings();
         match self.clone() {
             Self::InProcess { cache, max_memory, max_pool_memory } => {
-                keep_warnings();
                 let mut options = InProcessOptions::default();
                 (options.solver.cache, options.solver.max_memory) = (cache, max_memory);
                 options.max_pool_memory = max_pool_memory;
                 Client::in_process(options)
             }
-            Self::Server { address, token, tls_ca, timeout } => {
+            Self::Server { address, token, tls_ca, timeout, recover } => {
                 let mut credentials = Credentials::default();
                 (credentials.token, credentials.tls_ca) = (token, tls_ca);
-                Client::connect(&address, &credentials, timeout)
+                Ok(Client::connect(&address, &credentials, timeout)?.recovering(recover))
             }
         }
     }

@@ -18,11 +18,12 @@ use crate::arrays::{Layout, detach_if_large};
 use crate::benchmark::Meter;
 use crate::calls::call;
 use crate::endpoint::Endpoint;
-use crate::errors::{exception, pool_exception};
+use crate::errors::{PoolLostError, exception, pool_exception};
 use crate::history::History;
 use crate::owned::Owned;
 use crate::regret::RegretArgument;
 use crate::scenario::Scenario;
+use crate::warnings::log_recoveries;
 
 const COST_NAMES: [&str; 3] = ["cost_aoii", "cost_risk", "cost_transmit"];
 
@@ -143,23 +144,14 @@ impl Pool {
     }
 
     fn step(&self, py: Python, actions: &Bound<PyAny>) -> PyResult<Py<PyTuple>> {
-        let actions = self.layout.actions(actions, self.size)?;
-        match self.state.with(py, |state| Ok(state.is_in_flight().then(|| state.actions == actions)))? {
-            Some(true) => return self.receive(py),
-            Some(false) => {
-                let warning = "the last step was interrupted or never received: it has been taken, and its \
-                    result is dropped. To get it, repeat that step with the same actions";
-                call(
-                    &py.import("warnings")?.getattr("warn")?,
-                    (warning, py.get_type::<PyRuntimeWarning>(), 2),
-                )?;
-                self.receive(py)?;
-                self.set_received(py, true)?;
-            }
-            None => {}
-        }
-        self.begin(py, actions)?;
+        self.begin_or_resume(py, actions)?;
         self.receive(py)
+    }
+
+    /// Works as `send` does, but like `step` it carries on after a step that was interrupted.
+    fn send_or_resume(&self, py: Python, actions: &Bound<PyAny>) -> PyResult<()> {
+        self.begin_or_resume(py, actions)?;
+        self.state.change(py, |state| state.environments.flush())
     }
 
     fn send(&self, py: Python, actions: &Bound<PyAny>) -> PyResult<()> {
@@ -191,7 +183,7 @@ impl Pool {
                 (None, Some(transition)) => {
                     let result = self.arrays(py, transition)?.unbind();
                     self.state.change(py, |state| state.unreceived = Some(result.clone_ref(py)))?;
-                    return Ok(result);
+                    return log_recoveries(py).map(|()| result);
                 }
                 // The pool is free meanwhile, so a signal's handler may save its state.
                 (None, None) => py.check_signals()?,
@@ -225,6 +217,25 @@ impl Pool {
 }
 
 impl Pool {
+    fn begin_or_resume(&self, py: Python, actions: &Bound<PyAny>) -> PyResult<()> {
+        let actions = self.layout.actions(actions, self.size)?;
+        match self.state.with(py, |state| Ok(state.is_in_flight().then(|| state.actions == actions)))? {
+            Some(true) => return Ok(()),
+            Some(false) => {
+                let warning = "the last step was interrupted or never received: it has been taken, and its \
+                    result is dropped. To get it, repeat that step with the same actions";
+                call(
+                    &py.import("warnings")?.getattr("warn")?,
+                    (warning, py.get_type::<PyRuntimeWarning>(), 2),
+                )?;
+                self.receive(py)?;
+                self.set_received(py, true)?;
+            }
+            None => {}
+        }
+        self.begin(py, actions)
+    }
+
     fn begin(&self, py: Python, actions: Vec<u16>) -> PyResult<()> {
         self.settle(py, Environments::is_in_flight)?;
         self.state.with(py, |state| {
@@ -245,9 +256,14 @@ impl Pool {
         py: Python,
         begin: impl FnOnce(&mut Environments) -> Result<(), ClientError>,
     ) -> PyResult<Vec<u8>> {
-        self.settle(py, |_| false)?;
+        match self.settle(py, |_| false) {
+            // A reset or a restore may still mend a pool that was lost with a step in flight.
+            Err(error) if !error.is_instance_of::<PoolLostError>(py) => return Err(error),
+            _ => {}
+        }
         self.state.with(py, |state| begin(&mut state.environments).map_err(pool_exception))?;
-        self.settle(py, |_| false)
+        let answer = self.settle(py, |_| false)?;
+        log_recoveries(py).map(|()| answer)
     }
 
     /// Waits until no request is pending, or until `is_enough`, and returns that request's bytes.

@@ -47,7 +47,7 @@ def test_the_quick_snippets_run(page, language, served, tmp_path):
     (tmp_path / "scenarios").symlink_to(ROOT / "scenarios")
     write_air_trace(tmp_path / "air.csv")
     program = [sys.executable, "-c"] if language == "python" else ["bash", "-ec"]
-    code = snippets(page, language).replace("127.0.0.1:50051", served)
+    code = re.sub(r"127\.0\.0\.1:5005[12]", served, snippets(page, language))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run([*program, code], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
 
