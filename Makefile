@@ -22,12 +22,12 @@ LINK_NATIVE := ln -sf "$(NATIVE_LIBRARY)" $(PACKAGE)/_native.abi3.so
 NGINX := $(abspath $(CACHE))/nginx/usr/sbin/nginx
 # Many tests wait for a server or a timeout, so two run at a time.
 PYTEST_FLAGS := --numprocesses 2 --dist worksteal
-PYTHON_SOURCES := clients/python $(wildcard benches/*.py)
+PYTHON_SOURCES := clients/python docker $(wildcard benches/*.py)
 
 .DELETE_ON_ERROR:
 .NOTPARALLEL:
 .PHONY: help demo serve build test test-rust test-python test-oldest test-frameworks test-install \
-	lint lint-rust lint-python lint-proto format bench reference wheel images lint-containers toolchain
+	lint lint-rust lint-python lint-proto format bench reference wheel test-containers images lint-containers toolchain
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-17s %s\n", $$1, $$2 }' Makefile
@@ -103,15 +103,17 @@ wheel: toolchain $(LIBTORCH_READY) .venv-wheel/ready ## Build a wheel in dist/, 
 		&& maturin build --release --target-dir "$(abspath $(WHEEL_TARGET))" --out "$(CURDIR)/dist/full"
 	cp dist/*.whl dist/full/
 
-images: export BUILDAH_ISOLATION ?= chroot
-images: toolchain ## Build and try the images with no daemon and no registry (as root, on Debian)
-	@$(call require,buildah,run apt-get install buildah debootstrap iproute2)
+test-containers: toolchain .venv-containers/ready ## Build the images with no registry, and try them (as root, on Debian)
+	@$(call require,docker,install Docker Engine and Compose)
 	@$(call require,debootstrap,run apt-get install debootstrap)
-	docker/build-images.sh
-	unshare --net docker/try-images.sh
+	@$(call require,micromamba,install it from conda-forge)
+	docker/make-bases.sh
+	.venv-containers/bin/pytest docker $(ARGS)
+
+images: test-containers
 
 lint-containers: .venv-containers/ready ## Validate the Compose file and the Kubernetes manifests
-	.venv-containers/bin/check-jsonschema --builtin-schema vendor.compose-spec docker/compose.yaml
+	.venv-containers/bin/check-jsonschema --builtin-schema vendor.compose-spec docker/compose*.yaml
 	.venv-containers/bin/kubernetes-validate --strict docker/kubernetes/*.yaml
 
 # Setting up

@@ -35,12 +35,14 @@ spec:
                 secretKeyRef: { name: aoii-gym, key: token }
           ports:
             - { name: grpc, containerPort: 50051 }
+          # Kubernetes' own gRPC probes cannot speak TLS. This command works with it and without.
           readinessProbe:
-            grpc: { port: 50051 }
+            exec: { command: [aoii-gym, status, --health] }
             periodSeconds: 2
+            timeoutSeconds: 5
           livenessProbe:
-            grpc: { port: 50051 }
-            # A restart loses every pool, so be slow to decide on one.
+            exec: { command: [aoii-gym, status, --health] }
+            # A restart loses the trainings that are under way, so be slow to decide on one.
             timeoutSeconds: 5
             failureThreshold: 6
           resources:
@@ -61,9 +63,7 @@ metadata:
   name: aoii-gym
 spec:
   selector: { app: aoii-gym }
-  # A pool lives on one server, so a client that reconnects must come back to it.
-  sessionAffinity: ClientIP
-  sessionAffinityConfig:
-    clientIP: { timeoutSeconds: 86400 }
+  # The name then resolves to every ready pod, and clients choose among them.
+  clusterIP: None
   ports:
     - { name: grpc, port: 50051, targetPort: grpc }
