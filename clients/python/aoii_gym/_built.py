@@ -125,4 +125,5 @@ class Built:
                 normaliser.save(folder / "vec_normalize.pkl")
         else:
             # Plain pickle refuses closures, which most policies are, but it reads these bytes.
-            (folder / "policy.pkl").write_bytes(CloudpickleWrapper(policy).__getstate__())
+            wrapper: Any = CloudpickleWrapper(policy)
+            (folder / "policy.pkl").write_bytes(wrapper.__getstate__())

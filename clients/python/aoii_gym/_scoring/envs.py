@@ -61,7 +61,8 @@ class Paths(ScoringEnvs):
     def __init__(
         self, scenario: _native.Scenario, features: bool, states: Array, scorer: Coroutine
     ) -> None:
-        seen, actions = observation_space(scenario, features), spaces.Discrete(scenario.actions)
+        seen = observation_space(scenario, features)
+        actions: spaces.Space[Any] = spaces.Discrete(scenario.actions)
         super().__init__(len(states), seen, actions, tomllib.loads(scenario.toml))
         self._resolved, self._features, self._scorer = scenario, features, scorer
         self._states = states.astype(np.uint8)
