@@ -34,6 +34,16 @@ def write_air_trace(path):
     path.write_text("Date,Time,station,ozone\n" + "".join(rows))
 
 
+def write_logs(folder):
+    minutes = np.random.default_rng(0).geometric(0.1, 200).cumsum().tolist()
+    times = [datetime(2024, 1, 1) + timedelta(minutes=minute) for minute in minutes]
+    spans = list(zip(times[::2], times[1::2], strict=True))
+    changes = "".join(f"{start},stopped\n{end},running\n" for start, end in spans)
+    (folder / "changes.csv").write_text(f"when,state\n{changes}")
+    stops = "".join(f"{start},{end},stopped\n" for start, end in spans)
+    (folder / "stops.csv").write_text(f"from,to,state\n{stops}")
+
+
 @pytest.mark.parametrize(
     ("page", "language"),
     [
@@ -46,6 +56,7 @@ def write_air_trace(path):
 def test_the_quick_snippets_run(page, language, served, tmp_path):
     (tmp_path / "scenarios").symlink_to(ROOT / "scenarios")
     write_air_trace(tmp_path / "air.csv")
+    write_logs(tmp_path)
     program = [sys.executable, "-c"] if language == "python" else ["bash", "-ec"]
     code = re.sub(r"127\.0\.0\.1:5005[12]", served, snippets(page, language))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -12,7 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import aoii_gym
 from aoii_gym.sb3 import AoIIVecEnv, GapCallback
-from support import ENV_ID, Server, run_example
+from support import ENV_ID, run_example
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 
@@ -39,23 +39,22 @@ def test_equals_sb3s_own_vec_envs_over_single_envs(address, start_method):
     theirs.close()
 
 
-def test_a_step_is_repeated_under_a_wrapper_after_a_connection_error():
-    server, actions = Server(), np.array([1, 5])
-    served = AoIIVecEnv(2, address=server.address, timeout=0.5)
-    envs, calm = (VecFrameStack(each, 2) for each in (served, AoIIVecEnv(2)))
+def test_a_step_is_repeated_under_a_wrapper_after_a_connection_error(serve):
+    server, actions = serve(), np.array([1, 5])
+    envs, calm = (
+        VecFrameStack(AoIIVecEnv(2, observation="features", address=address, timeout=0.5), 2)
+        for address in (server.address, None)
+    )
     for each in (envs, calm):
         each.seed(3)
         each.reset()
     server.kill()
     with pytest.raises(ConnectionError):
         envs.step(actions)
-    server = Server(listen=server.address)
-    try:
-        for _ in range(5):
-            assert_equal(envs.step(actions), calm.step(actions))
-    finally:
-        envs.close()
-        server.kill()
+    serve(listen=server.address)
+    for _ in range(5):
+        assert_equal(envs.step(actions), calm.step(actions))
+    envs.close()
 
 
 @pytest.mark.parametrize("algorithm", ["dqn", "ppo"])

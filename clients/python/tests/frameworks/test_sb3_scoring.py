@@ -175,9 +175,9 @@ def test_a_normaliser_that_training_did_not_have_is_refused(reloaded):
         cost(reloaded(trained(PPO, pool()), normaliser))
 
 
-@both_learners
-def test_wrap_takes_a_saved_normaliser(learner, address, reloaded, tmp_path):
-    model = trained(learner, VecFrameStack(VecNormalize(pool()), 2))
+def test_wrap_takes_a_saved_normaliser(address, reloaded, tmp_path):
+    # SB3's own DQN cannot train under this order of wrappers.
+    model = trained(PPO, VecFrameStack(VecNormalize(pool()), 2))
     model.get_vec_normalize_env().save(tmp_path / "statistics")
 
     def wrap(envs):
@@ -190,7 +190,8 @@ def test_wrap_takes_a_saved_normaliser(learner, address, reloaded, tmp_path):
         return loaded.predict(rows, deterministic=True)[0]
 
     assert cost(function, observation="features", wrap=lambda e: wrap(e.as_sb3())) == cost(model)
-    with pytest.raises(ValueError, match="as_sb3"):
+    # The error is SB3's, and the advice is a note on it.
+    with pytest.raises(AssertionError, match="as_sb3"):
         cost(function, observation="features", wrap=wrap)
     with pytest.raises(ValueError, match="every wrapper of training"):
         cost(loaded, wrap=lambda envs: envs)

@@ -25,6 +25,7 @@ def test_the_example_beats_the_baselines():
 
 
 @torch.no_grad()
+@pytest.mark.filterwarnings("ignore:Nested TransformedEnvs", "ignore:Support of VecNormV2")
 def test_an_actor_is_scored_under_its_transforms_which_learn_nothing(make, client):
     def wrap(envs):
         transform = VecNormV2(["observation"], reduce_batch_dims=True)
