@@ -60,7 +60,7 @@ test-oldest: build .venv-oldest/ready $(NGINX) ## Run the Python tests on the ol
 
 test-frameworks: build .venv-frameworks/ready ## Test SB3, RLlib and TorchRL (3 GB)
 	.venv-frameworks/bin/mypy --cache-dir "$(CACHE)/mypy-frameworks" $(PACKAGE)
-	.venv-frameworks/bin/pytest clients/python/tests/frameworks $(ARGS)
+	.venv-frameworks/bin/pytest $(PYTEST_FLAGS) clients/python/tests/frameworks $(ARGS)
 
 test-install: wheel ## Install in every documented way, and use it
 	PYTHON="$(PYTHON)" CARGO_TARGET_DIR="$(WHEEL_TARGET)" clients/python/tests/install.sh
