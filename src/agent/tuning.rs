@@ -7,12 +7,11 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use itertools::{Itertools, iproduct, izip};
-use sha2::{Digest, Sha256};
 
 use super::rule::{ThresholdRule, Thresholds};
 use crate::env::{Pool, PoolError, Step};
 use crate::model::{Model, split};
-use crate::oracle::{SolveError, SolveProgress, Watch};
+use crate::oracle::{SolveError, SolveProgress, Watch, scenario_hash};
 use crate::system::{PerProcess, lock, threads};
 
 const ENVIRONMENTS: u64 = 64;
@@ -33,9 +32,9 @@ type Candidate = [usize; 3];
 
 /// Returns the best numbers that the search finds. It remembers them, since `act` asks again at every call.
 pub fn tuned(model: &Arc<Model>, watch: Watch) -> Result<Thresholds, SolveError> {
-    static FOUND: PerProcess<Mutex<HashMap<Vec<u8>, Thresholds>>> = PerProcess::new();
+    static FOUND: PerProcess<Mutex<HashMap<String, Thresholds>>> = PerProcess::new();
     let found = || lock(FOUND.get(Mutex::default));
-    let key = Sha256::digest(model.scenario().to_string()).to_vec();
+    let key = scenario_hash(model.scenario());
     if let Some(&thresholds) = found().get(&key) {
         return Ok(thresholds);
     }

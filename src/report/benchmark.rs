@@ -6,7 +6,7 @@
 
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::Instant;
 
 use anyhow::{Context, anyhow};
@@ -19,6 +19,7 @@ use super::results::{Content, FORMAT, Learning, read_file};
 use super::rules::{Rules, why_unranked};
 use super::saved::{Saved, parse, typed};
 use crate::store::{Lock, cannot_write, check_writable, write_file};
+use crate::system;
 
 /// A file of up to this many bytes is replaced after every run.
 const SMALL_FILE: u64 = 128 << 10;
@@ -112,7 +113,7 @@ impl BenchmarkFile {
         let mut lock = self.lock()?;
         let length = lock.file.metadata()?.len();
         let is_resting = self.path.metadata().is_ok_and(|file| file.len() > SMALL_FILE)
-            && Instant::now() < *self.rests_until.lock().unwrap_or_else(PoisonError::into_inner);
+            && Instant::now() < *system::lock(&self.rests_until);
         let outcome = match pending::append(&mut lock, run) {
             Ok(()) if is_resting => Ok(None),
             Ok(()) => self.merge(&lock),
@@ -133,8 +134,7 @@ impl BenchmarkFile {
         let context = format!("{} has changed meanwhile", self.path.display());
         let clash = causes.into_iter().next().map(|cause| self.set_aside(clashing, cause.context(context)));
         lock.file.set_len(0)?;
-        *self.rests_until.lock().unwrap_or_else(PoisonError::into_inner) =
-            start + start.elapsed() * (1 + REST);
+        *system::lock(&self.rests_until) = start + start.elapsed() * (1 + REST);
         Ok(clash)
     }
 
