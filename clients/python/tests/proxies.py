@@ -9,20 +9,16 @@ import sys
 import threading
 
 
-class CuttingProxy:
-    """Cuts each connection after a random number of bytes. It serves one at a time."""
+class _Proxy:
+    """Runs `_serve` on a thread, for as long as its `with` block lasts."""
 
-    def __init__(self, target, most_bytes, seed, most_cuts=math.inf):
+    def __init__(self, target):
         host, port = target.rsplit(":", 1)
         self._target = (host, int(port))
-        self._most_bytes, self._most_cuts = most_bytes, most_cuts
-        self._random = random.Random(seed)
         self._listener = socket.create_server(("127.0.0.1", 0))
-        self._listener.settimeout(0.1)
         self._stopped = False
         self._thread = threading.Thread(target=self._serve)
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
-        self.cuts = 0
 
     def __enter__(self):
         self._thread.start()
@@ -32,6 +28,17 @@ class CuttingProxy:
         self._stopped = True
         self._thread.join()
         self._listener.close()
+
+
+class CuttingProxy(_Proxy):
+    """Cuts each connection after a random number of bytes. It serves one at a time."""
+
+    def __init__(self, target, most_bytes, seed, most_cuts=math.inf):
+        super().__init__(target)
+        self._most_bytes, self._most_cuts = most_bytes, most_cuts
+        self._random = random.Random(seed)
+        self._listener.settimeout(0.1)
+        self.cuts = 0
 
     def _serve(self):
         while not self._stopped:
@@ -56,27 +63,18 @@ class CuttingProxy:
                     return
 
 
-class ForgettingProxy:
+class ForgettingProxy(_Proxy):
     """Acts as a NAT does: once it has forgotten a connection, it drops what the client sends."""
 
     def __init__(self, target):
-        host, port = target.rsplit(":", 1)
-        self._target = (host, int(port))
-        self._listener = socket.create_server(("127.0.0.1", 0))
+        super().__init__(target)
         self._clients, self._peers = [], {}
-        self._forgetting, self._stopped = threading.Event(), False
-        self._thread = threading.Thread(target=self._serve)
-        self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
+        self._forgetting = threading.Event()
         self.forget = self._forgetting.set
 
-    def __enter__(self):
-        self._thread.start()
-        return self
-
     def __exit__(self, *exception):
-        self._stopped = True
-        self._thread.join()
-        for end in (self._listener, *self._clients, *self._peers):
+        super().__exit__(*exception)
+        for end in (*self._clients, *self._peers):
             end.close()
 
     def _serve(self):
