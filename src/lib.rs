@@ -63,9 +63,9 @@ mod train;
 pub use agent::{Agent, AgentError, Baseline};
 pub use client::{
     CallbackError, Client, ClientError, ConnectError, Connection, Credentials, Environments,
-    InProcessOptions, ScoreOptions,
+    InProcessOptions, Policy, ScoreOptions,
 };
-pub use env::{Autoreset, Episodes, Pool, PoolError, PoolOptions, Seeds, Step, Transition};
+pub use env::{Autoreset, Episodes, Hidden, Pool, PoolError, PoolOptions, Seeds, Start, Step, Transition};
 pub use model::{Model, StateError};
 pub use oracle::{
     Averages, BoundMethod, MixedPolicy, Oracle, Plan, Planner, Solution, SolveError, SolveOptions,

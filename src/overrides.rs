@@ -28,25 +28,7 @@ pub fn apply(table: &mut Table, assignments: &[&str]) -> Result<(), String> {
 fn assign(table: &mut Table, assignment: &str) -> Result<(), String> {
     let refuse = |cause: &str| format!("cannot set {assignment:?}: {cause}");
     let (key, text) = assignment.split_once('=').ok_or_else(|| refuse("expected key=value"))?;
-    let parts: Vec<&str> =
-        key.split(['.', '[', ']']).map(str::trim).filter(|part| !part.is_empty()).collect();
-    let Some((first, rest)) = parts.split_first().filter(|_| parts.len() <= MAX_DEPTH) else {
-        return Err(refuse("there is no such key"));
-    };
-    let mut place = table.entry(*first).or_insert(Table::new().into());
-    for part in rest {
-        place = match place {
-            Value::Table(table) => table.entry(*part).or_insert(Table::new().into()),
-            Value::Array(list) => {
-                let cause = format!("expected an index below {} in place of {part:?}", list.len());
-                part.parse()
-                    .ok()
-                    .and_then(|index: usize| list.get_mut(index))
-                    .ok_or_else(|| refuse(&cause))?
-            }
-            _ => return Err(refuse(&format!("the key before {part:?} holds a single value"))),
-        };
-    }
+    let place = place(table, key).map_err(|cause| refuse(&cause))?;
     *place = match text.trim().parse() {
         Ok(value) => value,
         Err(error) if text.trim().starts_with(['[', '{']) => {
@@ -55,6 +37,30 @@ fn assign(table: &mut Table, assignment: &str) -> Result<(), String> {
         Err(_) => text.trim().into(),
     };
     Ok(())
+}
+
+/// Returns the names and indices that a dotted key is made of.
+pub fn parts(key: &str) -> impl Iterator<Item = &str> {
+    key.split(['.', '[', ']']).map(str::trim).filter(|part| !part.is_empty())
+}
+
+/// Returns the place of a dotted key's value, and makes the tables that lead to it.
+pub fn place<'a>(table: &'a mut Table, key: &str) -> Result<&'a mut Value, String> {
+    let parts = parts(key).collect_vec();
+    let (first, rest) =
+        parts.split_first().filter(|_| parts.len() <= MAX_DEPTH).ok_or("there is no such key")?;
+    let mut place = table.entry(*first).or_insert(Table::new().into());
+    for part in rest {
+        place = match place {
+            Value::Table(table) => table.entry(*part).or_insert(Table::new().into()),
+            Value::Array(list) => {
+                let cause = format!("expected an index below {} in place of {part:?}", list.len());
+                part.parse().ok().and_then(|index: usize| list.get_mut(index)).ok_or(cause)?
+            }
+            _ => return Err(format!("the key before {part:?} holds a single value")),
+        };
+    }
+    Ok(place)
 }
 
 /// Reads a table, taking `8.0` for 8. An error is the key and the cause.

@@ -14,6 +14,8 @@ const SEED_OFFSET: u64 = 0xA6E2_7A6E_27A6_E27A;
 
 /// Follows a fixed rule: `idle`, `random`, `broadcast`, `maup`, `tbp`, `tbp:M`, `threshold:N`, `round-robin`,
 /// `greedy`, `rule:N,M`, `rule:N,M,S` or `rule`.
+///
+/// It is not told a family's member, so it goes by the mean of the members' links and weights.
 pub struct Baseline {
     model: Arc<Model>,
     rule: Rule,
@@ -44,7 +46,10 @@ impl Baseline {
     ///
     /// The seed drives `random`, and chooses whose turn comes first in `round-robin`.
     pub fn new(name: &str, model: Arc<Model>, seed: u64) -> Result<Self, AgentError> {
-        let receivers = model.receivers();
+        if name == "rule" {
+            return Self::tuned(model, &|_| true).map_err(|cause| AgentError::Failed(cause.to_string()));
+        }
+        let (receivers, model) = (model.receivers(), model.typical());
         let rule = match (name, name.split_once(':')) {
             ("idle", _) => Rule::Always(Action::Idle),
             ("broadcast", _) => Rule::Always(Action::Broadcast),
@@ -55,9 +60,6 @@ impl Baseline {
                 Rule::RoundRobin { first: (seed % receivers as u64) as usize, turns: Vec::new() }
             }
             ("greedy", _) => Rule::Greedy,
-            ("rule", _) => {
-                return Self::tuned(model, &|_| true).map_err(|cause| AgentError::Failed(cause.to_string()));
-            }
             (_, Some(("rule", text))) => Rule::Given(ThresholdRule::new(Thresholds::parse(text)?, &model)),
             (_, Some(("threshold", text))) => {
                 Rule::Threshold(text.parse().map_err(|_| AgentError::Parameter {
@@ -76,7 +78,8 @@ impl Baseline {
 
     /// Returns `rule`, unless `watch` cancels the search for its numbers.
     pub(super) fn tuned(model: Arc<Model>, watch: Watch) -> Result<Self, SolveError> {
-        Ok(Self { rule: Rule::Tuned(ThresholdRule::new(tuning::tuned(&model, watch)?, &model)), model })
+        let (thresholds, model) = (tuning::tuned(&model, watch)?, model.typical());
+        Ok(Self { rule: Rule::Tuned(ThresholdRule::new(thresholds, &model)), model })
     }
 
     fn choose(&mut self, row: usize, receivers: &[Receiver]) -> Action {

@@ -4,13 +4,17 @@ mod baselines;
 mod built_in;
 #[doc(hidden)]
 pub mod dqn;
+mod memory;
+mod posterior;
 mod rule;
+mod sampling;
+mod told;
 mod tuning;
 
 use std::sync::Arc;
 
 pub use baselines::Baseline;
-pub(crate) use built_in::{BuiltIn, NAMES};
+pub(crate) use built_in::{BuiltIn, NAMES, reference};
 
 use crate::model::StateError;
 use crate::oracle::{Oracle, Planner, best_action};
@@ -24,6 +28,15 @@ pub trait Agent: Send {
     ///
     /// Row i of `states` is the same environment from one reset to the next.
     fn reset(&mut self, _mask: Option<&[bool]>) {}
+
+    /// Tells the agent which member of a family each row follows from now on. Only `oracle` listens.
+    fn reveal_members(&mut self, _members: &[u16]) {}
+
+    /// Returns about how many bytes the agent remembers for each row.
+    #[doc(hidden)]
+    fn row_bytes(&self) -> u64 {
+        0
+    }
 
     /// If the agent has chosen its own numbers, returns the name that states them, such as `rule:1,3`.
     fn tuned_as(&self) -> Option<String> {
@@ -54,6 +67,9 @@ pub enum AgentError {
         /// The name gave this text.
         got: String,
     },
+    /// The agent cannot play this kind of scenario, or in this way. The text says why.
+    #[error("{0}")]
+    Unfit(String),
     /// The states do not belong to the agent's scenario.
     #[error(transparent)]
     State(#[from] StateError),

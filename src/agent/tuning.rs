@@ -142,9 +142,11 @@ fn growing(first: f64, last: f64) -> Vec<f64> {
 
 /// Returns a rule's total cost on the search's paths, after a burn-in.
 fn cost_of(thresholds: Thresholds, model: &Arc<Model>) -> Result<f64, PoolError> {
-    let (rule, receivers) = (ThresholdRule::new(thresholds, model), model.receivers());
-    let slots = (WORK / ENVIRONMENTS / receivers as u64).min(MOST_SLOTS);
-    let mut pool = Pool::seeded(model.clone(), &(FIRST_SEED..FIRST_SEED + ENVIRONMENTS).collect_vec());
+    let (rule, receivers) = (ThresholdRule::new(thresholds, &model.typical()), model.receivers());
+    // Each member of a family is played equally often.
+    let environments = ENVIRONMENTS.next_multiple_of(model.member_count() as u64);
+    let slots = (WORK / receivers as u64).min(MOST_SLOTS * ENVIRONMENTS) / environments;
+    let mut pool = Pool::seeded(model.clone(), &(FIRST_SEED..FIRST_SEED + environments).collect_vec());
     let (mut step, mut cost) = (Step { states: pool.observe()?, ..Step::default() }, 0.0);
     for slot in 0..slots {
         let rows = step.states.chunks(model.state_length());

@@ -1,13 +1,16 @@
 //! `aoii-gym eval`: scores agents on the same source paths.
 
+use std::path::PathBuf;
+
 use itertools::Itertools;
 
 use super::arguments::{PathArguments, RegretArguments, ScenarioArguments, SolverArguments};
 use super::{output, scoring};
-use crate::agent::NAMES;
+use crate::agent::{BuiltIn, NAMES};
 use crate::env::Regret;
-use crate::oracle::Yardstick;
+use crate::model::Model;
 use crate::report::percent;
+use crate::scenario::Scenario;
 use crate::score::{Evaluation, Score};
 
 #[derive(clap::Args)]
@@ -17,6 +20,9 @@ pub struct Eval {
     #[arg(long = "agent", value_name = "AGENT", default_values = ["idle", "random", "broadcast", "maup", "tbp"])]
     #[arg(help = format!("The built-in ones are {NAMES}. dqn:DIR is a trained one. May be repeated"))]
     agents: Vec<String>,
+    /// Let the agents plan for this file or preset, though they play SCENARIO. --set does not apply to it
+    #[arg(long, value_name = "OTHER")]
+    assume: Option<PathBuf>,
     #[command(flatten)]
     paths: PathArguments,
     #[command(flatten)]
@@ -32,8 +38,18 @@ impl Eval {
     pub fn run(self) -> anyhow::Result<()> {
         let PathArguments { steps, seed } = self.paths;
         let (model, solver) = (self.scenario.model()?, self.solver.solver());
+        Evaluation::check(&model, steps)?;
+        let assumed = self.assume.as_ref().map(|other| Scenario::load(other, &[])).transpose()?;
+        assumed
+            .iter()
+            .flat_map(Scenario::warnings)
+            .for_each(|text| output::warn(format!("--assume: {text}")));
+        let assumed = assumed.map(|other| Model::new(other).into());
         // Every name is checked before any agent is scored.
-        let agent = |name: &String| scoring::agent(name, &model, &solver, seed, &|| true);
+        let agent = |name: &String| match &assumed {
+            Some(other) => scoring::prepare(BuiltIn::assuming(name, other, &model, seed)?, &solver, &|| true),
+            None => scoring::agent(name, &model, &solver, seed, &|| true),
+        };
         let agents: Vec<_> = self.agents.iter().map(agent).try_collect()?;
         let yardstick = output::solving(|watch| self.regret.which().yardstick(&model, &solver, watch))?;
         let mut scores = Vec::new();
@@ -42,10 +58,15 @@ impl Eval {
             scores.push(scoring::score(evaluation, name, &mut *agent, &|| true)?);
         }
         scores.iter().filter_map(|score| score.warning.as_ref()).unique().for_each(output::warn);
-        if !matches!(yardstick, Yardstick::Oracle(_)) && self.regret.which() == Regret::Quick {
-            output::note(
-                "note: there is no exact gap, since the oracle is not cached or quick; `aoii-gym solve` caches it, or a tighter bound",
-            );
+        if !yardstick.is_exact() && self.regret.which() == Regret::Quick {
+            output::note(match model.scenario().loses_acknowledgements() {
+                true => {
+                    "note: with lost acknowledgements a gap is a range; --regret=bound waits for a tighter one"
+                }
+                false => {
+                    "note: there is no exact gap, since the oracle is not cached or quick; `aoii-gym solve` caches it, or a tighter bound"
+                }
+            });
         }
         if self.json { output::json(&scores) } else { output::result(table(&scores)) }
     }
@@ -65,6 +86,8 @@ fn table(scores: &[Score]) -> String {
             ("above it", estimate(score.bound_regret, score.bound_regret_ci95)),
             ("gap at least", score.gap_at_least.map(percent)),
             ("gap at most", score.gap_at_most.map(percent)),
+            ("due to losses", score.due_to_losses.map(|cost| format!("{cost:.4}"))),
+            ("worst member", score.worst_member().map(|(index, gap)| format!("{index} at {}", percent(gap)))),
         ];
         let averages = score.averages.named();
         let known = cells.into_iter().filter_map(|(heading, cell)| Some((heading.to_owned(), cell?)));

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::arguments::{PathArguments, ScenarioArguments, SolverArguments};
 use super::{output, scoring};
+use crate::env::Regret;
 use crate::report;
 use crate::score::Evaluation;
 
@@ -30,11 +31,11 @@ impl Explain {
         Evaluation::check_steps(steps)?;
         let (model, solver) = (self.scenario.model()?, self.solver.solver());
         let mut agent = scoring::agent(&self.agent, &model, &solver, seed, &|| true)?;
-        let mut planner = output::solving(|watch| solver.planner(&model, watch))?;
-        let yardstick = planner.clone();
-        let evaluation = || Evaluation::new(model.clone(), yardstick.clone().into(), steps, seed);
+        let mut planner = scoring::agent("planner", &model, &solver, seed, &|| true)?;
+        let yardstick = output::solving(|watch| Regret::Bound.yardstick(&model, &solver, watch))?;
+        let evaluation = || Evaluation::new(model.clone(), yardstick.clone(), steps, seed);
         let score = scoring::score(evaluation()?.mapping(true), &self.agent, &mut *agent, &|| true)?;
-        let reference = scoring::score(evaluation()?.mapping(true), "planner", &mut planner, &|| true)?;
+        let reference = scoring::score(evaluation()?.mapping(true), "planner", &mut *planner, &|| true)?;
         score.warning.iter().for_each(output::warn);
         report::write_explanation(&self.out, model.scenario(), &score, &reference)?;
         output::result(self.out.display())

@@ -26,11 +26,12 @@ pub fn agent(
 ) -> anyhow::Result<Box<dyn Agent>> {
     match name.strip_prefix("dqn:") {
         Some(directory) => RunDirectory::agent(directory.as_ref(), model).context(directory.to_owned()),
-        None => {
-            let agent = BuiltIn::named(name, model, seed)?;
-            Ok(output::solving(|watch| agent.prepare(solver, &|progress| watch(progress) && may_go_on()))?)
-        }
+        None => prepare(BuiltIn::named(name, model, seed)?, solver, may_go_on),
     }
+}
+
+pub fn prepare(agent: BuiltIn, solver: &Solver, may_go_on: MayGoOn) -> anyhow::Result<Box<dyn Agent>> {
+    Ok(output::solving(|watch| agent.prepare(solver, &|progress| watch(progress) && may_go_on()))?)
 }
 
 pub fn score(

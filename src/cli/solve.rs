@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
+use itertools::Itertools;
 use serde_json::Value;
 
 use super::arguments::{ScenarioArguments, SolverArguments};
 use super::output;
 use crate::oracle::{Averages, MixedPolicy, Solution, SolveOptions, TOLERANCE};
 use crate::report::percent;
+use crate::scenario::Scenario;
 
 #[derive(clap::Args)]
 pub struct Solve {
@@ -38,7 +40,7 @@ impl Solve {
         let Self { tolerance, time_limit, approximate, max_rate, .. } = self;
         let options = SolveOptions { tolerance, time_limit, approximate, max_rate };
         let solution = &output::solving(|watch| self.solver.solver().solution(&model, &options, watch))?;
-        if !solution.exact && !self.approximate {
+        if !solution.exact && !self.approximate && solution.informed.is_none() {
             output::warn(
                 "an exact solve needs more than --max-memory or --time-limit allows, so this is a lower bound",
             );
@@ -51,7 +53,10 @@ impl Solve {
         if self.json {
             output::json(&with_every_key(solution)?)
         } else {
-            output::result(output::table(&rows(solution)))
+            let tables = [member_rows(solution, model.scenario()), rows(solution)];
+            output::result(
+                tables.iter().filter(|rows| !rows.is_empty()).map(|rows| output::table(rows)).join("\n\n"),
+            )
         }
     }
 }
@@ -62,15 +67,26 @@ fn with_every_key(solution: &Solution) -> serde_json::Result<Value> {
     for (key, _) in Averages::default().named() {
         object[key] = object[key].take();
     }
+    if !solution.by_member.is_empty() {
+        object["by_member"] = solution.by_member.iter().map(with_every_key).try_collect()?;
+    }
     Ok(object)
+}
+
+/// Lists a family's members, each with its optimum or the range in which that lies.
+fn member_rows(solution: &Solution, scenario: &Scenario) -> Vec<Vec<String>> {
+    let row = |(index, (own, keys)): (usize, (&Solution, String))| {
+        let most = own.planner_cost.map(|cost| format!(" to {:.6}", cost.max(own.cost))).unwrap_or_default();
+        vec![format!("member {index}: {keys}"), format!("{:.6}{most}", own.cost)]
+    };
+    solution.by_member.iter().zip(scenario.member_names()).enumerate().map(row).collect()
 }
 
 fn rows(solution: &Solution) -> Vec<Vec<String>> {
     let row = |name: &str, value: String| vec![name.to_owned(), value];
-    let mut rows = vec![row(
-        if solution.exact { "optimal cost" } else { "cost at least" },
-        format!("{:.6}", solution.cost),
-    )];
+    let mean = if solution.by_member.is_empty() { "" } else { "mean " };
+    let name = format!("{mean}{}", if solution.exact { "optimal cost" } else { "cost at least" });
+    let mut rows = vec![row(&name, format!("{:.6}", solution.cost))];
     if let Some(upper) = solution.upper {
         rows.extend(
             [("lower", solution.lower), ("upper", upper)]
@@ -81,6 +97,7 @@ fn rows(solution: &Solution) -> Vec<Vec<String>> {
         rows.push(row("planner's cost", format!("{cost:.6} ± {half_width:.6}")));
         rows.extend((solution.lower > TOLERANCE).then(|| row("width", percent(cost / solution.lower - 1.0))));
     }
+    rows.extend(solution.informed.map(|cost| row("without losses", format!("{cost:.6}"))));
     rows.extend(solution.method.map(|method| row("method", method.to_string())));
     rows.extend(solution.price.map(|price| row("price of a transmission", format!("{price:.6}"))));
     rows.extend(solution.mixture.iter().map(|MixedPolicy { agent, share, cost, rate, .. }| {

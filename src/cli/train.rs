@@ -54,7 +54,7 @@ pub struct Train {
 impl Train {
     pub fn run(self) -> anyhow::Result<()> {
         let (plan, solver) = (self.plan()?, self.solver.solver());
-        check_memory(&plan, &solver)?;
+        check(&plan, &solver)?;
         let start = match (self.resume, self.overwrite) {
             (true, _) => Start::Resume,
             (_, true) => Start::Overwrite,
@@ -107,7 +107,9 @@ impl Train {
     }
 }
 
-pub fn check_memory(plan: &Plan, solver: &Solver) -> anyhow::Result<()> {
+/// Refuses a training that could not start, before anything is written.
+pub fn check(plan: &Plan, solver: &Solver) -> anyhow::Result<()> {
+    plan.check_scenario()?;
     let needed = plan.recipe.footprint(&plan.scenario);
     ensure!(
         needed <= solver.options().max_memory,

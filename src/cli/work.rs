@@ -83,7 +83,7 @@ impl Work<'_> {
                 // Work that is interrupted fails in many ways, but a failure to save must be told.
                 Err(error) if !(self.may_go_on)() && !error.is::<std::io::Error>() => {}
                 // The other agents and settings are still worth having.
-                Err(error) if matches!(error.downcast_ref(), Some(SolveError::TooLarge(_))) => {
+                Err(error) if error.downcast_ref().is_some_and(SolveError::is_too_large) => {
                     output::warn(format_args!("{agent} is left out at {}: {error}", setting.name))
                 }
                 outcome => outcome?,
@@ -108,10 +108,11 @@ impl Work<'_> {
     /// Finds what would fail in a task, before any work is done.
     fn check(&self, sweep: &Sweep, task: Task) -> anyhow::Result<()> {
         let model = Arc::new(Model::new(task.setting.scenario.clone()));
+        Evaluation::check(&model, self.runs.steps)?;
         match (self.training(sweep, task)?, task.agent.strip_prefix("dqn:")) {
             (Some(plan), _) => {
                 ensure!(task.is_done || dqn::is_installed(), DqnError::NotInstalled);
-                train::check_memory(&plan, self.solver)?;
+                train::check(&plan, self.solver)?;
                 earlier_plan(sweep, task)
                     .map_or(Ok(()), |(path, earlier)| earlier.check_same(&plan).context(path))
             }

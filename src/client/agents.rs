@@ -2,6 +2,8 @@
 //!
 //! A caller's function runs between waits, never within one, so it may use the client too.
 
+use std::cell::RefCell;
+
 use bytes::Bytes;
 use tonic::Status;
 
@@ -48,14 +50,24 @@ impl Client {
     ) -> Result<Solution, ClientError> {
         use proto::solve_response::Event;
         let request = proto::SolveRequest { scenario: Some(scenario.into()), ..options.into() };
+        let by_member = RefCell::new(Vec::new());
         let open = async |connection: Connection, _| {
+            by_member.take();
             connection.agents().solve(with_heartbeats(request.clone())).await
         };
         self.follow(Subject::default(), open, |reply| match reply.event {
-            Some(Event::Solution(solution)) if options.max_rate.is_some() && solution.price.is_none() => {
+            Some(Event::Solution(solution))
+                if options.max_rate.is_some() && solution.price.is_none() && !scenario.is_family() =>
+            {
                 Err(Status::unimplemented("this server knows no rate budget; upgrade it").into())
             }
-            Some(Event::Solution(solution)) => Ok(Outcome::Done(solution.into())),
+            Some(Event::Solution(solution)) => {
+                Ok(Outcome::Done(Solution { by_member: by_member.take(), ..solution.into() }))
+            }
+            Some(Event::Member(solution)) => {
+                by_member.borrow_mut().push(solution.into());
+                Ok(Outcome::Alive)
+            }
             Some(Event::Progress(progress)) => {
                 watch(progress.into()).map(|()| Outcome::Alive).map_err(ClientError::Callback)
             }
@@ -77,7 +89,8 @@ impl Client {
 
     /// Returns the action of an agent, known by its name or id, for each row of `states`.
     ///
-    /// Only `random`, and `round-robin` for its ties, use the seed.
+    /// Only `random`, and `round-robin` for its ties, use the seed. An agent that needs memory is refused: use
+    /// [`Self::policy`] for that.
     pub fn act(
         &self,
         agent: &str,

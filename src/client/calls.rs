@@ -6,7 +6,7 @@ use super::attempts::{Attempts, Contact, Loyalty};
 use super::connection::Connection;
 use super::error::{ClientError, describe, ended_early, is_broken, is_limit};
 use super::handle::Client;
-use super::warm_up::warm_up;
+use super::warm_up;
 use crate::server::proto::ScenarioSpec;
 use crate::system::lock;
 
@@ -86,13 +86,13 @@ impl Client {
     }
 
     /// Calls go where the last one went, since that server has its oracles and agents.
-    fn attempts(&self, subject: Subject) -> Attempts {
+    pub(super) fn attempts(&self, subject: Subject) -> Attempts {
         let preferred =
             self.uploads.place(subject.agent).map(|(host, _)| host).or_else(|| lock(&self.last_host).clone());
         Attempts::new(&self.link.hosts, preferred, Loyalty::Free)
     }
 
-    async fn reach<T>(
+    pub(super) async fn reach<T>(
         &self,
         attempts: &mut Attempts,
         subject: Subject<'_>,
@@ -103,7 +103,7 @@ impl Client {
             let attempt = async {
                 let agent = self.uploads.id_on(&contact, subject.agent).await?;
                 if let Some(scenario) = subject.solved.filter(|_| contact.is_repeat) {
-                    warm_up(&contact, &agent, Some(scenario)).await?;
+                    warm_up::for_agent(&contact, &agent, Some(scenario)).await?;
                 }
                 call(contact.line.connection.clone(), agent).await
             };
@@ -117,7 +117,7 @@ impl Client {
         }
     }
 
-    fn note_failure(
+    pub(super) fn note_failure(
         &self,
         attempts: &mut Attempts,
         contact: Contact,

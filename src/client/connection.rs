@@ -15,6 +15,7 @@ use tower::{BoxError, ServiceExt};
 
 use super::credentials::{ConnectError, Credentials};
 use super::error::of_proxy;
+use crate::server::proto::GetStatusRequest;
 use crate::server::proto::agent_service_client::AgentServiceClient;
 use crate::server::proto::environment_service_client::EnvironmentServiceClient;
 use crate::server::proto::status_service_client::StatusServiceClient;
@@ -90,6 +91,20 @@ impl Dialer {
     /// The connection is made at its first call.
     pub fn dial_lazily(&self) -> Connection {
         Connection::over(self.endpoint.connect_lazy(), self.bearer.clone())
+    }
+}
+
+impl Connection {
+    /// Refuses to go on with a server that would skip a field, and so do something else than was asked.
+    pub async fn require(&self, capability: &str) -> Result<(), Status> {
+        let status = self.status().get_status(GetStatusRequest {}).await?.into_inner();
+        if status.capabilities.iter().any(|known| known == capability) {
+            return Ok(());
+        }
+        let version = status.version;
+        Err(Status::failed_precondition(format!(
+            "this server, of version {version}, lacks {capability}; upgrade it"
+        )))
     }
 }
 

@@ -8,14 +8,14 @@ use super::error::ClientError;
 use super::handle::Client;
 use super::remote::RemotePool;
 use super::request::{Answer, Request, Seeding};
-use crate::env::{Pool, PoolError, PoolOptions, Seeds, Transition};
+use crate::env::{Hidden, Pool, PoolError, PoolOptions, Seeds, Start, Transition};
 use crate::model::StateError;
 use crate::scenario::Scenario;
 use crate::server::Lease;
 
 const CLOSED: ClientError = ClientError::OutOfTurn("this environment is closed: make a new one");
 
-/// Steps the environments of one scenario together, in this process or on a server.
+/// Steps the environments of one scenario or family together, in this process or on a server.
 ///
 /// They give states. `Features` turns those into floats for a network.
 pub struct Environments {
@@ -26,6 +26,7 @@ pub struct Environments {
     pending: Option<Request>,
     /// The result of a step that was completed before anybody asked for it.
     unreceived: Option<Transition>,
+    hidden: Hidden,
 }
 
 enum Home {
@@ -51,7 +52,15 @@ impl Client {
             None => Home::Server(RemotePool::open(self, scenario, count, options)?),
         };
         let (client, count) = (self.clone(), count as usize);
-        Ok(Environments { client, home, count, has_started: false, pending: None, unreceived: None })
+        Ok(Environments {
+            client,
+            home,
+            count,
+            has_started: false,
+            pending: None,
+            unreceived: None,
+            hidden: Hidden::default(),
+        })
     }
 }
 
@@ -60,8 +69,23 @@ impl Environments {
     ///
     /// A step that is in flight takes effect first, and its result is dropped.
     pub fn reset(&mut self, seeds: Seeds, mask: Option<&[bool]>) -> Result<Vec<u8>, ClientError> {
-        self.begin_reset(seeds, mask)?;
+        self.reset_to(Start::default(), seeds, mask)
+    }
+
+    /// Resets as [`Self::reset`] does, into given members or states.
+    pub fn reset_to(
+        &mut self,
+        start: Start,
+        seeds: Seeds,
+        mask: Option<&[bool]>,
+    ) -> Result<Vec<u8>, ClientError> {
+        self.begin_reset(start, seeds, mask)?;
         self.complete()
+    }
+
+    /// Returns what the states of the latest reset or restore did not show. A step's are in its [`Transition`].
+    pub fn hidden_at_start(&self) -> &Hidden {
+        &self.hidden
     }
 
     /// Plays one slot in every environment. It is [`Self::send`] and then [`Self::receive`].
@@ -137,11 +161,16 @@ impl Environments {
         self.begin(Request::Step(actions.into()))
     }
 
-    pub fn begin_reset(&mut self, seeds: Seeds, mask: Option<&[bool]>) -> Result<(), ClientError> {
+    pub fn begin_reset(
+        &mut self,
+        start: Start,
+        seeds: Seeds,
+        mask: Option<&[bool]>,
+    ) -> Result<(), ClientError> {
         if let Some(got) = mask.map(<[bool]>::len).filter(|&got| got != self.count) {
             return Err(PoolError::Count { what: "mask entries", expected: self.count, got }.into());
         }
-        self.begin(Request::Reset { seeding: Seeding::new(seeds), mask: mask.map(Vec::from) })
+        self.begin(Request::Reset { seeding: Seeding::new(seeds), mask: mask.map(Vec::from), start })
     }
 
     pub fn begin_restore(&mut self, snapshot: &[u8]) -> Result<(), ClientError> {
@@ -186,7 +215,11 @@ impl Environments {
         let bytes;
         (self.unreceived, bytes) = match outcome? {
             Answer::Step(transition) => (Some(transition), Vec::new()),
-            Answer::Bytes(bytes) => (self.unreceived.take_if(|_| is_snapshot), bytes),
+            Answer::States(states, hidden) => {
+                self.hidden = hidden;
+                (None, states)
+            }
+            Answer::Snapshot(snapshot) => (self.unreceived.take(), snapshot),
         };
         self.has_started |= !is_snapshot;
         Ok(Some(bytes))

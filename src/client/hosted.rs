@@ -16,7 +16,7 @@ use super::journal::Journal;
 use super::line::Health;
 use super::replies::{Sizes, reader};
 use super::request::Answer;
-use super::warm_up::warm_up;
+use super::warm_up;
 use crate::server::proto::session_request::Call;
 use crate::server::proto::session_response::Reply;
 use crate::server::proto::*;
@@ -43,6 +43,8 @@ struct Place {
     completed: u64,
     /// This many of the journal's calls, the last ones, have still to be made here.
     behind: usize,
+    /// This is true once the server has said that it reads the states of a reset.
+    takes_states: bool,
 }
 
 impl HostedPool {
@@ -135,7 +137,9 @@ impl HostedPool {
         if !self.is_on(contact) {
             Box::pin(self.create(contact)).await?;
         }
-        let (Some(place), Some(call)) = (&mut self.place, call) else { return Ok(Answer::Bytes(Vec::new())) };
+        let (Some(place), Some(call)) = (&mut self.place, call) else {
+            return Ok(Answer::Snapshot(Vec::new()));
+        };
         let calls = self.journal.calls().unwrap_or_default();
         while place.behind > 0 {
             Box::pin(place.exchange(contact, &calls[calls.len() - place.behind], self.sizes)).await?;
@@ -146,10 +150,11 @@ impl HostedPool {
 
     /// The old copy is left only once the new one exists, since a draining server is better than none.
     async fn create(&mut self, contact: &Contact) -> Result<(), Status> {
-        let CreatePoolRequest { regret, bound_regret, .. } = self.request;
-        if contact.is_repeat && (regret || bound_regret) {
-            warm_up(contact, if bound_regret { "planner" } else { "oracle" }, self.request.scenario.as_ref())
-                .await?;
+        if self.request.true_state {
+            contact.line.connection.require("ack-loss").await?;
+        }
+        if contact.is_repeat {
+            warm_up::for_pool(contact, &self.request).await?;
         }
         let request = SessionRequest { call: Some(Call::CreatePool(self.request.clone())), part_size: 0 };
         let read =
@@ -160,7 +165,8 @@ impl HostedPool {
         contact.host.pools(|pools| pools.insert(id.clone()));
         self.client.keeper.keep(&self.client.link, grace_seconds);
         let behind = self.journal.calls().unwrap_or_default().len();
-        self.place = Some(Place { host: contact.host.clone(), id, completed: 0, behind });
+        self.place =
+            Some(Place { host: contact.host.clone(), id, completed: 0, behind, takes_states: false });
         Ok(())
     }
 
@@ -168,7 +174,7 @@ impl HostedPool {
     fn record(&mut self, call: Option<Call>, answer: &Answer, asked: Instant) {
         match (call, answer) {
             (None, _) => {}
-            (Some(Call::Snapshot(_)), Answer::Bytes(snapshot)) => self.journal.start_from(snapshot, asked),
+            (Some(_), Answer::Snapshot(snapshot)) => self.journal.start_from(snapshot, asked),
             (Some(Call::Restore(restore)), _) => self.journal.start_from(&restore.snapshot, asked),
             (Some(call), _) => self.journal.record(call),
         }
@@ -196,6 +202,10 @@ impl HostedPool {
 
 impl Place {
     async fn exchange(&mut self, contact: &Contact, call: &Call, sizes: Sizes) -> Result<Answer, Status> {
+        if matches!(call, Call::Reset(reset) if !reset.states.is_empty()) && !self.takes_states {
+            Box::pin(contact.line.connection.require("given-states")).await?;
+            self.takes_states = true;
+        }
         let (mut call, mut unnumbered) = (call.clone(), 0);
         let (pool_id, sequence) = match &mut call {
             Call::Step(StepRequest { pool_id, sequence, .. })

@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 
-use crate::server::proto::RestoreRequest;
 use crate::server::proto::reset_request::Seeding;
 use crate::server::proto::session_request::Call;
+use crate::server::proto::{ResetRequest, RestoreRequest};
 
 /// A snapshot costs about three steps. A new one is due after this many calls, or this many bytes of them.
 const MOST_CALLS: usize = 256;
@@ -53,10 +53,10 @@ impl Journal {
     pub fn record(&mut self, call: Call) {
         let bytes = match &call {
             Call::Step(step) => step.actions.len(),
-            Call::Reset(reset) => match &reset.seeding {
-                Some(Seeding::Seeds(list)) => reset.mask.len() + size_of_val(&list.seeds[..]),
-                _ => reset.mask.len(),
-            },
+            Call::Reset(ResetRequest { seeding, mask, members, states, .. }) => {
+                let seeds = if let Some(Seeding::Seeds(list)) = seeding { &list.seeds[..] } else { &[] };
+                size_of_val(seeds) + mask.len() + members.len() + states.len()
+            }
             _ => 0,
         };
         self.counted = (self.counted.0 + 1, self.counted.1 + bytes);

@@ -43,6 +43,8 @@ impl RemotePool {
             state_length: scenario.state_length(),
             regret: options.which_regret() != Regret::Off,
             cost_parts: options.cost_parts,
+            members: scenario.is_family().then(|| scenario.descriptions().len()),
+            true_state: options.true_state,
         };
         let mut pool = HostedPool::new(client, wire::pool_request(scenario, count, options), sizes);
         client.wait(pool.call(None))?;
@@ -66,9 +68,7 @@ impl RemotePool {
         let mut exchange = self.exchange.take().unwrap_or_else(|| self.start(request));
         let outcome = self.link.drive(exchange.as_mut());
         self.exchange = outcome.is_none().then_some(exchange);
-        if let (Request::Reset { .. } | Request::Restore(_), Some(Ok(Answer::Bytes(states)))) =
-            (request, &outcome)
-        {
+        if let Some(Ok(Answer::States(states, _))) = &outcome {
             self.first_seed = states.is_empty().then(|| system::entropy().random());
         }
         outcome
@@ -85,11 +85,12 @@ impl RemotePool {
             Request::Step(actions) => {
                 Call::Step(StepRequest { actions: wire::packed_actions(actions), ..Default::default() })
             }
-            Request::Reset { seeding, mask } => {
+            Request::Reset { seeding, mask, start } => {
                 let filled = self.first_seed.map(|first| seeding.or_from(first));
                 let seeding = wire::seeding(filled.as_ref().unwrap_or(seeding).seeds());
                 let mask = mask.iter().flatten().map(|&chosen| u8::from(chosen)).collect();
-                Call::Reset(ResetRequest { seeding, mask, ..Default::default() })
+                let (members, states) = (wire::copied(&start.members), wire::copied(&start.states));
+                Call::Reset(ResetRequest { seeding, mask, members, states, ..Default::default() })
             }
             Request::Restore(snapshot) => {
                 Call::Restore(RestoreRequest { snapshot: wire::copied(snapshot), ..Default::default() })

@@ -1,10 +1,10 @@
 //! A call on a pool, and its answer, wherever the pool is.
 
-use crate::env::{Pool, PoolError, Seeds, Step, Transition};
+use crate::env::{Hidden, Pool, PoolError, Seeds, Start, Step, Transition};
 
 pub enum Request {
     Step(Vec<u16>),
-    Reset { seeding: Seeding, mask: Option<Vec<bool>> },
+    Reset { seeding: Seeding, mask: Option<Vec<bool>>, start: Start },
     Restore(Vec<u8>),
     Snapshot,
 }
@@ -17,8 +17,9 @@ pub enum Seeding {
 
 pub enum Answer {
     Step(Transition),
-    /// These are the states after a reset or a restore, or else a snapshot.
-    Bytes(Vec<u8>),
+    /// These are the states after a reset or a restore, with what they hide.
+    States(Vec<u8>, Hidden),
+    Snapshot(Vec<u8>),
 }
 
 impl Seeding {
@@ -48,11 +49,13 @@ impl Request {
                 pool.step(actions, &mut step)?;
                 Answer::Step(Transition::of(step))
             }
-            Self::Reset { seeding, mask } => Answer::Bytes(pool.reset(seeding.seeds(), mask.as_deref())?),
-            Self::Restore(snapshot) => {
-                pool.restore(snapshot).map(|()| Answer::Bytes(pool.observe().unwrap_or_default()))?
+            Self::Reset { seeding, mask, start } => {
+                Answer::States(pool.reset_to(start, seeding.seeds(), mask.as_deref())?, pool.hidden())
             }
-            Self::Snapshot => Answer::Bytes(pool.snapshot()),
+            Self::Restore(snapshot) => pool
+                .restore(snapshot)
+                .map(|()| Answer::States(pool.observe().unwrap_or_default(), pool.hidden()))?,
+            Self::Snapshot => Answer::Snapshot(pool.snapshot()),
         })
     }
 }

@@ -54,9 +54,28 @@ impl Client {
         scenario: &Scenario,
         options: &ScoreOptions,
     ) -> Result<Score, ClientError> {
+        self.evaluate_assuming(agent, None, scenario, options)
+    }
+
+    /// Scores a built-in agent that plans for `assumed`, if that is given, though it plays `scenario`.
+    pub fn evaluate_assuming(
+        &self,
+        agent: &str,
+        assumed: Option<&Scenario>,
+        scenario: &Scenario,
+        options: &ScoreOptions,
+    ) -> Result<Score, ClientError> {
         let open = async |connection: Connection, agent| {
+            if assumed.is_some() {
+                connection.require("families").await?;
+            }
             let (scenario, options) = (Some(scenario.into()), Some(options.into()));
-            let request = proto::EvaluateRequest { scenario, agents: vec![agent], options };
+            let request = proto::EvaluateRequest {
+                scenario,
+                agents: vec![agent],
+                options,
+                assume: assumed.map(Into::into),
+            };
             connection.agents().evaluate(with_heartbeats(request)).await
         };
         self.follow(Subject::agent(agent), open, |reply| match reply.event {

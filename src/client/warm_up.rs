@@ -5,16 +5,39 @@ use tonic::Status;
 use super::attempts::Contact;
 use super::connection::with_heartbeats;
 use super::error::is_broken;
-use crate::server::proto::{EvaluateRequest, EvaluationOptions, ScenarioSpec};
+use crate::env::Regret;
+use crate::scenario::MAX_MEMBERS;
+use crate::server::proto::{CreatePoolRequest, EvaluateRequest, EvaluationOptions, ScenarioSpec};
 
 /// Has the server solve for an agent, so that the next call which needs that solve is answered at once.
-///
+pub async fn for_agent(
+    contact: &Contact,
+    agent: &str,
+    scenario: Option<&ScenarioSpec>,
+) -> Result<(), Status> {
+    warm_up(contact, agent, scenario.cloned(), Regret::Off).await
+}
+
+/// Has the server solve for the regret of a pool.
+pub async fn for_pool(contact: &Contact, pool: &CreatePoolRequest) -> Result<(), Status> {
+    match Regret::from_flags(Some(pool.regret), pool.bound_regret) {
+        Regret::Off => Ok(()),
+        regret => warm_up(contact, "idle", pool.scenario.clone(), regret).await,
+    }
+}
+
 /// A unary call can send nothing while it waits. The shortest evaluation needs the same solve, and is a stream,
 /// which has heartbeats.
-pub async fn warm_up(contact: &Contact, agent: &str, scenario: Option<&ScenarioSpec>) -> Result<(), Status> {
-    let options = EvaluationOptions { steps: Some(2), regret: Some(false), ..Default::default() };
-    let request =
-        EvaluateRequest { scenario: scenario.cloned(), agents: vec![agent.into()], options: Some(options) };
+async fn warm_up(
+    contact: &Contact,
+    agent: &str,
+    scenario: Option<ScenarioSpec>,
+    regret: Regret,
+) -> Result<(), Status> {
+    // The largest family needs this many steps.
+    let (steps, (regret, bound_regret)) = (Some(2 * MAX_MEMBERS as u64), regret.flags());
+    let options = Some(EvaluationOptions { steps, regret, bound_regret, ..Default::default() });
+    let request = EvaluateRequest { scenario, agents: vec![agent.into()], options, assume: None };
     let evaluation = async {
         let mut replies =
             contact.line.connection.agents().evaluate(with_heartbeats(request)).await?.into_inner();

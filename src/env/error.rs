@@ -30,6 +30,9 @@ pub enum PoolError {
     /// The snapshot is damaged, or does not fit this pool.
     #[error("the snapshot {0}")]
     Snapshot(String),
+    /// A reset was given a state that it cannot start from.
+    #[error("{0}")]
+    Start(String),
     /// The actions do not fit the scenario.
     #[error(transparent)]
     State(#[from] StateError),

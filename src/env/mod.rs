@@ -5,10 +5,12 @@
 mod episodes;
 mod error;
 mod measures;
+mod members;
 mod observation;
 mod options;
 mod piecewise;
 mod pool;
+mod reset;
 mod snapshot;
 mod step;
 
@@ -17,9 +19,10 @@ pub use error::PoolError;
 pub(crate) use observation::{Observation, Observer};
 pub use options::{PoolOptions, Regret};
 pub(crate) use piecewise::Piecewise;
-pub use pool::{Pool, Seeds};
+pub use pool::Pool;
+pub use reset::{Seeds, Start};
 pub use snapshot::episode_time;
-pub use step::{Step, Transition};
+pub use step::{Hidden, Step, Transition};
 
 #[cfg(test)]
 mod tests;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Episodes;
 use crate::model::Model;
-use crate::oracle::{SolveError, Solver, Watch, Yardstick};
+use crate::oracle::{Request, SolveError, Solver, Watch, Yardstick};
 
 /// Says how the environments of a pool behave. The default has endless episodes, and no extras.
 #[derive(Clone, Copy, Debug, Default)]
@@ -19,6 +19,8 @@ pub struct PoolOptions {
     pub bound_regret: bool,
     /// If this is true, steps give the terms of their cost.
     pub cost_parts: bool,
+    /// If this is true, steps and resets give the true states beside the sender's view of them.
+    pub true_state: bool,
 }
 
 impl PoolOptions {
@@ -69,7 +71,7 @@ impl Regret {
         }
     }
 
-    /// Solves or plans for it.
+    /// Solves or plans for a score.
     pub fn yardstick(
         self,
         model: &Arc<Model>,
@@ -79,8 +81,22 @@ impl Regret {
         match self {
             Self::Off => Ok(Yardstick::None),
             Self::Quick => solver.quick_yardstick(model, watch),
-            Self::Exact => solver.oracle(model, watch).map(Yardstick::Oracle),
-            Self::Bound => solver.planner(model, watch).map(Yardstick::from),
+            Self::Exact => solver.find_yardstick(model, Request::Oracle, watch),
+            Self::Bound => solver.find_yardstick(model, Request::Planner, watch),
+        }
+    }
+
+    /// Solves or plans for a pool. Its exact regret is against the informed optimum, and needs no bound on losses.
+    pub fn of_steps(
+        self,
+        model: &Arc<Model>,
+        solver: &Solver,
+        watch: Watch,
+    ) -> Result<Yardstick, SolveError> {
+        match self {
+            Self::Exact => solver
+                .by_member(model, |member| solver.oracle(&member.informed(), watch).map(Yardstick::Oracle)),
+            _ => self.yardstick(model, solver, watch),
         }
     }
 }

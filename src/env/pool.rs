@@ -4,19 +4,17 @@ use std::num::NonZeroU32;
 use std::ops::Range;
 use std::sync::Arc;
 
-use rand::RngExt;
-
 use super::episodes::Clock;
 use super::measures::{Filter, Measures, Slot, check_scenario};
+use super::members::MemberDraws;
 use super::step::places_within;
-use super::{Autoreset, Episodes, PoolError, Step};
-use crate::model::{Estimator, Generator, Model};
+use super::{Autoreset, Episodes, Hidden, PoolError, Step};
+use crate::model::{Generator, Model};
 use crate::oracle::{Oracle, Yardstick};
 use crate::scenario::Scenario;
-use crate::sim::{Batch, Instructions, LANES};
-use crate::system;
+use crate::sim::{Batch, Instructions};
 
-/// Steps the environments of one scenario together, in this process. A refused call changes nothing.
+/// Steps the environments of one scenario or family together, in this process. A refused call changes nothing.
 ///
 /// ```
 /// use aoii_gym::{Episodes, Model, Pool, Scenario, Seeds, Step};
@@ -37,26 +35,17 @@ pub struct Pool {
     pub(super) ended: Vec<usize>,
     pub(super) started: bool,
     pub(super) measures: Measures,
-}
-
-/// An environment without a seed goes on with its generator, which starts from fresh entropy.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Seeds<'a> {
-    /// No environment gets a seed.
-    None,
-    /// Environment i gets this seed plus i.
-    From(u64),
-    /// Each environment gets its own seed, or none.
-    Each(&'a [Option<u64>]),
+    pub(super) draws: MemberDraws,
+    shows_truth: bool,
 }
 
 impl Pool {
     /// Returns a pool of this many environments. It has to be reset before its first step.
     pub fn new(model: Arc<Model>, environments: usize, episodes: Episodes) -> Self {
-        let batch = Batch::new(model, environments);
         Self {
-            batch,
+            draws: MemberDraws::new(&model, environments),
+            shows_truth: false,
+            batch: Batch::new(model, environments),
             episodes,
             clock: Clock::new(environments),
             ended: Vec::new(),
@@ -65,10 +54,14 @@ impl Pool {
         }
     }
 
-    /// Returns a pool with endless episodes, and one freshly reset environment for each seed.
+    /// Returns a pool with endless episodes, and one freshly reset environment for each seed. A family's members
+    /// take turns.
     #[doc(hidden)]
     pub fn seeded(model: Arc<Model>, seeds: &[u64]) -> Self {
+        let mut draws = MemberDraws::new(&model, seeds.len());
+        seeds.iter().enumerate().for_each(|(environment, &seed)| draws.seed(environment, seed));
         Self {
+            draws,
             batch: Batch::seeded(model.clone(), seeds),
             clock: Clock::new(seeds.len()),
             started: true,
@@ -81,14 +74,19 @@ impl Pool {
         Ok(Self { measures: Measures::new(self.model(), yardstick, cost_parts)?, ..self })
     }
 
+    /// Says whether steps, and [`Self::hidden`], give the true states.
+    pub fn showing_truth(self, shows_truth: bool) -> Self {
+        Self { shows_truth, ..self }
+    }
+
     /// Returns the bytes that a pool and its model keep between steps, at most.
     pub(crate) fn footprint(scenario: &Scenario, environments: usize) -> u64 {
-        let kernel_tables = 4 * Estimator::entries(scenario) + 24 * scenario.receivers() as u64 + (5 << 10);
-        // Its words in the kernel, its deadline, its action, and its place in two lists of ended episodes.
-        let per_environment = 4 * (5 + scenario.receivers() as u64) + 8 + 2 + 16;
+        // Its deadline, its action, its place in two lists of ended episodes, and the generator of its members.
+        let per_environment = 8 + 2 + 16 + if scenario.is_family() { 16 } else { 0 };
         Model::footprint(scenario)
-            + kernel_tables
-            + per_environment * (environments as u64).next_multiple_of(LANES as u64)
+            + Batch::footprint(scenario, environments)
+            + (4 << 10)
+            + per_environment * environments as u64
     }
 
     /// Chooses other instructions than the widest, which changes only the speed. For benchmarks.
@@ -113,40 +111,26 @@ impl Pool {
         &mut self.batch
     }
 
-    /// Returns the present states, one row an environment.
+    /// Returns the present states as the sender sees them, one row an environment.
     pub fn observe(&self) -> Result<Vec<u8>, PoolError> {
-        if self.started { Ok(self.batch.states()) } else { Err(PoolError::NotReset) }
+        if self.started { Ok(self.batch.views()) } else { Err(PoolError::NotReset) }
     }
 
-    /// Resets the environments where `mask` is true, or all, and returns the states of all.
-    pub fn reset(&mut self, seeds: Seeds, mask: Option<&[bool]>) -> Result<Vec<u8>, PoolError> {
-        if let Seeds::Each(seeds) = seeds {
-            self.check_count("seeds", seeds.len())?;
+    /// Returns what the present observations do not show. It is empty before the first reset.
+    pub fn hidden(&self) -> Hidden {
+        let mut hidden = Hidden::default();
+        self.reveal(0..if self.started { self.environments() } else { 0 }, &mut hidden);
+        hidden
+    }
+
+    /// Writes what is hidden in these rows, which must start a block, after that of the rows before them.
+    fn reveal(&self, rows: Range<usize>, hidden: &mut Hidden) {
+        hidden.members.truncate(rows.start);
+        hidden.members.extend(self.batch.members().get(rows.clone()).unwrap_or_default());
+        hidden.true_states.truncate(rows.start * self.model().state_length());
+        if self.shows_truth {
+            hidden.true_states.extend(self.batch.states_of(rows));
         }
-        if let Some(mask) = mask {
-            self.check_count("mask entries", mask.len())?;
-            if !self.started && mask.contains(&false) {
-                return Err(PoolError::NotReset);
-            }
-        }
-        let chosen = |environment: usize| mask.is_none_or(|mask| mask[environment]);
-        let (mut states, mut entropy) = (self.batch.states(), None);
-        for environment in (0..self.environments()).filter(|&environment| chosen(environment)) {
-            let seed = match seeds {
-                Seeds::None => None,
-                Seeds::From(first) => Some(first.wrapping_add(environment as u64)),
-                Seeds::Each(seeds) => seeds[environment],
-            };
-            let generator = match seed {
-                Some(seed) => Generator::seeded(seed),
-                None if self.started => self.batch.generator(environment),
-                None => Generator::from_bytes(entropy.get_or_insert_with(system::entropy).random()),
-            };
-            self.restart(environment, generator, &mut states);
-        }
-        self.ended.retain(|&environment| !chosen(environment));
-        self.started = true;
-        Ok(states)
     }
 
     /// Plays one slot in every environment.
@@ -183,6 +167,7 @@ impl Pool {
         self.measures.take(Slot { batch: &self.batch, actions, ended: &self.ended }, is_scored, step)?;
         step.truncated = self.clock.tick();
         step.final_states.clear();
+        step.final_hidden = Hidden::default();
         let waiting = if self.episodes.autoreset == Autoreset::SameStep { &[] } else { &step.truncated[..] };
         Ok(std::mem::replace(&mut self.ended, waiting.to_vec()))
     }
@@ -202,17 +187,21 @@ impl Pool {
                 *regret = 0.0;
             }
         }
-        if self.episodes.autoreset == Autoreset::SameStep {
+        self.reveal(rows.clone(), &mut step.hidden);
+        if self.episodes.autoreset == Autoreset::SameStep && !step.truncated.is_empty() {
             let length = self.model().state_length();
             for &environment in &step.truncated[step.truncations_within(&rows)] {
                 step.final_states.extend_from_slice(&step.states[environment * length..][..length]);
+                step.final_hidden.extend(step.hidden.rows(environment..environment + 1, length));
                 self.restart(environment, self.batch.generator(environment), &mut step.states);
             }
+            self.reveal(rows, &mut step.hidden);
         }
     }
 
-    fn restart(&mut self, environment: usize, generator: Generator, states: &mut [u8]) {
+    pub(super) fn restart(&mut self, environment: usize, generator: Generator, states: &mut [u8]) {
         let length = self.model().state_length();
+        self.batch.set_member(environment, self.draws.draw(environment));
         self.batch.reset(environment, generator, &mut states[environment * length..][..length]);
         self.clock.start(environment, self.episodes.steps.map(NonZeroU32::get));
     }
@@ -231,20 +220,13 @@ impl Pool {
             _ => Ok(()),
         }
     }
-
-    fn check_count(&self, what: &'static str, got: usize) -> Result<(), PoolError> {
-        match self.environments() {
-            expected if expected == got => Ok(()),
-            expected => Err(PoolError::Count { what, expected, got }),
-        }
-    }
 }
 
 impl Oracle {
-    /// Returns the regret that each environment would have in a step with `actions`.
+    /// Returns the regret that each environment would have in a step with `actions`, from its true state.
     pub fn regrets(&self, pool: &Pool, actions: &[u16]) -> Result<Vec<f32>, PoolError> {
         check_scenario(self.model(), pool.model())?;
         pool.check_step(actions)?;
-        Ok(pool.slot(actions).exact_regrets(self, &|_| true)?)
+        Ok(pool.slot(actions).exact_regrets(self, self.regret_table().as_deref(), &|_| true)?)
     }
 }

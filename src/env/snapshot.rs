@@ -1,8 +1,9 @@
 //! Saves a pool as bytes, and restores it.
 //!
-//! The payload is three arrays with one entry an environment: its xoshiro128++ state (16 bytes), its
-//! state row, and the steps left in its episode (u32). It is empty before the first reset.
+//! The payload is the arrays of [`Pool::entry_bytes`], with one entry an environment. It is empty before the
+//! first reset.
 
+use itertools::izip;
 use serde::{Deserialize, Serialize};
 
 use super::episodes::Clock;
@@ -11,7 +12,9 @@ use crate::model::Generator;
 use crate::scenario::Scenario;
 use crate::store::{Format, FormatError};
 
-const FORMAT: Format = Format { magic: b"AOIISNAP", version: 1 };
+const FORMAT: Format = Format { magic: b"AOIISNAP", version: 2 };
+/// A pool without members or losses has no arrays for them, so earlier releases can read its snapshots too.
+const PLAIN: Format = Format { version: 1, ..FORMAT };
 /// An envelope around a snapshot, for a pool whose regret needs the source's age past its cap. Its header is the
 /// number of those clocks, which come before the snapshot as one byte each.
 const WITH_CLOCKS: Format = Format { magic: b"AOIICLCK", version: 1 };
@@ -31,8 +34,18 @@ impl Pool {
         let generators: Vec<[u8; 16]> =
             (0..self.environments()).map(|index| self.batch.generator(index).to_bytes()).collect();
         let remaining: Vec<u32> = self.clock.remaining().collect();
-        let payload = [generators.as_flattened(), &self.batch.states(), bytemuck::cast_slice(&remaining)];
-        let snapshot = FORMAT.to_bytes(&header, if self.started { &payload } else { &[] });
+        let draws: Vec<[u8; 16]> = self.draws.generators.iter().map(Generator::to_bytes).collect();
+        let views = if header.scenario.loses_acknowledgements() { self.batch.views() } else { Vec::new() };
+        let payload = [
+            generators.as_flattened(),
+            &self.batch.states(),
+            &views,
+            draws.as_flattened(),
+            bytemuck::cast_slice(self.batch.members()),
+            bytemuck::cast_slice(&remaining),
+        ];
+        let format = if views.is_empty() && draws.is_empty() { PLAIN } else { FORMAT };
+        let snapshot = format.to_bytes(&header, if self.started { &payload } else { &[] });
         match &self.measures.source_clocks[..] {
             [] => snapshot,
             clocks => WITH_CLOCKS.to_bytes(&clocks.len(), &[clocks, &snapshot]),
@@ -45,14 +58,22 @@ impl Pool {
     }
 
     fn payload_bytes(&self) -> usize {
-        self.environments() * (16 + self.model().state_length() + 4)
+        self.environments() * self.entry_bytes().iter().sum::<usize>()
+    }
+
+    /// Returns the bytes of an environment's generator, its true state, its view, the generator of its members,
+    /// its member, and the steps left in its episode.
+    fn entry_bytes(&self) -> [usize; 6] {
+        let (scenario, length) = (self.model().scenario(), self.model().state_length());
+        let [views, members] = [scenario.loses_acknowledgements(), scenario.is_family()].map(usize::from);
+        [16, length, views * length, members * 16, members * size_of::<u16>(), size_of::<u32>()]
     }
 
     /// Goes on from a snapshot of a pool with the same scenario, size and episodes.
     pub fn restore(&mut self, snapshot: &[u8]) -> Result<(), PoolError> {
         let unreadable = |cause: FormatError| PoolError::Snapshot(cause.to_string());
         let (snapshot, source_clocks) = split_clocks(snapshot);
-        let (header, payload) = FORMAT.read(snapshot).map_err(unreadable)?;
+        let (header, mut payload) = FORMAT.read(snapshot).map_err(unreadable)?;
         self.check_fit(&header).map_err(PoolError::Snapshot)?;
         let (environments, length) = (self.environments(), self.model().state_length());
         let started = !payload.is_empty();
@@ -60,10 +81,14 @@ impl Pool {
         if started && payload.len() != self.payload_bytes() {
             return Err(unreadable(FormatError::damaged("its arrays have the wrong length")));
         }
-        let (generators, rest) = payload.split_at(16 * saved);
-        let (states, remaining) = rest.split_at(length * saved);
-        let remaining: Vec<u32> = remaining.as_chunks().0.iter().copied().map(u32::from_le_bytes).collect();
-        self.model().check_states(states).map_err(|cause| unreadable(FormatError::damaged(cause)))?;
+        let [generators, states, views, draws, members, remaining] =
+            self.entry_bytes().map(|bytes| payload.split_off(..bytes * saved).unwrap_or_default());
+        let (members, remaining): (Vec<u16>, Vec<u32>) =
+            (bytemuck::pod_collect_to_vec(members), bytemuck::pod_collect_to_vec(remaining));
+        let model = self.model();
+        let checked =
+            model.check_states(states).and(model.check_states(views)).and(model.check_members(&members));
+        checked.map_err(|cause| unreadable(FormatError::damaged(cause)))?;
         let least = u32::from(self.episodes.autoreset == Autoreset::SameStep);
         if self
             .episodes
@@ -80,10 +105,15 @@ impl Pool {
         self.ended.clear();
         self.measures.source_clocks = source_clocks.iter().copied().take(environments).collect();
         self.measures.is_just_restored = true;
-        for (index, (generator, state)) in
-            generators.as_chunks().0.iter().zip(states.chunks(length)).enumerate()
+        for (index, &member, &draws) in izip!(0.., &members, draws.as_chunks().0) {
+            self.batch.set_member(index, member);
+            self.draws.generators[index] = Generator::from_bytes(draws);
+        }
+        let views = if views.is_empty() { states } else { views };
+        for (index, generator, state, view) in
+            izip!(0.., generators.as_chunks().0, states.chunks(length), views.chunks(length))
         {
-            self.batch.set(index, &Generator::from_bytes(*generator), state);
+            self.batch.set_apart(index, &Generator::from_bytes(*generator), state, view);
             let left = self.episodes.steps.map(|_| remaining[index]);
             self.clock.start(index, left);
             self.ended.extend((left == Some(0)).then_some(index));

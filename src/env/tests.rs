@@ -1,5 +1,8 @@
 //! Tests the kernel against the model, and pools against their rules.
 
+mod families;
+mod losses;
+
 use std::num::NonZeroU32;
 use std::sync::Arc;
 

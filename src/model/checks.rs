@@ -38,6 +38,16 @@ pub enum StateError {
         /// It stands in this observation.
         row: usize,
     },
+    /// A family has no member with this index.
+    #[error("the member of environment {row} must be from 0 to {most}, but is {got}")]
+    Member {
+        /// It is for this environment.
+        row: usize,
+        /// It may be at most this.
+        most: u16,
+        /// It has this value.
+        got: u16,
+    },
     /// There is not one action for each environment.
     #[error("expected {expected} actions, one for each environment, but got {got}")]
     ActionCount {
@@ -84,6 +94,12 @@ impl Model {
         let place = states.iter().zip(limits.iter().cycle()).take_while(|(got, most)| got <= most).count();
         let (row, position) = (place / length, place % length);
         Err(StateError::Range { row, position, most: limits[position], got: states[place] })
+    }
+
+    pub(crate) fn check_members(&self, members: &[u16]) -> Result<(), StateError> {
+        let most = self.member_count() as u16 - 1;
+        let row = members.iter().position(|&member| member > most);
+        row.map_or(Ok(()), |row| Err(StateError::Member { row, most, got: members[row] }))
     }
 
     #[inline]

@@ -8,18 +8,30 @@ use super::{Generator, Model, StateError};
 pub struct Environment {
     model: Arc<Model>,
     state: Vec<u8>,
+    /// The sender has a view of its own only where acknowledgements get lost.
+    view: Option<Vec<u8>>,
     generator: Generator,
 }
 
 impl Environment {
-    /// Returns a freshly reset environment.
+    /// Returns a freshly reset environment of a scenario that is no family.
     pub fn new(model: Arc<Model>, seed: u64) -> Self {
         let (mut state, mut generator) = (vec![0; model.state_length()], Generator::seeded(seed));
         model.reset(&mut state, &mut generator);
-        Self { model, state, generator }
+        Self {
+            view: model.scenario().loses_acknowledgements().then(|| state.clone()),
+            model,
+            state,
+            generator,
+        }
     }
 
-    /// Returns the present state.
+    /// Returns the state as the sender sees it.
+    pub fn view(&self) -> &[u8] {
+        self.view.as_ref().unwrap_or(&self.state)
+    }
+
+    /// Returns the true state.
     pub fn state(&self) -> &[u8] {
         &self.state
     }
@@ -27,6 +39,8 @@ impl Environment {
     /// Plays one slot and returns its reward.
     pub fn step(&mut self, action: u16) -> Result<f32, StateError> {
         self.model.check_actions(&[action], 1)?;
-        Ok(self.model.step(&mut self.state, self.model.action(action), &mut self.generator))
+        let action = self.model.action(action);
+        self.view.iter_mut().for_each(|view| self.model.step_view(view, action, &self.generator));
+        Ok(self.model.step(&mut self.state, action, &mut self.generator))
     }
 }

@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayView1, Zip};
 
 use super::{Knowledge, SourceChain};
-use crate::scenario::Scenario;
+use crate::scenario::Description;
 
 /// Probabilities this close to the largest are tied.
 const TIE: f64 = 1e-9;
@@ -49,9 +49,8 @@ impl Estimator {
     }
 
     /// Returns the length of a scenario's table.
-    pub fn entries(scenario: &Scenario) -> u64 {
-        let caps = scenario.description().caps;
-        scenario.states() as u64 * u64::from((caps.source_age + 1) * (caps.update_age + 1))
+    pub fn entries(Description { source, caps, .. }: &Description) -> u64 {
+        u64::from(source.states) * u64::from((caps.source_age + 1) * (caps.update_age + 1))
     }
 
     pub fn index(&self, Knowledge { decoded, update_age }: Knowledge) -> usize {

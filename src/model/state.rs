@@ -61,6 +61,22 @@ impl Scenario {
     }
 }
 
+/// Returns what stands at a position of a row, and the key that limits it.
+pub fn describe(position: usize) -> (String, &'static str) {
+    const PARTS: [(&str, &str); size_of::<Receiver>()] = [
+        ("state", "source.states"),
+        ("age", "caps.source_age"),
+        ("update age", "caps.update_age"),
+        ("AoII", "caps.aoii"),
+    ];
+    let Some(place) = position.checked_sub(row_length(0)) else {
+        return (format!("the source's {}", PARTS[position].0), PARTS[position].1);
+    };
+    let (receiver, part) = (place / PARTS.len(), place % PARTS.len());
+    let decoded = if part < size_of::<SourceState>() { "decoded " } else { "" };
+    (format!("receiver {receiver}'s {decoded}{}", PARTS[part].0), PARTS[part].1)
+}
+
 /// Returns the source and the receivers of one state.
 pub fn split(state: &[u8]) -> (SourceState, &[Receiver]) {
     let (source, receivers) = state.split_at(row_length(0));

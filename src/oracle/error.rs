@@ -78,6 +78,16 @@ pub enum SolveError {
     /// The time limit was reached before there was any result.
     #[error("the time limit was reached")]
     OutOfTime,
+    /// The oracles and plans of a family need more than this many bytes together.
+    #[error(
+        "the oracles of this family's members need more than max-memory ({}) together\n  \
+         use fewer members, or raise --max-memory",
+        ByteSize(*.0)
+    )]
+    FamilyTooLarge(u64),
+    /// The solve of this member of a family failed.
+    #[error("member {0}: {1}")]
+    Member(usize, Box<SolveError>),
     /// The watcher cancelled the solve.
     #[error("the solve was cancelled")]
     Cancelled,
@@ -89,6 +99,15 @@ fn or_tolerate(width: f64) -> String {
 }
 
 impl SolveError {
+    /// Returns what went wrong, whichever member it went wrong in.
+    pub fn kind(&self) -> &Self {
+        if let Self::Member(_, cause) = self { cause } else { self }
+    }
+
+    pub(crate) fn is_too_large(&self) -> bool {
+        matches!(self.kind(), Self::TooLarge(_) | Self::FamilyTooLarge(_))
+    }
+
     /// Returns whether an iteration ended with its bounds still apart.
     pub(crate) fn is_unconverged(&self) -> bool {
         matches!(self, Self::Unconverged { .. } | Self::Rounding { .. } | Self::Stalled { .. })

@@ -21,8 +21,8 @@ pub(crate) use shared::effort::Budget;
 pub use shared::effort::{SolveProgress, Watch};
 pub use solution::{Averages, BoundMethod, MixedPolicy, Solution};
 pub(crate) use solution::{MAX_PRICE, TOLERANCE};
-pub(crate) use solving::Request;
 pub(crate) use solving::key::hash as scenario_hash;
+pub(crate) use solving::{NO_ORACLE, Request};
 pub use solving::{SolveOptions, Solver, SolverOptions};
 pub use yardstick::{Planner, Yardstick};
 

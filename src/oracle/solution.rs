@@ -43,6 +43,12 @@ pub struct Solution {
     /// `exact`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub mixture: Vec<MixedPolicy>,
+    /// Where acknowledgements get lost, this is the optimum without losses, or else a lower bound on that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub informed: Option<f64>,
+    /// A family has a solution for each member. The costs above are then their means, and the counts their sums.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub by_member: Vec<Solution>,
 }
 
 impl Solution {
@@ -51,6 +57,30 @@ impl Solution {
         // No slot costs less than 0.
         let lower = lower.max(0.0);
         Self { cost: lower.midpoint(upper), lower, upper: Some(upper), exact: true, ..Self::default() }
+    }
+
+    /// Returns the solution of a family, whose members weigh alike.
+    pub(super) fn of_members(by_member: Vec<Self>) -> Self {
+        let share = 1.0 / by_member.len() as f64;
+        let mean = |of: fn(&Self) -> f64| share * by_member.iter().map(of).sum::<f64>();
+        let exact = by_member.iter().all(|it| it.exact);
+        let averages: Option<Vec<_>> = by_member.iter().map(|it| Some((it.averages?, share))).collect();
+        let is_lossy = by_member.iter().any(|it| it.informed.is_some());
+        Self {
+            cost: if exact { mean(|it| it.cost) } else { mean(|it| it.lower) },
+            lower: mean(|it| it.lower),
+            upper: exact.then(|| mean(|it| it.upper.unwrap_or(it.cost))),
+            exact,
+            averages: averages.as_deref().map(Averages::mixed),
+            states: by_member.iter().map(|it| it.states).sum(),
+            iterations: by_member.iter().map(|it| it.iterations).sum(),
+            planner_cost: (!exact).then(|| mean(|it| it.planner_cost.unwrap_or(it.cost))),
+            // The members are simulated from equal seeds, so their errors need not cancel.
+            planner_cost_ci95: (!exact).then(|| mean(|it| it.planner_cost_ci95.unwrap_or(0.0))),
+            informed: is_lossy.then(|| mean(|it| it.informed.unwrap_or(it.cost))),
+            by_member,
+            ..Self::default()
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The best policy and the best yardstick that there are for a scenario, exact or not.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, MutexGuard};
 
 use super::Solution;
 use super::exact::{Oracle, best_action};
@@ -17,6 +18,8 @@ pub enum Yardstick {
     Plan(Arc<Plan>),
     /// No policy costs less.
     LowerBound(f64),
+    /// Each member of a family has its own.
+    Family(Arc<[Yardstick]>),
     /// Nothing is known, so a score has no gap.
     #[default]
     None,
@@ -38,8 +41,36 @@ impl Yardstick {
         match self {
             Self::Oracle(oracle) => Some(Planner::Exact(oracle.clone())),
             Self::Plan(plan) => Some(Planner::Approximate(plan.clone())),
-            Self::LowerBound(_) | Self::None => None,
+            Self::LowerBound(_) | Self::Family(_) | Self::None => None,
         }
+    }
+
+    /// Returns the yardsticks of a family's members, or else this one alone.
+    pub(crate) fn members(&self) -> &[Self] {
+        if let Self::Family(members) = self { members } else { std::slice::from_ref(self) }
+    }
+
+    /// Returns the proved lower bound of one scenario.
+    pub(crate) fn lower(&self) -> Option<f64> {
+        match self {
+            &Self::LowerBound(bound) => Some(bound),
+            _ => self.planner().map(|planner| planner.solution().lower),
+        }
+    }
+
+    /// Returns whether the optimum is known, in every member.
+    pub(crate) fn is_exact(&self) -> bool {
+        self.members().iter().all(|member| matches!(member, Self::Oracle(_)))
+    }
+
+    /// Returns the planner's costs in evaluations, by their steps and seed, if they are remembered.
+    pub(crate) fn scored(&self) -> Option<MutexGuard<'_, HashMap<(u64, u64), f64>>> {
+        if let Self::Plan(plan) = self { Some(plan.scored()) } else { None }
+    }
+
+    /// Returns the bytes that one member's keeps, at most.
+    pub(crate) fn footprint(&self) -> u64 {
+        self.planner().map_or(0, |planner| planner.footprint())
     }
 }
 
@@ -84,6 +115,11 @@ impl Planner {
     }
 
     pub(crate) fn actions(&self, states: &[u8]) -> Result<Vec<u16>, StateError> {
+        self.actions_or(&Policy::looking_ahead(self.model().clone()), states)
+    }
+
+    /// In a state that the oracle does not know, `fallback` acts.
+    pub(crate) fn actions_or(&self, fallback: &Policy, states: &[u8]) -> Result<Vec<u16>, StateError> {
         let model = self.model();
         model.check_states(states)?;
         let mut actions = Vec::new();
@@ -95,16 +131,19 @@ impl Planner {
                     .for_each_state(rest(&actions), |_, regrets| actions.push(best_action(regrets)))
                     .is_err()
                 {
-                    actions.extend(
-                        Policy::looking_ahead(model.clone()).act(&rest(&actions)[..model.state_length()]),
-                    );
+                    actions.extend(fallback.act(&rest(&actions)[..model.state_length()]));
                 }
             }
         }
         Ok(actions)
     }
 
-    /// Returns the bytes that it keeps, at most.
+    /// Returns the bytes of the table that the kernel reads regrets from, which only a plain pool makes.
+    pub(crate) fn table_footprint(&self) -> u64 {
+        if let Self::Exact(oracle) = self { oracle.table_footprint() } else { 0 }
+    }
+
+    /// Returns the bytes that it keeps beside that table, at most.
     pub(crate) fn footprint(&self) -> u64 {
         match self {
             Self::Exact(oracle) => oracle.footprint(),

@@ -7,6 +7,7 @@ mod explanation;
 mod gaps;
 mod grid;
 mod intent;
+mod members;
 mod page;
 mod pending;
 mod profiles;

@@ -10,6 +10,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::chart::{self, Mark, Panel, Row, Series};
 use super::gaps::{gap_text, percent, range_text};
 use super::grid::KINDS;
+use super::members::members_section;
 use super::profiles::{self, look};
 use super::ranking::{Rank, Ranking, ranking};
 use super::results::{LARGEST, Results, Run};
@@ -33,6 +34,7 @@ pub fn page(results: &Results, figures: &[String]) -> anyhow::Result<String> {
         (ranking_section(results, &ranking)?)
         (unranked_section(results, &ranking))
         (settings_section(results, &ranking))
+        (members_section(results))
         (profiles_section(results, &ranking)?)
         (learning_section(results))
         (curves_section(results)?)

@@ -44,6 +44,9 @@ pub struct Channel {
     pub unicast: Vec<f64>,
     pub overhear: Vec<f64>,
     pub broadcast: Vec<f64>,
+    /// The chance that an acknowledgement is lost. It is empty if none ever is, which keeps a scenario's hash.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub ack_loss: Vec<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -69,6 +72,26 @@ pub struct Caps {
     pub aoii: u32,
 }
 
+impl Description {
+    /// Returns the keys that decide the spaces of observations and actions, with their values.
+    pub fn shape(&self) -> [(&'static str, u32); 5] {
+        let Caps { source_age, update_age, aoii } = self.caps;
+        [
+            ("receivers", self.receivers),
+            ("source.states", self.source.states),
+            ("caps.source_age", source_age),
+            ("caps.update_age", update_age),
+            ("caps.aoii", aoii),
+        ]
+    }
+
+    /// Returns the first key of the shape in which two scenarios differ, with its value in each.
+    pub fn unlike(&self, other: &Self) -> Option<(&'static str, u32, u32)> {
+        let mut pairs = self.shape().into_iter().zip(other.shape());
+        pairs.find(|(own, theirs)| own != theirs).map(|((key, own), (_, theirs))| (key, own, theirs))
+    }
+}
+
 impl Default for Description {
     fn default() -> Self {
         Self {
@@ -91,7 +114,7 @@ impl Default for Source {
 
 impl Default for Channel {
     fn default() -> Self {
-        Self { unicast: vec![0.85], overhear: vec![0.08], broadcast: vec![0.45] }
+        Self { unicast: vec![0.85], overhear: vec![0.08], broadcast: vec![0.45], ack_loss: Vec::new() }
     }
 }
 

@@ -1,6 +1,9 @@
 //! The ranges that a scenario's numbers must lie in.
 
 pub const MAX_RECEIVERS: u32 = 1024;
+pub const MAX_MEMBERS: usize = 1024;
+/// Bounds the memory that a short file can ask for by varying a large scenario.
+pub const MAX_FAMILY_BYTES: usize = 512 << 20;
 pub const MAX_STATES: u32 = 64;
 pub const MAX_CAP: u32 = 255;
 /// Bounds the work that one law can ask for.

@@ -1,28 +1,36 @@
 //! What the user describes: a source, receivers, links, costs and caps.
 
+mod derived;
 mod description;
 mod dwell;
 mod error;
+mod family;
 mod limits;
 mod parse;
 mod penalty;
 mod print;
 mod validate;
+mod variation;
 
+use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 
 use itertools::Itertools;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use toml::Table;
 
-use crate::overrides::MAX_TOML_BYTES;
+use crate::overrides::{self, MAX_TOML_BYTES};
 use crate::store;
 pub(crate) use description::{AoiiRule, Caps, Channel, Cost, Description, Source};
 pub(crate) use dwell::Dwell;
 pub use error::ScenarioError;
-pub(crate) use limits::{MAX_CAP, MAX_MEAN, MAX_STATES, MAX_SUPPORT};
+use family::Family;
+pub(crate) use limits::{MAX_CAP, MAX_MEAN, MAX_MEMBERS, MAX_STATES, MAX_SUPPORT};
 pub(crate) use parse::sniff_encoding;
 pub(crate) use penalty::Penalty;
 pub(crate) use validate::unreachable_pair;
+use variation::Variation;
 
 pub(crate) const DEFAULT_PRESET: &str = PRESETS[0].0;
 
@@ -46,25 +54,25 @@ const PRESETS: &[(&str, &str)] = presets![
     "deadline-256"
 ];
 
-/// Describes one problem, and is always valid. Each constructor takes overrides, written `key=value`.
+/// Describes one problem or a family of them, and is always valid. Each constructor takes overrides, written `key=value`.
 ///
 /// ```
 /// let scenario = aoii_gym::Scenario::preset("paper-receivers", &["receivers=6"])?;
 /// assert_eq!(scenario.actions(), 8);
 /// # Ok::<(), aoii_gym::ScenarioError>(())
 /// ```
-#[derive(Clone, Debug, Serialize)]
-#[serde(transparent)]
+#[derive(Clone, Debug)]
 pub struct Scenario {
+    /// In a family this is the first member's, which has the shape of all.
     description: Description,
+    family: Option<Arc<Family>>,
     /// The name of the file that it came from, if that file had no keys.
-    #[serde(skip)]
     empty_file: Option<String>,
 }
 
 impl PartialEq for Scenario {
     fn eq(&self, other: &Self) -> bool {
-        self.description == other.description
+        self.description == other.description && self.family == other.family
     }
 }
 
@@ -106,11 +114,60 @@ impl Scenario {
     }
 
     fn parse(text: &str, overrides: &[&str]) -> Result<Self, ScenarioError> {
-        Self::new(parse::parse(text, overrides)?)
+        Self::from_table(parse::table(text)?, overrides)
+    }
+
+    /// Overrides come last, so that they hold in every member.
+    fn from_table(mut table: Table, overrides: &[&str]) -> Result<Self, ScenarioError> {
+        let (of_variation, of_members): (Vec<&str>, Vec<&str>) =
+            overrides.iter().partition(|assignment| variation::is_varied_by(assignment));
+        overrides::apply(&mut table, &of_variation).map_err(ScenarioError::new)?;
+        let resolve = |table| validate::resolve(parse::description(table, &of_members)?);
+        let Some(variation) = Variation::take(&mut table)? else { return resolve(table).map(Self::valid) };
+        Self::of_members((0..variation.count()).map(|index| resolve(variation.member(index, table.clone())?)))
+    }
+
+    /// Returns the family of these scenarios. One that is itself a family gives all its members.
+    pub fn family(members: &[Self]) -> Result<Self, ScenarioError> {
+        let members = members.iter().flat_map(Self::descriptions);
+        variation::check_count("the list", members.clone().count())?;
+        Self::of_members(members.cloned().map(Ok))
+    }
+
+    fn of_members(
+        members: impl Iterator<Item = Result<Description, ScenarioError>>,
+    ) -> Result<Self, ScenarioError> {
+        let family = Arc::new(Family::new(members)?);
+        Ok(Self { description: family.members[0].clone(), family: Some(family), empty_file: None })
+    }
+
+    /// Returns whether this is a family, which may have a single member.
+    pub fn is_family(&self) -> bool {
+        self.family.is_some()
+    }
+
+    /// Returns a family's members, or else this scenario alone.
+    pub fn members(&self) -> impl ExactSizeIterator<Item = Self> {
+        self.descriptions().iter().cloned().map(Self::valid)
+    }
+
+    /// Describes each member of a family in one short line, by the keys in which it differs from the others.
+    pub(crate) fn member_names(&self) -> Vec<String> {
+        self.family.as_deref().map(Family::names).unwrap_or_default()
+    }
+
+    /// Returns the keys of each member, or of this scenario alone.
+    pub(crate) fn descriptions(&self) -> &[Description] {
+        self.family.as_ref().map_or(std::slice::from_ref(&self.description), |family| &family.members)
+    }
+
+    /// Returns whether an acknowledgement can be lost, in any member.
+    pub fn loses_acknowledgements(&self) -> bool {
+        self.descriptions().iter().any(|member| !member.channel.ack_loss.is_empty())
     }
 
     fn valid(description: Description) -> Self {
-        Self { description, empty_file: None }
+        Self { description, family: None, empty_file: None }
     }
 
     /// Returns the same scenario with some keys changed.
@@ -154,71 +211,59 @@ impl Scenario {
     pub fn warnings(&self) -> Vec<String> {
         let empty =
             self.empty_file.iter().map(|name| format!("{name} has no keys, so it means the defaults"));
-        empty.chain(validate::warnings(&self.description)).collect()
+        let own = || validate::warnings(&self.description).concat();
+        empty.chain(self.family.as_deref().map_or_else(own, Family::warnings)).collect()
     }
 
-    /// Returns every key, with each list at its full length.
+    /// Returns every key, with each list at its full length. Of a family, only the shape means anything.
     pub(crate) fn description(&self) -> &Description {
         &self.description
     }
 
-    /// Drops what has no bearing on how the environment behaves.
-    pub(crate) fn unlabelled(&self) -> Self {
-        let mut description = self.description.clone();
-        description.source.labels.clear();
-        Self::valid(description)
-    }
-
-    /// Keeps only what decides how states follow each other.
-    pub(crate) fn without_costs(&self) -> Self {
-        Self::valid(Description { cost: Default::default(), ..self.description.clone() })
-    }
-
-    /// Returns the scenario in which a transmission costs `price` more.
-    pub(crate) fn with_price(&self, price: f64) -> Self {
-        let mut description = self.description.clone();
-        let Cost { transmit_weight, transmit_cost, .. } = &mut description.cost;
-        if price > 0.0 {
-            // A large total is split by a power of two, which keeps it exact and both keys in their range.
-            let total = *transmit_weight * *transmit_cost + price;
-            *transmit_cost = if total > limits::MAX_WEIGHT { f64::from(1 << 29) } else { 1.0 };
-            *transmit_weight = total / *transmit_cost;
-        }
-        Self::valid(description)
+    /// Returns whether two scenarios that are no families are equal but for their labels and costs.
+    pub(crate) fn moves_like(&self, other: &Self) -> bool {
+        dynamics(&self.description) == dynamics(&other.description)
     }
 
     /// Returns whether two scenarios are equal but for their labels.
     pub(crate) fn behaves_like(&self, other: &Self) -> bool {
-        fn behaviour(Scenario { description, .. }: &Scenario) -> impl PartialEq {
-            let Description { receivers, aoii_rule, source, channel, cost, caps } = description;
-            let Source { states, dwell, transitions, labels: _ } = source;
-            (receivers, aoii_rule, states, dwell, transitions, channel, cost, caps)
+        fn behaviour(description: &Description) -> impl PartialEq {
+            (dynamics(description), &description.cost)
         }
-        std::ptr::eq(self, other) || behaviour(self) == behaviour(other)
+        let [own, theirs] = [self, other].map(|scenario| scenario.descriptions().iter().map(behaviour));
+        std::ptr::eq(self, other) || self.is_family() == other.is_family() && own.eq(theirs)
     }
+}
 
-    /// Returns the scenario of some of the receivers alone, with equal weights. `members` must not be empty.
-    pub(crate) fn subgroup(&self, members: &[usize]) -> Self {
-        let pick = |links: &[f64]| members.iter().map(|&receiver| links[receiver]).collect();
-        let Channel { unicast, overhear, broadcast } = &self.description.channel;
-        let channel =
-            Channel { unicast: pick(unicast), overhear: pick(overhear), broadcast: pick(broadcast) };
-        let cost = Cost { receiver_weights: None, ..self.description.cost.clone() };
-        Self::valid(Description {
-            receivers: members.len() as u32,
-            channel,
-            cost,
-            ..self.description.clone()
-        })
+impl fmt::Display for Scenario {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.family {
+            Some(family) => f.write_str(&family.text),
+            None => f.write_str(&print::scenario(&self.description)),
+        }
+    }
+}
+
+impl Serialize for Scenario {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match &self.family {
+            Some(family) => family.keys.serialize(serializer),
+            None => self.description.serialize(serializer),
+        }
     }
 }
 
 impl<'de> Deserialize<'de> for Scenario {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        parse::from_table(Deserialize::deserialize(deserializer)?)
-            .and_then(Self::new)
-            .map_err(serde::de::Error::custom)
+        Self::from_table(Deserialize::deserialize(deserializer)?, &[]).map_err(serde::de::Error::custom)
     }
+}
+
+/// Returns the keys that decide how states follow each other.
+fn dynamics(description: &Description) -> impl PartialEq {
+    let Description { receivers, aoii_rule, source, channel, cost: _, caps } = description;
+    let Source { states, dwell, transitions, labels: _ } = source;
+    (receivers, aoii_rule, states, dwell, transitions, channel, caps)
 }
 
 fn presets_hint() -> String {

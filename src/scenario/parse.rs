@@ -9,8 +9,13 @@ use super::{Description, ScenarioError};
 use crate::overrides::{self, MAX_TOML_BYTES};
 
 /// Keys that hold a list, but may be written as one value for all.
-const ONE_FOR_ALL: [(&str, &str); 4] =
-    [("source", "dwell"), ("channel", "unicast"), ("channel", "overhear"), ("channel", "broadcast")];
+const ONE_FOR_ALL: [(&str, &str); 5] = [
+    ("source", "dwell"),
+    ("channel", "unicast"),
+    ("channel", "overhear"),
+    ("channel", "broadcast"),
+    ("channel", "ack_loss"),
+];
 
 /// Returns the encoding that a file's first bytes show, and the length of its byte-order mark.
 pub fn sniff_encoding(start: &[u8]) -> (&'static Encoding, usize) {
@@ -38,16 +43,15 @@ pub fn decode(content: &[u8]) -> Result<Cow<'_, str>, ScenarioError> {
     }
 }
 
-pub fn parse(text: &str, assignments: &[&str]) -> Result<Description, ScenarioError> {
-    let mut table: Table = text.parse().map_err(|error: toml::de::Error| {
+pub fn table(text: &str) -> Result<Table, ScenarioError> {
+    text.parse().map_err(|error: toml::de::Error| {
         let offset = error.span().map_or(0, |span| span.start);
         ScenarioError::new(format!("this is not TOML: {}", error.message())).at_offset(text, offset)
-    })?;
-    overrides::apply(&mut table, assignments).map_err(ScenarioError::new)?;
-    from_table(table)
+    })
 }
 
-pub fn from_table(mut table: Table) -> Result<Description, ScenarioError> {
+pub fn description(mut table: Table, assignments: &[&str]) -> Result<Description, ScenarioError> {
+    overrides::apply(&mut table, assignments).map_err(ScenarioError::new)?;
     let mut wrapped = Vec::new();
     for (section, key) in ONE_FOR_ALL {
         let value = table.get_mut(section).and_then(|section| section.get_mut(key));

@@ -1,5 +1,7 @@
 //! Tests parsing, validating and printing scenarios.
 
+mod families;
+
 use proptest::prelude::*;
 
 use super::arbitrary::{Largest, scenarios, seeded, whole_range};

@@ -33,6 +33,7 @@ pub fn resolve(mut description: Description) -> Result<Description, ScenarioErro
     ] {
         one_each(key, links, *receivers, "receivers", |key, &chance| within(key, chance, 0.0..=1.0))?;
     }
+    ack_loss(&mut channel.ack_loss, *receivers, caps)?;
     one_each("source.dwell", &mut source.dwell, source.states, "states", |key, law| dwell(key, law, caps))?;
     transitions(source)?;
     labels(source)?;
@@ -73,6 +74,21 @@ fn one_each<T: Clone>(
         )
         .mend("give one value for all, or one for each")),
     }
+}
+
+fn ack_loss(losses: &mut Vec<f64>, receivers: u32, caps: &Caps) -> Result<(), ScenarioError> {
+    const KEY: &str = "channel.ack_loss";
+    if !losses.is_empty() {
+        one_each(KEY, losses, receivers, "receivers", |key, &chance| within(key, chance, 0.0..=1.0))?;
+    }
+    if losses.iter().all(|&loss| loss == 0.0) {
+        losses.clear();
+    } else if caps.update_age < 2 {
+        let cause =
+            "needs a caps.update_age of 2 or more, since an update age of 1 is how an acknowledgement shows";
+        return Err(ScenarioError::at(KEY, cause));
+    }
+    Ok(())
 }
 
 fn receiver_weights(weights: &[f64], receivers: u32) -> Result<(), ScenarioError> {
@@ -169,26 +185,26 @@ fn labels(Source { labels, states, .. }: &Source) -> Result<(), ScenarioError> {
     ))
 }
 
-pub fn warnings(Description { source, channel, cost, caps, .. }: &Description) -> Vec<String> {
-    let mut warnings = Vec::new();
+/// Returns the warnings of each kind apart, so that a family can give each kind once.
+pub fn warnings(Description { source, channel, cost, caps, .. }: &Description) -> [Vec<String>; 3] {
     let laws = if source.dwell.iter().all_equal() { &source.dwell[..1] } else { &source.dwell };
-    for (state, law) in laws.iter().enumerate() {
+    let moved_means = laws.iter().enumerate().filter_map(|(state, law)| {
         let key = if laws.len() == 1 { "source.dwell".into() } else { format!("source.dwell[{state}]") };
-        warnings.extend(moved_mean(&key, law, caps.source_age as usize));
-    }
+        moved_mean(&key, law, caps.source_age as usize)
+    });
     let mut links = izip!(&channel.unicast, &channel.broadcast, &channel.overhear).enumerate();
-    if let Some((receiver, (unicast, broadcast, overhear))) = links.find(|(_, (u, b, o))| !(u > b && b > o)) {
-        warnings.push(format!(
+    let unordered = links.find(|(_, (u, b, o))| !(u > b && b > o)).map(|(receiver, (unicast, broadcast, overhear))| {
+        format!(
             "channel is usually unicast > broadcast > overhear, but receiver {receiver} has {unicast}, {broadcast} and {overhear}"
-        ));
-    }
-    if cost.risk_weight > 0.0 && cost.risk_threshold >= caps.aoii {
-        warnings.push(format!(
+        )
+    });
+    let no_risk = (cost.risk_weight > 0.0 && cost.risk_threshold >= caps.aoii).then(|| {
+        format!(
             "no receiver is ever at risk, since caps.aoii ({}) does not exceed cost.risk_threshold ({})",
             caps.aoii, cost.risk_threshold
-        ));
-    }
-    warnings
+        )
+    });
+    [moved_means.collect(), Vec::from_iter(unordered), Vec::from_iter(no_risk)]
 }
 
 fn moved_mean(key: &str, law: &Dwell, cap: usize) -> Option<String> {

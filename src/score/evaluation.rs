@@ -4,24 +4,29 @@
 //! Each is scored over a window that opens after a burn-in and a random delay. The delay matters for
 //! a periodic source: without it all windows would open in the same phase, and share a bias that no
 //! interval shows.
+//!
+//! In a family the members take turns over the environments, and each environment keeps its member.
 
 use std::ops::Range;
 use std::sync::Arc;
 
+use itertools::{Itertools, izip};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Score;
 use super::map::PolicyMap;
-use super::summary::Account;
-use crate::agent::{Agent, AgentError};
+use super::summary::{Account, Stratum};
+use crate::agent::{Agent, AgentError, reference};
 use crate::env::{Pool, PoolError, Step};
 use crate::model::{Model, StateError, split};
-use crate::oracle::{Planner, Yardstick};
+use crate::oracle::Yardstick;
 
 /// A score is taken over this many slots, unless another number is given.
 pub const DEFAULT_STEPS: u64 = 1_000_000;
 const ENVIRONMENTS: u64 = 256;
+/// A member of a large family gets this many, so that its own interval means something.
+const LEAST_ENVIRONMENTS: u64 = 4;
 /// A burn-in lasts this many of the longest mean dwells, after every age has had time to reach its cap.
 const BURN_IN_DWELLS: f64 = 20.0;
 const MAX_BURN_IN: u64 = 100_000;
@@ -39,6 +44,9 @@ pub enum EvaluationError {
     /// This number of steps is out of range.
     #[error("steps must be from 2 to {MAX_STEPS}, but is {0}")]
     Steps(u64),
+    /// These steps are too few for a family with this many members.
+    #[error("a family of {1} members needs at least 2 steps for each, but steps is {0}")]
+    Members(u64, usize),
     /// The yardstick belongs to another scenario.
     #[error("the oracle is of another scenario")]
     OtherScenario,
@@ -85,8 +93,9 @@ pub fn evaluate(
 pub struct Evaluation {
     pool: Pool,
     yardstick: Yardstick,
-    /// These states await actions.
+    /// These states, as the sender sees them, await actions.
     states: Vec<u8>,
+    members: Vec<u16>,
     step: Step,
     windows: Vec<Range<u64>>,
     accounts: Vec<Account>,
@@ -107,19 +116,28 @@ impl Evaluation {
         steps: u64,
         seed: u64,
     ) -> Result<Self, EvaluationError> {
-        Self::check_steps(steps)?;
+        Self::check(&model, steps)?;
+        // The optimum without losses is no optimum where there are some.
+        let is_informed = |(model, own): (&Arc<Model>, &Yardstick)| {
+            !model.ack_loss().is_empty() && matches!(own, Yardstick::Oracle(_) | Yardstick::Plan(_))
+        };
+        if izip!(model.members(), yardstick.members()).any(is_informed) {
+            return Err(EvaluationError::OtherScenario);
+        }
+        let sources = || model.members().iter().map(|member| &member.source);
         let caps =
             u64::from(model.source.age_cap) + u64::from(model.update_age_cap) + u64::from(model.aoii_cap);
-        let mixing_time = model.source.mixing_time();
-        let usual = (100 + caps).saturating_add((BURN_IN_DWELLS * model.source.longest_mean_dwell()) as u64);
+        let mixing_time = sources().map(|source| source.mixing_time()).fold(0.0, f64::max);
+        let dwell = sources().map(|source| source.longest_mean_dwell()).fold(0.0, f64::max);
+        let usual = (100 + caps).saturating_add((BURN_IN_DWELLS * dwell) as u64);
         let burn_in = usual.max(mixing_time as u64).min(MAX_BURN_IN);
-        let delays = burn_in.next_multiple_of(model.source.period() as u64);
+        let delays = sources().map(|source| burn_in.next_multiple_of(source.period() as u64)).collect_vec();
 
         // Seeds s + i would make the evaluations with seeds s and s + 1 share all paths but one.
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let environments = Self::environments(steps);
-        let (seeds, windows): (Vec<u64>, Vec<Range<u64>>) = (0..environments)
-            .map(|index| {
+        let environments = Self::environments(&model, steps);
+        let (seeds, windows): (Vec<u64>, Vec<Range<u64>>) = izip!(0..environments, delays.iter().cycle())
+            .map(|(index, delays)| {
                 let (seed, start) = (rng.next_u64(), burn_in + rng.next_u64() % delays);
                 (seed, start..start + steps / environments + u64::from(index < steps % environments))
             })
@@ -129,6 +147,7 @@ impl Evaluation {
         let accounts = vec![Account::default(); seeds.len()];
         Ok(Self {
             states: pool.observe()?,
+            members: pool.model().members_in_turn(seeds.len()),
             step: Step::default(),
             pool,
             yardstick,
@@ -152,8 +171,21 @@ impl Evaluation {
         if (2..=MAX_STEPS).contains(&steps) { Ok(()) } else { Err(EvaluationError::Steps(steps)) }
     }
 
-    pub fn environments(steps: u64) -> u64 {
-        ENVIRONMENTS.min(steps)
+    /// Checks that these steps are enough for every member too.
+    pub fn check(model: &Model, steps: u64) -> Result<(), EvaluationError> {
+        Self::check_steps(steps)?;
+        let members = model.member_count();
+        if steps >= 2 * members as u64 { Ok(()) } else { Err(EvaluationError::Members(steps, members)) }
+    }
+
+    pub fn environments(model: &Model, steps: u64) -> u64 {
+        let members = model.member_count() as u64;
+        members * ENVIRONMENTS.div_ceil(members).max(LEAST_ENVIRONMENTS).min(steps / members)
+    }
+
+    /// Returns the member of each row.
+    pub fn members(&self) -> &[u16] {
+        &self.members
     }
 
     /// Returns the states that await actions, or `None` at the end.
@@ -162,52 +194,61 @@ impl Evaluation {
     }
 
     pub fn step(&mut self, actions: &[u16]) -> Result<(), EvaluationError> {
-        let Self { pool, yardstick, states, step, windows, accounts, slot, .. } = self;
+        let Self { pool, yardstick, states, members, step, windows, accounts, slot, .. } = self;
         let is_open = |index: usize| windows[index].contains(slot);
+        let truth = pool.model().scenario().loses_acknowledgements().then(|| pool.batch().states());
         pool.step_scoring(actions, step, &is_open)?;
-        let model = pool.model();
-        if let Some(map) = &mut self.map {
-            map.record(model, yardstick, (states, actions), is_open)?;
-        }
-        for (index, state) in states.chunks(model.state_length()).enumerate().filter(|row| is_open(row.0)) {
+        let (model, yardsticks) = (pool.model(), yardstick.members());
+        let rows = truth.as_ref().unwrap_or(states).chunks(model.state_length());
+        for (index, state) in rows.enumerate().filter(|row| is_open(row.0)) {
             let ((source, receivers), action) = (split(state), model.action(actions[index]));
             let (account, regret) = (&mut accounts[index], step.regrets.get(index).copied().unwrap_or(0.0));
+            let yardstick = yardsticks.get(usize::from(members[index])).unwrap_or(yardstick);
             self.changes += u64::from(source.age == 0);
-            account.record(&model.costs, receivers, action);
+            account.record(&model.member(members[index]).costs, receivers, action);
             match yardstick {
                 Yardstick::Oracle(oracle) if regret != 0.0 => {
                     account.regret[action.kind()][oracle.best_kind(state)] += f64::from(regret)
                 }
                 _ => account.bound_regret += f64::from(regret),
             }
+            self.map.iter_mut().try_for_each(|map| map.record(yardstick, state, action))?;
         }
         std::mem::swap(states, &mut step.states);
         *slot += 1;
         Ok(())
     }
 
-    /// Returns the score. Against a plan it first plays the planner on the same paths, unless that has been
-    /// done before.
+    /// Returns the score. Where the optimum is not known, it first plays the planner on the same paths.
     pub fn score(&self, may_go_on: &mut dyn FnMut() -> bool) -> Result<Score, EvaluationError> {
-        let model = self.pool.model();
-        let score = Score {
-            warning: self.warning(),
-            map: self.map.clone(),
-            ..Score::new(&self.accounts, model, &self.yardstick)
+        let (model, planner_costs) = (self.pool.model(), self.planner_costs(may_go_on)?);
+        let stratum = |(member, own)| Stratum {
+            accounts: self.accounts[member..].iter().step_by(model.member_count()).collect(),
+            model: own,
+            yardstick: self.yardstick.members().get(member).unwrap_or(&self.yardstick),
+            planner_cost: planner_costs.get(member).copied(),
         };
-        let Yardstick::Plan(plan) = &self.yardstick else { return Ok(score) };
-        if let Some(&cost) = plan.scored().get(&self.paths) {
-            return Ok(score.beside(cost));
+        let strata = model.members().iter().map(Arc::as_ref).enumerate().map(stratum).collect_vec();
+        let by_member = model.scenario().is_family().then(|| strata.chunks(1).map(Score::new).collect());
+        let (warning, map) = (self.warning(), self.map.clone());
+        Ok(Score { warning, map, by_member: by_member.unwrap_or_default(), ..Score::new(&strata) })
+    }
+
+    /// Returns the cost of each member's own planner on the same paths, if the score is to be a range.
+    fn planner_costs(&self, may_go_on: &mut dyn FnMut() -> bool) -> Result<Vec<f64>, EvaluationError> {
+        let (model, yardstick, (steps, seed)) = (self.pool.model(), &self.yardstick, self.paths);
+        if let Some(cost) = yardstick.scored().and_then(|scored| scored.get(&self.paths).copied()) {
+            return Ok(vec![cost]);
         }
-        let (steps, seed) = self.paths;
+        let Some(mut planner) = reference(model, yardstick).filter(|_| !yardstick.is_exact()) else {
+            return Ok(Vec::new());
+        };
         let watch: &mut dyn FnMut(f64) -> bool = &mut |_| may_go_on();
-        let planner = Self::new(model.clone(), Yardstick::None, steps, seed)?
-            .run(&mut Planner::Approximate(plan.clone()), watch)?;
-        let mut scored = plan.scored();
-        if scored.len() < MOST_REMEMBERED {
-            scored.insert(self.paths, planner.cost);
+        let score = Self::new(model.clone(), Yardstick::None, steps, seed)?.run(&mut *planner, watch)?;
+        if let Some(mut scored) = yardstick.scored().filter(|scored| scored.len() < MOST_REMEMBERED) {
+            scored.insert(self.paths, score.cost);
         }
-        Ok(score.beside(planner.cost))
+        Ok(score.members().iter().map(|member| member.cost).collect())
     }
 
     fn warning(&self) -> Option<String> {
@@ -232,6 +273,7 @@ impl Evaluation {
         mut watch: impl FnMut(f64) -> bool,
     ) -> Result<Score, EvaluationError> {
         agent.reset(None);
+        agent.reveal_members(&self.members);
         while let Some(states) = self.states() {
             let actions = agent.act(states)?;
             self.step(&actions)?;

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::model::{Model, StateError, split};
-use crate::oracle::{Planner, Yardstick};
+use crate::model::{Action, StateError, split};
+use crate::oracle::Yardstick;
 
 /// Cases that never came up are left out.
 pub type Cases = BTreeMap<(u32, u32), Case>;
@@ -36,38 +36,24 @@ impl Case {
 }
 
 impl PolicyMap {
-    /// Records the slots of those rows of `states` that are scored.
+    /// Records one slot, from its true state.
     pub(super) fn record(
         &mut self,
-        model: &Model,
         yardstick: &Yardstick,
-        (states, actions): (&[u8], &[u16]),
-        is_scored: impl Fn(usize) -> bool,
+        state: &[u8],
+        action: Action,
     ) -> Result<(), StateError> {
-        if !(0..actions.len()).any(&is_scored) {
-            return Ok(());
-        }
-        let q_values = match yardstick {
-            Yardstick::Oracle(oracle) => oracle.q_values(states)?,
-            Yardstick::Plan(plan) => Planner::Approximate(plan.clone()).q_values(states)?,
-            _ => vec![0.0; actions.len() * model.actions()],
-        };
-        let rows = itertools::izip!(
-            0..,
-            states.chunks(model.state_length()),
-            actions,
-            q_values.chunks(model.actions())
-        );
-        for (_, state, &action, q_values) in rows.filter(|row| is_scored(row.0)) {
+        let ((source, receivers), mut slot) = (split(state), Case::default());
+        slot.slots[action.kind()] = 1;
+        if let Some(planner) = yardstick.planner() {
+            let q_values = planner.q_values(state)?;
             let best = q_values.iter().copied().fold(f64::INFINITY, f64::min);
-            let mut slot = Case { regret: q_values[usize::from(action)] - best, ..Case::default() };
-            slot.slots[model.action(action).kind()] = 1;
-            let (source, receivers) = split(state);
-            let wrong = receivers.iter().filter(|receiver| receiver.aoii > 0).count() as u32;
-            let largest = receivers.iter().map(|receiver| receiver.aoii).max().unwrap_or(0);
-            self.by_receivers.entry((wrong, largest.into())).or_default().add(&slot);
-            self.by_source.entry((source.age.into(), source.state.into())).or_default().add(&slot);
+            slot.regret = q_values[usize::from(action.number(receivers.len()))] - best;
         }
+        let wrong = receivers.iter().filter(|receiver| receiver.aoii > 0).count() as u32;
+        let largest = receivers.iter().map(|receiver| receiver.aoii).max().unwrap_or(0);
+        self.by_receivers.entry((wrong, largest.into())).or_default().add(&slot);
+        self.by_source.entry((source.age.into(), source.state.into())).or_default().add(&slot);
         Ok(())
     }
 }

@@ -1,11 +1,12 @@
 //! Turns each environment's sums into a score.
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::map::PolicyMap;
 use crate::model::{Action, CostFunction, Model, Receiver, Tally};
 use crate::oracle::{Averages, TOLERANCE, Yardstick};
-use crate::statistics::{Interval, ratio_interval};
+use crate::statistics::{Interval, ratio_interval, stratified};
 
 /// Holds an agent's long-run averages a slot. Each `_ci95` is the half-width of a 95% interval.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -64,6 +65,15 @@ pub struct Score {
     /// An agent that tunes itself chose to act as the agent of this name, such as `rule:1,3`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tuned_as: Option<String>,
+    /// Where acknowledgements get lost, this is the optimum without losses, or else a lower bound on that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub informed: Option<f64>,
+    /// This is `lower_bound` − `informed`. The losses add at least this to the optimum, if `informed` is exact.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub due_to_losses: Option<f64>,
+    /// A family has a score for each member. The averages above are then their means.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub by_member: Vec<Score>,
     #[serde(skip)]
     pub(crate) map: Option<PolicyMap>,
 }
@@ -103,12 +113,33 @@ impl Account {
     }
 }
 
+/// Holds the environments of one member, or all those of a scenario that is no family.
+pub struct Stratum<'a> {
+    pub accounts: Vec<&'a Account>,
+    pub model: &'a Model,
+    pub yardstick: &'a Yardstick,
+    /// This is the planner's cost on the same paths.
+    pub planner_cost: Option<f64>,
+}
+
 /// A base within the solver's tolerance of 0 may be 0.
 fn ratio(cost: f64, base: f64) -> Option<f64> {
     (base > TOLERANCE).then(|| cost / base)
 }
 
 impl Score {
+    /// Returns the scores of a family's members, or else this one alone.
+    pub(crate) fn members(&self) -> &[Self] {
+        if self.by_member.is_empty() { std::slice::from_ref(self) } else { &self.by_member }
+    }
+
+    /// Returns the member of a family with the largest gap, and the lower end of that gap.
+    pub(crate) fn worst_member(&self) -> Option<(usize, f64)> {
+        let gaps =
+            self.by_member.iter().enumerate().filter_map(|(index, it)| Some((index, it.gap_range()?[0])));
+        gaps.min_by(|a, b| b.1.total_cmp(&a.1))
+    }
+
     /// Returns the least and the most that the gap to the optimum can be. With an oracle they are equal.
     pub(crate) fn gap_range(&self) -> Option<[f64; 2]> {
         Some([self.gap.or(self.gap_at_least)?, self.gap.or(self.gap_at_most)?])
@@ -124,61 +155,60 @@ impl Score {
         Self { gap_at_most: to_bound.map(|gap| gap.max(self.gap_at_least.unwrap_or(0.0))), ..self }
     }
 
-    /// Adds the gap to the planner, whose cost on the same paths this is.
-    pub(super) fn beside(self, planner_cost: f64) -> Self {
-        // Noise can put the planner's cost below the bound, but the optimum is not there.
-        let base = planner_cost.max(self.lower_bound.unwrap_or(0.0));
-        Self { gap_at_least: ratio(self.cost, base).map(|ratio| (ratio - 1.0).max(0.0)), ..self }
-            .with_gap_at_most()
-    }
-
-    fn above(self, bound: f64) -> Self {
-        Self { lower_bound: Some(bound), ..self }.with_gap_at_most()
-    }
-
-    pub(super) fn new(accounts: &[Account], model: &Model, yardstick: &Yardstick) -> Self {
-        let per_slot = |sum: &dyn Fn(&Account) -> f64| -> Interval {
-            ratio_interval(
-                &accounts.iter().map(|account| (sum(account), account.steps() as f64)).collect::<Vec<_>>(),
-            )
+    /// Returns the score of these strata, which weigh alike.
+    pub(super) fn new(strata: &[Stratum]) -> Self {
+        let per_slot = |sum: &dyn Fn(&Account, &Model) -> f64| -> Interval {
+            let of_stratum = |Stratum { accounts, model, .. }: &Stratum| {
+                ratio_interval(&accounts.iter().map(|it| (sum(it, model), it.steps() as f64)).collect_vec())
+            };
+            stratified(&strata.iter().map(of_stratum).collect_vec(), strata[0].accounts.len())
         };
-        let receivers = model.receivers() as f64;
-        let cost = per_slot(&|account| account.cost(&model.costs));
-        let aoii = per_slot(&|account| account.tally.aoii as f64 / receivers);
-        let risk = per_slot(&|account| account.tally.at_risk as f64 / receivers);
+        let mean = |of: &dyn Fn(&Stratum) -> Option<f64>| {
+            strata.iter().map(of).sum::<Option<f64>>().map(|sum| sum / strata.len() as f64)
+        };
+        let receivers = strata[0].model.receivers() as f64;
+        let cost = per_slot(&|account, model| account.cost(&model.costs));
+        let aoii = per_slot(&|account, _| account.tally.aoii as f64 / receivers);
+        let risk = per_slot(&|account, _| account.tally.at_risk as f64 / receivers);
         let [idle, unicast, broadcast] =
-            [0, 1, 2].map(|kind| per_slot(&|account| account.slots[kind] as f64).mean);
+            [0, 1, 2].map(|kind| per_slot(&|account, _| account.slots[kind] as f64).mean);
         let score = Self {
             cost: cost.mean,
             cost_ci95: cost.half_width,
             averages: Averages { aoii: aoii.mean, risk: risk.mean, idle, unicast, broadcast },
             aoii_ci95: aoii.half_width,
             risk_ci95: risk.half_width,
-            steps: accounts.iter().map(Account::steps).sum(),
+            steps: strata.iter().flat_map(|it| &it.accounts).map(|account| account.steps()).sum(),
             ..Self::default()
         };
-        match yardstick {
-            Yardstick::Oracle(oracle) => {
-                let regret = per_slot(&|account| account.regret.as_flattened().iter().sum());
-                let by_action = |taken: usize| {
-                    [0, 1, 2].map(|best| per_slot(&|account| account.regret[taken][best]).mean)
-                };
-                Self {
-                    regret: Some(regret.mean),
-                    regret_ci95: Some(regret.half_width),
-                    optimum: Some(oracle.solution().cost),
-                    gap: ratio(regret.mean, oracle.solution().cost),
-                    regret_by_action: Some([0, 1, 2].map(by_action)),
-                    ..score
-                }
-            }
-            Yardstick::Plan(plan) => {
-                let regret = per_slot(&|account| account.bound_regret);
-                Self { bound_regret: Some(regret.mean), bound_regret_ci95: Some(regret.half_width), ..score }
-                    .above(plan.solution().lower)
-            }
-            &Yardstick::LowerBound(bound) => score.above(bound),
-            Yardstick::None => score,
+        let regret = per_slot(&|it, _| it.regret.as_flattened().iter().sum::<f64>() + it.bound_regret);
+        // These are the informed optima, or the bounds on them.
+        let solved = mean(&|it| Some(it.yardstick.planner()?.solution().cost));
+        if let Some(optimum) = solved.filter(|_| strata.iter().all(|it| it.yardstick.is_exact())) {
+            let by_action =
+                |taken: usize| [0, 1, 2].map(|best| per_slot(&|account, _| account.regret[taken][best]).mean);
+            return Self {
+                regret: Some(regret.mean),
+                regret_ci95: Some(regret.half_width),
+                optimum: Some(optimum),
+                gap: ratio(regret.mean, optimum),
+                regret_by_action: Some([0, 1, 2].map(by_action)),
+                ..score
+            };
         }
+        let lower_bound = mean(&|it| it.yardstick.lower());
+        // Noise can put the planner's cost below the bound, but the optimum is not there.
+        let base = mean(&|it| it.planner_cost).map(|cost| cost.max(lower_bound.unwrap_or(0.0)));
+        let informed = solved.filter(|_| strata.iter().any(|it| !it.model.ack_loss().is_empty()));
+        Self {
+            lower_bound,
+            bound_regret: solved.map(|_| regret.mean),
+            bound_regret_ci95: solved.map(|_| regret.half_width),
+            gap_at_least: base.and_then(|base| ratio(cost.mean, base)).map(|ratio| (ratio - 1.0).max(0.0)),
+            informed,
+            due_to_losses: lower_bound.zip(informed).map(|(bound, informed)| (bound - informed).max(0.0)),
+            ..score
+        }
+        .with_gap_at_most()
     }
 }

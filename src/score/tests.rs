@@ -1,5 +1,7 @@
 //! Tests scores, their intervals, and the suites.
 
+mod families;
+
 use std::sync::Arc;
 
 use itertools::Itertools;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use itertools::Itertools;
 use tonic::Status;
 
 use super::jobs::Job;
@@ -9,6 +10,7 @@ use super::limits::Lease;
 use super::state::Service;
 use crate::env::{Autoreset, Observation, Pool, PoolOptions, Regret};
 use crate::model::Model;
+use crate::oracle::Yardstick;
 use crate::scenario::Scenario;
 
 /// A reply exists three times: as the step, which is kept, as a message, and encoded.
@@ -48,7 +50,10 @@ impl<T: Send> Job<T> {
         let (state, regret) = (&self.state, options.which_regret());
         let rows = if options.episodes.autoreset == Autoreset::SameStep { 2 } else { 1 };
         let floats = 1 + u64::from(regret != Regret::Off) + 3 * u64::from(options.cost_parts);
-        let reply_bytes = u64::from(count) * (rows * observation.bytes(&scenario) + 4 * floats + 1);
+        let hidden =
+            2 * usize::from(scenario.is_family()) + scenario.state_length() * usize::from(options.true_state);
+        let reply_bytes =
+            u64::from(count) * (rows * (observation.bytes(&scenario) + hidden as u64) + 4 * floats + 1);
         let memory = Pool::footprint(&scenario, count as usize) + REPLY_COPIES * reply_bytes;
         let quotas = &state.quotas;
         let leases =
@@ -56,10 +61,16 @@ impl<T: Send> Job<T> {
         state.limits.check_reply(reply_bytes)?;
 
         let model = Arc::new(Model::new(scenario));
-        let yardstick = regret.yardstick(&model, &state.solver, &|_| self.is_wanted())?;
-        let of_planner = yardstick.planner().map(|planner| state.lease_planner(&planner)).transpose()?;
+        let yardstick = regret.of_steps(&model, &state.solver, &|_| self.is_wanted())?;
+        let has_table = matches!(yardstick, Yardstick::Oracle(_));
+        let planners = yardstick.members().iter().filter_map(Yardstick::planner);
+        let of_planners: Vec<_> =
+            planners.map(|planner| state.lease_planner(&planner, has_table)).try_collect()?;
         let pool =
             Pool::new(model, count as usize, options.episodes).measuring(&yardstick, options.cost_parts)?;
-        Ok((pool, leases.into_iter().map(Arc::new).chain(of_planner).collect()))
+        Ok((
+            pool.showing_truth(options.true_state),
+            leases.into_iter().map(Arc::new).chain(of_planners).collect(),
+        ))
     }
 }

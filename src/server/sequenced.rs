@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use bytes::Bytes;
 use tonic::Status;
 
-use crate::env::{Observer, Piecewise, Pool, Seeds};
+use crate::env::{Observer, Piecewise, Pool, Seeds, Start};
 use crate::server::Limits;
 use crate::server::proto::{self, reset_request::Seeding};
 use crate::server::wire;
@@ -25,8 +24,8 @@ pub struct SequencedPool {
 #[derive(Clone)]
 enum Reply {
     Step(StepNumber),
-    Reset(Bytes),
-    Restore(Bytes),
+    Reset(proto::ObserveResponse),
+    Restore(proto::ObserveResponse),
 }
 
 impl SequencedPool {
@@ -63,12 +62,13 @@ impl SequencedPool {
                 }
             };
             let mask: Vec<bool> = request.mask.iter().map(|&flag| flag != 0).collect();
-            let states =
-                sequenced.pool.pool().reset(seeds, Some(&mask[..]).filter(|mask| !mask.is_empty()))?;
-            Ok(Reply::Reset(sequenced.observer.encode(states.into())))
+            let start = Start { members: wire::members(&request.members)?, states: request.states.to_vec() };
+            let pool = sequenced.pool.pool();
+            let states = pool.reset_to(&start, seeds, Some(&mask[..]).filter(|mask| !mask.is_empty()))?;
+            Ok(Reply::Reset(shown(pool, &sequenced.observer, states)))
         })?;
-        let Reply::Reset(observations) = reply else { return Err(reused(request.sequence)) };
-        Ok(proto::ResetResponse { observations })
+        let Reply::Reset(shown) = reply else { return Err(reused(request.sequence)) };
+        Ok(proto::ResetResponse { observations: shown.observations, hidden: shown.hidden })
     }
 
     /// The step is taken once this succeeds, though most of its work is left to [`Self::part`].
@@ -98,11 +98,15 @@ impl SequencedPool {
         let final_states =
             step.final_states.get(ended.start * length..ended.end * length).unwrap_or_default();
         let measured = |length: usize| if length == 0 { 0..0 } else { rows.clone() };
+        let (hidden, final_hidden) =
+            (step.hidden.rows(rows.clone(), length), step.final_hidden.rows(ended, length));
         Ok(proto::StepResponse {
-            observations: self.observer.encode(states),
+            observations: self.observer.encode(states, hidden.0),
+            hidden: wire::hidden(hidden),
+            final_hidden: wire::hidden(final_hidden),
             rewards: wire::shared(step, |step| &step.rewards, rows.clone()),
             truncated: truncated.into(),
-            final_observations: self.observer.encode(wire::copied(final_states)),
+            final_observations: self.observer.encode(wire::copied(final_states), final_hidden.0),
             regrets: wire::shared(step, |step| &step.regrets, measured(step.regrets.len())),
             cost_parts: wire::shared(step, |step| &step.cost_parts, measured(step.cost_parts.len())),
         })
@@ -112,10 +116,10 @@ impl SequencedPool {
         let reply = self.once(request.sequence, |sequenced| {
             let pool = sequenced.pool.pool();
             pool.restore(&request.snapshot)?;
-            Ok(Reply::Restore(sequenced.observer.encode(pool.observe().unwrap_or_default().into())))
+            Ok(Reply::Restore(shown(pool, &sequenced.observer, pool.observe().unwrap_or_default())))
         })?;
-        let Reply::Restore(observations) = reply else { return Err(reused(request.sequence)) };
-        Ok(proto::RestoreResponse { observations })
+        let Reply::Restore(shown) = reply else { return Err(reused(request.sequence)) };
+        Ok(proto::RestoreResponse { observations: shown.observations, hidden: shown.hidden })
     }
 
     pub fn observe(
@@ -132,7 +136,8 @@ impl SequencedPool {
             other = Observer::new(model, observation);
             &other
         };
-        Ok(proto::ObserveResponse { observations: observer.encode(self.pool.pool().observe()?.into()) })
+        let pool = self.pool.pool();
+        Ok(shown(pool, observer, pool.observe()?))
     }
 
     pub fn snapshot(&mut self, limits: &Limits) -> Result<proto::SnapshotResponse, Status> {
@@ -160,6 +165,15 @@ impl SequencedPool {
                 "expected sequence number {next}, but got {sequence}; is another client using this pool?"
             ))),
         }
+    }
+}
+
+/// Returns what a pool shows in its present states.
+fn shown(pool: &Pool, observer: &Observer, states: Vec<u8>) -> proto::ObserveResponse {
+    let hidden = pool.hidden();
+    proto::ObserveResponse {
+        observations: observer.encode(states.into(), &hidden.members),
+        hidden: wire::hidden((&hidden.members, &hidden.true_states)),
     }
 }
 

@@ -38,9 +38,12 @@ pub struct State {
     pub steps: Counter,
     pub step_seconds: Histogram,
     token: Option<Token>,
-    /// These are keyed by [`Planner::identity`]. Whoever holds a lease holds its planner too.
-    planner_leases: Mutex<Vec<(usize, Weak<Lease>)>>,
+    /// Whoever holds a lease holds its planner too.
+    planner_leases: Mutex<Vec<(PlannerKey, Weak<Lease>)>>,
 }
+
+/// This is a [`Planner::identity`], and whether the table of regrets is counted.
+type PlannerKey = (usize, bool);
 
 /// An agent that was trained here, or uploaded.
 pub struct StoredAgent {
@@ -84,16 +87,18 @@ impl State {
         }
     }
 
-    /// Counts an oracle's or a plan's memory once, however many pools hold it.
-    pub fn lease_planner(&self, planner: &Planner) -> Result<Arc<Lease>, Status> {
-        let mut leases = lock(&self.planner_leases);
+    /// Counts an oracle's or a plan's memory once, however many pools hold it. The pools that make its table of
+    /// regrets count apart from those that do not.
+    pub fn lease_planner(&self, planner: &Planner, has_table: bool) -> Result<Arc<Lease>, Status> {
+        let (mut leases, key) = (lock(&self.planner_leases), (planner.identity(), has_table));
         leases.retain(|(_, lease)| lease.strong_count() > 0);
-        let held = leases.iter().find(|(other, _)| *other == planner.identity());
+        let held = leases.iter().find(|(other, _)| *other == key);
         if let Some(lease) = held.and_then(|(_, lease)| lease.upgrade()) {
             return Ok(lease);
         }
-        let lease = Arc::new(self.quotas.memory.take(planner.footprint())?);
-        leases.push((planner.identity(), Arc::downgrade(&lease)));
+        let table = if has_table { planner.table_footprint() } else { 0 };
+        let lease = Arc::new(self.quotas.memory.take(planner.footprint() + table)?);
+        leases.push((key, Arc::downgrade(&lease)));
         Ok(lease)
     }
 

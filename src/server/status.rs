@@ -16,7 +16,8 @@ use crate::sim::Instructions;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 /// An older server skips the fields that it does not know. So each such addition gets a name here to ask for.
-const CAPABILITIES: [&str; 4] = ["weighted-costs", "planner", "rate-budget", "heartbeats"];
+const CAPABILITIES: [&str; 7] =
+    ["weighted-costs", "planner", "rate-budget", "heartbeats", "families", "given-states", "ack-loss"];
 
 #[tonic::async_trait]
 impl StatusService for Service {

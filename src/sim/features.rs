@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use itertools::izip;
+
 use super::kernel::{Encode, Formulas, Instructions, LANES, rows_per_task};
 use crate::model::{Knowledge, Model, Receiver, SourceState, StateError, row_length, split, split_mut};
 use crate::scenario::Scenario;
@@ -16,16 +18,25 @@ const RECEIVER_SCALARS: usize = 5;
 /// The source's is its age, then its state one-hot. A receiver's is its AoII, whether it is at risk,
 /// whether its estimate is right, its update age, the source age that it decoded, then the state
 /// that it decoded one-hot. Ages are divided by their caps.
+///
+/// Those two flags rest on a scenario's threshold and estimates. For a family they are its first member's, unless
+/// each row's member is given.
 pub struct Features {
     model: Arc<Model>,
     formulas: Formulas,
+    /// This is true for a family whose members do not all set the flags alike.
+    flags_vary: bool,
     pub(crate) instructions: Instructions,
 }
 
 impl Features {
     /// Returns the encoder for a model's states.
     pub fn new(model: Arc<Model>) -> Self {
-        Self { formulas: Formulas::new(&model), instructions: Instructions::widest(), model }
+        let flags_vary = model.members().iter().any(|member| {
+            member.costs.risk_threshold != model.costs.risk_threshold
+                || member.estimator.table != model.estimator.table
+        });
+        Self { formulas: Formulas::new(&model), flags_vary, instructions: Instructions::widest(), model }
     }
 
     /// Returns how many floats the source's block has, and how many one receiver's has.
@@ -47,23 +58,36 @@ impl Features {
 
     /// Returns the features of each row of `states`.
     pub fn encode(&self, states: &[u8]) -> Result<Vec<f32>, StateError> {
-        self.model.check_states(states)?;
-        Ok(self.encode_valid(states))
+        self.encode_members(states, &[])
     }
 
-    pub(crate) fn encode_valid(&self, states: &[u8]) -> Vec<f32> {
+    /// Returns the features of each row of `states`, as the member beside it in `members` shows them.
+    pub fn encode_members(&self, states: &[u8], members: &[u16]) -> Result<Vec<f32>, StateError> {
+        self.model.check_states(states)?;
+        self.model.check_members(members)?;
+        Ok(self.encode_valid(states, members))
+    }
+
+    pub(crate) fn encode_valid(&self, states: &[u8], members: &[u16]) -> Vec<f32> {
         let mut features = vec![0.0; states.len() / self.model.state_length() * self.length()];
-        self.encode_in_parallel(states, &mut features);
+        self.encode_in_parallel(states, members, &mut features);
         features
     }
 
     /// Writes the features of valid states, on several threads if there are many.
     #[doc(hidden)]
-    pub fn encode_in_parallel(&self, states: &[u8], features: &mut [f32]) {
+    pub fn encode_in_parallel(&self, states: &[u8], members: &[u16], features: &mut [f32]) {
         let (state_length, length) = (self.model.state_length(), self.length());
         let rows = rows_per_task(states.len() / state_length, length);
         let tasks = states.chunks(rows * state_length).zip(features.chunks_mut(rows * length));
         threads::share(tasks, |(states, features)| self.encode_into(states, features));
+        if self.flags_vary {
+            for (state, features, &member) in
+                izip!(states.chunks(state_length), features.chunks_mut(length), members)
+            {
+                write_flags(self.model.member(member), state, features);
+            }
+        }
     }
 
     /// Writes the features of valid states, on the calling thread alone.
@@ -75,7 +99,7 @@ impl Features {
     /// Works as [`Self::encode_into`] does, for rows with any number of receivers.
     #[doc(hidden)]
     pub fn encode_rows(&self, receivers: usize, states: &[u8], features: &mut [f32]) {
-        let Self { model, formulas, instructions } = self;
+        let Self { model, formulas, instructions, .. } = self;
         let (source_length, receiver_length) = Self::block_lengths(model.source.states());
         let (state_length, length) = (row_length(receivers), source_length + receivers * receiver_length);
         let rows = states.len().saturating_sub(LANES) / state_length;
@@ -84,11 +108,7 @@ impl Features {
         if model.estimator.predicts {
             // The kernel has compared the source with each decoded state, and not with the estimate.
             for (state, features) in states.chunks_exact(state_length).zip(first.chunks_exact_mut(length)) {
-                let (source, receivers) = split(state);
-                for (index, receiver) in receivers.iter().enumerate() {
-                    features[source_length + index * receiver_length + 2] =
-                        self.is_right(receiver.knowledge, source);
-                }
+                write_flags(model, state, features);
             }
         }
         for (state, features) in
@@ -113,18 +133,11 @@ impl Features {
             receivers.iter().zip(features[source_length..].chunks_mut(receiver_length))
         {
             block[0] = over(aoii, model.aoii_cap);
-            block[1] = model.costs.at_risk(aoii).into();
-            block[2] = self.is_right(knowledge, source);
             block[3] = over(knowledge.update_age, model.update_age_cap);
             // What a receiver has decoded is written just as the source itself is.
             write_source(knowledge.decoded, &mut block[4..]);
         }
-    }
-
-    fn is_right(&self, knowledge: Knowledge, source: SourceState) -> f32 {
-        // A comparison would compile to a branch, and whether an estimate is right is hard to predict.
-        let difference = u32::from(self.model.estimator.estimate(knowledge) ^ source.state);
-        f32::from_bits(1_f32.to_bits() & (difference.wrapping_sub(1) as i32 >> 31) as u32)
+        write_flags(model, state, features);
     }
 
     /// Returns the states that `features` came from.
@@ -153,9 +166,34 @@ impl Features {
         }
         // The tolerance lets through features that have been in half precision.
         let matches = |(again, given): (&f32, &f32)| (again - given).abs() < 1e-3;
-        match self.encode_valid(&states).iter().zip(features).position(|pair| !matches(pair)) {
-            Some(position) => Err(StateError::NotFeatures { row: position / length }),
+        let members = &model.members()[..if self.flags_vary { model.member_count() } else { 1 }];
+        let mut encoded = self.encode_valid(&states, &[]);
+        let mut rows =
+            izip!(states.chunks(model.state_length()), encoded.chunks_mut(length), features.chunks(length));
+        let is_unknown = |(state, again, given): (&[u8], &mut [f32], &[f32])| {
+            !members.iter().any(|member| {
+                write_flags(member, state, again);
+                again.iter().zip(given).all(matches)
+            })
+        };
+        match rows.position(is_unknown) {
+            Some(row) => Err(StateError::NotFeatures { row }),
             None => Ok(states),
         }
+    }
+}
+
+/// Writes for each receiver whether it is at risk, and whether its estimate is right.
+#[inline]
+fn write_flags(model: &Model, state: &[u8], features: &mut [f32]) {
+    let ((source, receivers), (source_length, receiver_length)) =
+        (split(state), Features::block_lengths(model.source.states()));
+    // A comparison would compile to a branch, and these flags are hard to predict.
+    let one_if_negative = |number: i32| f32::from_bits(1_f32.to_bits() & (number >> 31) as u32);
+    for (index, receiver) in receivers.iter().enumerate() {
+        let flags = &mut features[source_length + index * receiver_length + 1..][..2];
+        flags[0] = one_if_negative(i32::from(model.costs.risk_threshold) - i32::from(receiver.aoii));
+        flags[1] =
+            one_if_negative(i32::from(model.estimator.estimate(receiver.knowledge) ^ source.state) - 1);
     }
 }

@@ -65,6 +65,11 @@ impl Plan {
         Ok(plan)
     }
 
+    pub fn check_scenario(&self) -> Result<(), TrainError> {
+        let hides = self.scenario.is_family() || self.scenario.loses_acknowledgements();
+        if hides { Err(TrainError::Hidden) } else { Ok(()) }
+    }
+
     pub fn to_json(&self) -> Vec<u8> {
         FORMAT.to_bytes(self)
     }
@@ -91,14 +96,10 @@ impl Plan {
     /// Carries this run's weights over to a scenario, or says why they do not fit it.
     fn weights_for(&self, file: &[u8], scenario: &Scenario) -> Result<Vec<u8>, TrainError> {
         let Recipe { network, width, .. } = self.recipe;
-        let sizes = |scenario: &Scenario| {
-            let it = scenario.description();
-            [it.receivers, it.source.states, it.caps.source_age, it.caps.update_age, it.caps.aoii]
-        };
-        let keys = ["receivers", "source.states", "caps.source_age", "caps.update_age", "caps.aoii"];
-        let compared = itertools::izip!(keys, sizes(&self.scenario), sizes(scenario));
-        let mut compared = compared.skip(network.fits_any_receivers(&self.scenario).into());
-        if let Some((key, trained, wanted)) = compared.find(|(_, trained, wanted)| trained != wanted) {
+        let [trained, wanted] = [&self.scenario, scenario].map(|it| it.description().shape());
+        let mut compared =
+            trained.into_iter().zip(wanted).skip(network.fits_any_receivers(&self.scenario).into());
+        if let Some(((key, trained), (_, wanted))) = compared.find(|(trained, wanted)| trained != wanted) {
             return Err(TrainError::Unfit { key, trained, wanted });
         }
         let trained = weights::decode(&self.recipe.shapes(&self.scenario), file)?;

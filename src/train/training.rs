@@ -47,6 +47,7 @@ impl Record {
 
 impl Training {
     pub fn start(plan: Plan, device: Device) -> Result<Self, TrainError> {
+        plan.check_scenario()?;
         let model = Arc::new(Model::new(plan.scenario.clone()));
         let learner = Learner::start(&model, &plan.recipe, plan.seed, device, &plan.first_weights)?;
         Ok(Self { record: Record { plan, curve: Vec::new(), seconds: 0.0 }, model, learner, regret: None })

@@ -55,7 +55,12 @@ async fn a_clients_policy_scores_exactly_as_the_built_in_one() {
     let options = Some(EvaluationOptions { steps: Some(10_000), seed: 3, ..Default::default() });
     let built_in = scores(
         &connection,
-        EvaluateRequest { scenario: None, agents: vec!["idle".into(), "broadcast".into()], options },
+        EvaluateRequest {
+            assume: None,
+            scenario: None,
+            agents: vec!["idle".into(), "broadcast".into()],
+            options,
+        },
     )
     .await
     .unwrap();
@@ -95,6 +100,7 @@ async fn a_solve_streams_progress_and_stops_when_cancelled() {
 #[tokio::test]
 async fn at_max_solves_a_score_waits_for_its_gap_or_says_why_it_has_none() {
     let evaluate = |bound_regret| EvaluateRequest {
+        assume: None,
         scenario: spec(&[if bound_regret { "receivers=2" } else { "receivers=3" }]),
         agents: vec!["tbp".into()],
         options: Some(EvaluationOptions { steps: Some(1000), bound_regret, ..Default::default() }),
@@ -122,6 +128,7 @@ async fn beyond_the_budget_there_is_a_bound_and_a_reason() {
     let (_server, connection) = start("--max-memory 2MiB").await;
     let scenario = spec(&["receivers=32"]);
     let evaluate = |agent: &str| EvaluateRequest {
+        assume: None,
         scenario: scenario.clone(),
         agents: vec![agent.into()],
         options: None,

@@ -103,6 +103,7 @@ async fn a_server_refuses_what_would_not_fit_and_steps_on() {
     agents.q_values(q_values(900_000)).await.unwrap();
     assert_refused(agents.q_values(q_values(1_200_000)).await, ResourceExhausted, "max-message");
     let evaluate = EvaluateRequest {
+        assume: None,
         scenario: spec(&["receivers=1024"]),
         agents: vec!["tbp".into()],
         options: Some(EvaluationOptions { steps: Some(1000), ..Default::default() }),

@@ -33,6 +33,7 @@ async fn joined(replies: Streaming<SessionResponse>) -> Result<(usize, StepRespo
         final_observations: join(|part| &part.final_observations),
         regrets: join(|part| &part.regrets),
         cost_parts: join(|part| &part.cost_parts),
+        ..Default::default()
     };
     Ok((parts.len(), whole))
 }

@@ -79,6 +79,7 @@ async fn an_agent_trained_over_rpc_travels_and_scores_alike() {
     );
     let uploaded = upload(files.clone()).await.unwrap().into_inner().agent_id;
     let evaluate = EvaluateRequest {
+        assume: None,
         scenario,
         agents: vec![uploaded.clone()],
         options: Some(EvaluationOptions { steps: Some(9000), ..Default::default() }),

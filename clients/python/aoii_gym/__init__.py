@@ -5,6 +5,7 @@ Importing this package registers `aoii_gym/AoII-v0` with Gymnasium.
 
 import gymnasium
 
+from aoii_gym._agent_policy import AgentPolicy
 from aoii_gym._benchmark import benchmark
 from aoii_gym._client import Client, evaluate, explain
 from aoii_gym._env import AoIIEnv
@@ -14,6 +15,7 @@ from aoii_gym._setting import Setting
 from aoii_gym._vector import AoIIVectorEnv
 
 __all__ = [
+    "AgentPolicy",
     "AoIIEnv",
     "AoIIVectorEnv",
     "Client",

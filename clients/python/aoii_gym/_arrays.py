@@ -42,6 +42,33 @@ def observation_space(scenario: _native.Scenario, features: bool) -> spaces.Spac
     return space
 
 
+def as_mask(mask: ArrayLike, size: int | None = None, name: str = "mask") -> Array:
+    array = np.asarray(mask)
+    size = array.size if size is None else size
+    if array.shape != (size,) or array.dtype != np.bool_:
+        raise ValueError(f"expected a {name} of {size} booleans, got {array.dtype} {array.shape}")
+    return array
+
+
+def as_members(members: ArrayLike | None, size: int, scenario: _native.Scenario) -> list[int]:
+    """Returns a member for each environment, from one for all or one for each. None gives none."""
+    if members is None:
+        return []
+    array, count = np.asarray(members), scenario.member_count
+    if array.dtype.kind not in "iu" or array.shape not in ((), (size,)):
+        raise ValueError(
+            f"expected a member's index, or one for each of {size} environments, "
+            f"got {array.dtype} {array.shape}"
+        )
+    array = np.broadcast_to(array, size)
+    for row in np.flatnonzero((array < 0) | (array >= count))[:1]:
+        raise ValueError(
+            f"the member of environment {row} must be from 0 to {count - 1}, but is {array[row]}"
+        )
+    indices: list[int] = array.tolist()
+    return indices
+
+
 def as_observations(observations: ArrayLike, scenario: _native.Scenario) -> Array:
     """Returns states as uint8 or features as float32, whichever of the two these are."""
     array = np.asarray(observations)

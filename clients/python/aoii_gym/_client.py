@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoii_gym import _native
+from aoii_gym._agent_policy import AgentPolicy
 from aoii_gym._arrays import Array, Observation, Regret, as_observations, whole_number
 from aoii_gym._endpoint import Endpoint, StrPath, with_hidden_token
 from aoii_gym._policy import Policy, Wrap, as_native, warn_of_other_scenario
-from aoii_gym._records import CurvePoint, Score, Solution, SolveProgress, solution_from
+from aoii_gym._records import CurvePoint, Score, Solution, SolveProgress, score_from, solution_from
 from aoii_gym._scenario import DEFAULT_SCENARIO, Overrides, Scenario, resolve
 from aoii_gym._warnings import relay, warn
 
@@ -74,13 +75,32 @@ class Client:
         overrides: Overrides = None,
         seed: int | None = None,
     ) -> Array:
-        """The agent's action for each observation. `seed` is for `random`."""
+        """The agent's action for each observation. `seed` is for `random`.
+
+        An agent that needs memory is refused: use `policy` for that.
+        """
         resolved = resolve(scenario, overrides)
         batch = as_observations(observations, resolved)
         seed = None if seed is None else whole_number(seed, "seed")
         actions = self._native.act(agent, resolved, batch, seed)
         relay()
         return actions.astype(np.int64).reshape(batch.shape[:-1])
+
+    def policy(
+        self,
+        agent: str,
+        scenario: Scenario = DEFAULT_SCENARIO,
+        *,
+        overrides: Overrides = None,
+        assume: Scenario | None = None,
+        seed: int = 0,
+    ) -> AgentPolicy:
+        """Returns the agent as a function with memory. `assume` is as for `evaluate`."""
+        resolved, seed = resolve(scenario, overrides), whole_number(seed, "seed")
+        assumed = None if assume is None else resolve(assume)
+        native = self._native.policy(agent, assumed, resolved, seed)
+        relay()
+        return AgentPolicy(agent, native, resolved)
 
     def q_values(
         self,
@@ -108,10 +128,15 @@ class Client:
         steps: int | None = None,
         seed: int = 0,
         regret: Regret | None = None,
+        assume: Scenario | None = None,
     ) -> Score:
         """As `aoii_gym.evaluate`, with this client."""
         resolved = _scored(policy, scenario, overrides)
         with as_native(policy, observation, wrap, resolved) as (name, native):
+            if assume is not None:
+                if not isinstance(policy, str):
+                    raise ValueError("assume is for a built-in agent, given by its name")
+                native = policy, resolve(assume)
             score = self._native.evaluate(native, resolved, *_paths(steps, seed), regret)
         return _score(score | {"agent": name})
 
@@ -194,7 +219,7 @@ def _score(keys: dict[str, Any]) -> Score:
     relay()
     if "warning" in keys:
         warn(keys["warning"])
-    return Score(**keys)
+    return score_from(keys)
 
 
 def _watcher(progress: Callable[[Any], object] | None, record: type) -> Callable[..., object]:
@@ -215,6 +240,7 @@ def evaluate(
     steps: int | None = None,
     seed: int = 0,
     regret: Regret | None = None,
+    assume: Scenario | None = None,
     **endpoint: Unpack[Endpoint],
 ) -> Score:
     """Scores a policy. Equal seeds give equal source paths.
@@ -229,6 +255,8 @@ def evaluate(
         steps: Slots scored, over all environments together. Default: a million.
         regret: True waits for the oracle, `bound` for the planner, and False does without. By
             default the better of the two is used that is cached or takes only seconds.
+        assume: A scenario of the same shape that a built-in agent plans for, though it plays
+            `scenario`. `overrides` do not apply to it.
     """
     with Client(**endpoint) as client:
         return client.evaluate(
@@ -240,6 +268,7 @@ def evaluate(
             steps=steps,
             seed=seed,
             regret=regret,
+            assume=assume,
         )
 
 

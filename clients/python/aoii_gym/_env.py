@@ -7,9 +7,9 @@ from gymnasium.envs.registration import EnvSpec
 
 from aoii_gym import _native, _time_limit
 from aoii_gym._arrays import Array, observation_space, whole_number
+from aoii_gym._pool import row_of, warn_of_ignored
 from aoii_gym._pooled import DEFAULT_EPISODE_STEPS, Options, PooledEnv
 from aoii_gym._scoring.training import steps_as, tell_learner
-from aoii_gym._warnings import warn
 
 
 class AoIIEnv(PooledEnv, gymnasium.Env[Array, Any]):
@@ -39,17 +39,20 @@ class AoIIEnv(PooledEnv, gymnasium.Env[Array, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """`options["member"]` and `options["state"]` give a family's member and the first state."""
         seed = None if seed is None else whole_number(seed, "seed")
-        if options:
-            warn(f"this environment's reset takes no options, and ignores {list(options)}")
+        warn_of_ignored(options or {})
+        observations, hidden = self._pool.start(seed, None, dict(options or {}))
         super().reset(seed=seed)
         tell_learner(self._training)
         self._restored_time = None
-        return self._pool.reset(seed, None)[0], dict.fromkeys(self._pool.extra_names, 0.0)
+        return observations[0], dict.fromkeys(self._pool.extra_names, 0.0) | row_of(hidden, 0)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        observations, rewards, _, truncated, extras, _ = self._pool.step(action)
+        observations, rewards, _, truncated, extras, _, hidden = self._pool.step(action)
         info = {name: values.item() for name, values in extras.items()} if extras else {}
+        if hidden:
+            info |= row_of(hidden[0], 0)
         transition = observations[0], rewards.item(), False, truncated.item(), info
         if self._restored_time is not None:
             self._tell_time_limits(self._restored_time)

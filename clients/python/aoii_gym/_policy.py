@@ -13,6 +13,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from aoii_gym import _native
+from aoii_gym._agent_policy import AgentPolicy
 from aoii_gym._arrays import Array, Observation, is_features
 from aoii_gym._scoring.envs import Flattened
 from aoii_gym._scoring.training import Training, refusal, training_of
@@ -36,8 +37,8 @@ Policy = str | Model | BatchPolicy
 """An agent's name or id, a model, or a function from observations to actions."""
 
 
-NativePolicy = str | tuple[BatchPolicy, bool]
-"""An agent's name or id, or a function and whether it takes features."""
+NativePolicy = str | tuple[str, _native.Scenario] | tuple[BatchPolicy, bool]
+"""An agent, with any scenario that it assumes, or a function and whether it takes features."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,8 @@ def as_native(
             raise ValueError(f"wrap is for a model or a function, and not for the agent {policy!r}")
         yield policy, policy
         return
+    if isinstance(policy, AgentPolicy):
+        policy.reset()
     name = getattr(policy, "__name__", type(policy).__name__)
     prepared = prepare(policy, observation, wrap, scenario)
     features = is_features(prepared.observation)

@@ -14,7 +14,7 @@ from aoii_gym._endpoint import Endpoint, Secret
 from aoii_gym._pool import Settings, open_pool
 from aoii_gym._scenario import DEFAULT_SCENARIO, Overrides, Scenario, is_preset, resolve
 from aoii_gym._scoring.training import Training
-from aoii_gym._timeline import SLOTS, Timeline
+from aoii_gym._timeline import SLOTS, draw
 
 DEFAULT_EPISODE_STEPS = 1000
 
@@ -23,7 +23,7 @@ class Options(Endpoint, total=False):
     """The keyword arguments of every environment."""
 
     scenario: Scenario
-    """A preset, a path or a dict. Default: `paper-receivers`."""
+    """A preset, a path or a dict, or a list of them as a family. Default: `paper-receivers`."""
     overrides: Overrides
     """Scenario values by dotted key, such as `{"cost.risk_weight": 4}`."""
     observation: Observation
@@ -36,6 +36,8 @@ class Options(Endpoint, total=False):
     """Adds `regret` to `info`, solving the scenario first. `bound` works at any size."""
     cost_parts: bool
     """Adds `cost_aoii`, `cost_risk` and `cost_transmit` to `info`."""
+    true_state: bool
+    """Adds `true_state` to `info`. It differs from the observation if acknowledgements get lost."""
     render_mode: str | None
     """`rgb_array` or None."""
 
@@ -57,6 +59,7 @@ class PooledEnv:
         observation: Observation = "state",
         regret: Regret = False,
         cost_parts: bool = False,
+        true_state: bool = False,
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
@@ -70,7 +73,12 @@ class PooledEnv:
             regret=regret,
             cost_parts=bool(cost_parts),
         )
-        self._pool = open_pool(resolve(scenario, overrides), settings, cast(Endpoint, options))
+        resolved = resolve(scenario, overrides)
+        if true_state:
+            settings["true_state"] = True
+        if render_mode and resolved.loses_acknowledgements:
+            settings["draws_truth"] = True
+        self._pool = open_pool(resolved, settings, cast(Endpoint, options))
         self._given = {"scenario": scenario, "overrides": overrides}
         self.render_mode = render_mode
         self._pool.keep_frames(SLOTS if render_mode else 0, [])
@@ -79,6 +87,11 @@ class PooledEnv:
     def scenario(self) -> dict[str, Any]:
         """The resolved scenario, with every key. It is itself a valid `scenario=`."""
         return tomllib.loads(self._pool.scenario.toml)
+
+    @cached_property
+    def members(self) -> list[dict[str, Any]]:
+        """The resolved members of a family, or else the scenario alone."""
+        return [tomllib.loads(member) for member in self._pool.scenario.members]
 
     def get_state(self) -> bytes:
         """Returns a snapshot, random streams included, that `set_state` takes anywhere."""
@@ -91,7 +104,8 @@ class PooledEnv:
         return self._pool.restore(state)
 
     def _draw(self) -> tuple[Array, ...]:
-        return Timeline(self.scenario).draw(self._pool.frames())
+        members = self._pool.frame_members() or [0] * self._pool.size
+        return draw(self._pool.frames(), [self.members[member] for member in members])
 
     @cached_property
     def _training(self) -> Training:

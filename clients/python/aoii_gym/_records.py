@@ -1,6 +1,6 @@
 """What solving, scoring and training report. Names match the command line's JSON."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 
@@ -25,7 +25,7 @@ class Solution:
 
     def __getattr__(self, name: str) -> Any:
         # These are fields of some solutions alone, as they are keys of their JSON alone.
-        if name in BudgetedSolution.__annotations__:
+        if name in BudgetedSolution.__annotations__ | FamilySolution.__annotations__:
             return None
         raise AttributeError(f"a Solution has no attribute {name!r}")
 
@@ -69,7 +69,30 @@ class BudgetedSolution(Solution):
     method: str | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class BeliefSolution(PlannedSolution):
+    """What `solve` gives where acknowledgements get lost."""
+
+    informed: float
+    """The optimum without losses, or else a lower bound on that."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FamilySolution(Solution):
+    """What `solve` gives for a family: the means of its members' costs."""
+
+    by_member: tuple[Solution, ...]
+    planner_cost: float | None = None
+    planner_cost_ci95: float | None = None
+    informed: float | None = None
+
+
 def solution_from(keys: dict[str, Any]) -> Solution:
+    if "by_member" in keys:
+        by_member = tuple(map(solution_from, keys.pop("by_member")))
+        return FamilySolution(**keys, by_member=by_member)
+    if "informed" in keys:
+        return BeliefSolution(**keys)
     if "price" in keys:
         mixture = tuple(MixedPolicy(**policy) for policy in keys.pop("mixture", ()))
         return BudgetedSolution(**keys, mixture=mixture)
@@ -123,10 +146,23 @@ class Score:
     """Why the intervals cannot be trusted, if they cannot."""
     tuned_as: str | None = None
     """For `rule`, the name of the rule that it chose, such as `rule:1,3`."""
+    informed: float | None = None
+    """Where acknowledgements get lost, the optimum without losses, or else a bound on that."""
+    due_to_losses: float | None = None
+    """`lower_bound - informed`. The losses add at least this, if `informed` is exact."""
+    by_member: "tuple[Score, ...] | None" = None
+    """A score for each member of a family. The averages above are then their means."""
 
     def as_dict(self) -> dict[str, Any]:
         """The object that `aoii-gym eval --json` prints."""
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        members = self.by_member and [member.as_dict() for member in self.by_member]
+        keys = asdict(replace(self, by_member=None)) | {"by_member": members}
+        return {name: value for name, value in keys.items() if value is not None}
+
+
+def score_from(keys: dict[str, Any]) -> Score:
+    by_member = tuple(Score(**member) for member in keys.pop("by_member", ()))
+    return Score(**keys, by_member=by_member or None)
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from aoii_gym._arrays import Array, observation_space, whole_number
+from aoii_gym._arrays import Array, as_mask, observation_space, whole_number
 from aoii_gym._env import AoIIEnv
-from aoii_gym._pool import Step
+from aoii_gym._pool import START_OPTIONS, Step
 from aoii_gym._pooled import Options, PooledEnv
 from aoii_gym._scoring.training import tell_learner
 
@@ -46,17 +46,26 @@ class AoIIVectorEnv(PooledEnv, VectorEnv[Array, ArrayLike, Array]):
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Environment i gets `seed + i` or `seed[i]`. `options["reset_mask"]` resets only some."""
+        """Environment i gets `seed + i` or `seed[i]`. `options["reset_mask"]` resets only some.
+
+        `options["member"]` and `options["state"]` give a family's member and the first state,
+        for all environments or for each.
+        """
         options = dict(options or {})
         mask = options.pop("reset_mask", None)
-        if options:
-            raise ValueError(f"the only reset option is 'reset_mask', got {list(options)}")
-        observations = self._pool.reset(as_seeds(seed), self._mask_bytes(mask))
+        if unknown := [name for name in options if name not in START_OPTIONS]:
+            raise ValueError(
+                f"the reset options are 'reset_mask', 'member' and 'state', got {unknown}"
+            )
+        chosen = None if mask is None else as_mask(mask, self.num_envs, "reset_mask").tobytes()
+        observations, hidden = self._pool.start(as_seeds(seed), chosen, options)
         tell_learner(self._training)
         if isinstance(seed, int):
             super().reset(seed=seed)
         zeros = {name: np.zeros(self.num_envs, np.float32) for name in self._pool.extra_names}
-        return observations, _info(zeros, np.ones(self.num_envs, bool) if mask is None else mask)
+        everywhere = np.ones(self.num_envs, bool)
+        info = _info(zeros, everywhere if mask is None else mask) | _info(hidden, everywhere)
+        return observations, info
 
     def step(self, actions: ArrayLike) -> Transition:
         transition = _transition(self._pool.step(actions))
@@ -79,17 +88,6 @@ class AoIIVectorEnv(PooledEnv, VectorEnv[Array, ArrayLike, Array]):
 
     def close_extras(self, **kwargs: Any) -> None:
         self._pool.close()
-
-    def _mask_bytes(self, mask: ArrayLike | None) -> bytes | None:
-        if mask is None:
-            return None
-        array = np.asarray(mask)
-        if array.shape != (self.num_envs,) or array.dtype != np.bool_:
-            raise ValueError(
-                f"expected a reset_mask of {self.num_envs} booleans, "
-                f"got {array.dtype} {array.shape}"
-            )
-        return array.tobytes()
 
 
 def as_seeds(seed: Any) -> int | list[int | None] | None:
@@ -118,16 +116,21 @@ def _all_true(size: int) -> Array:
 
 
 def _transition(step: Step) -> Transition:
-    observations, rewards, terminated, ended, extras, final_observations = step
+    observations, rewards, terminated, ended, extras, final_observations, both_hidden = step
     if final_observations is None:
-        info = extras.copy()
-        for name in extras:
+        info = extras | both_hidden[0] if both_hidden else extras.copy()
+        for name in tuple(info):
             info["_" + name] = _all_true(len(ended)).copy()
         return observations, rewards, terminated, ended, info
     # What belongs to the ended episodes moves out of the step, whose rest is about the reset.
     final_obs = np.full(len(ended), None, object)
     final_obs[ended] = np.fromiter(final_observations, object, len(final_observations))
-    final_info = _info({name: values * ended for name, values in extras.items()}, ended)
-    info = _info({name: values * ~ended for name, values in extras.items()}, np.ones_like(ended))
-    info |= _info({"final_obs": final_obs, "final_info": final_info}, ended)
+    hidden, final_hidden = both_hidden or ({}, None)
+    finals = {name: values * ended for name, values in extras.items()}
+    for name, values in (final_hidden or {}).items():
+        finals[name] = np.zeros_like(hidden[name])
+        finals[name][ended] = values
+    own = {name: values * ~ended for name, values in extras.items()}
+    info = _info(own | hidden, np.ones_like(ended))
+    info |= _info({"final_obs": final_obs, "final_info": _info(finals, ended)}, ended)
     return observations, rewards, terminated, ended, info

@@ -46,7 +46,9 @@ def configure(config: Config, addresses: Sequence[str] = (), **options: Unpack[O
     # A checkpoint keeps these arguments, and a file may change. One that is missing here may be
     # on the runners' nodes.
     scenario = options.get("scenario")
-    if isinstance(scenario, str | os.PathLike) and Path(scenario).expanduser().is_file():
+    parts = scenario if isinstance(scenario, list | tuple) else [scenario]
+    paths = [Path(part).expanduser() for part in parts if isinstance(part, str | os.PathLike)]
+    if scenario and any(path.is_file() for path in paths):
         resolved = resolve(scenario, options.get("overrides"))
         env_config |= {"scenario": tomllib.loads(resolved.toml), "overrides": None}
     if token := options.get("token"):

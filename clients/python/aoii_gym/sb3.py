@@ -11,12 +11,11 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from aoii_gym._arrays import Array, whole_number
 from aoii_gym._client import Client
 from aoii_gym._policy import Wrap, prepare
-from aoii_gym._pool import Step
+from aoii_gym._pool import START_OPTIONS, Step, row_of, warn_of_ignored
 from aoii_gym._pooled import Options
 from aoii_gym._records import CurvePoint
 from aoii_gym._scenario import resolve
 from aoii_gym._vector import AoIIVectorEnv
-from aoii_gym._warnings import warn
 
 __all__ = ["AoIIVecEnv", "GapCallback"]
 
@@ -42,9 +41,15 @@ class AoIIVecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Array:
-        if names := {name for options in self._options for name in options}:
-            warn(f"these environments' reset takes no options, and ignores {sorted(names)}")
-        observations, _ = self._envs.reset(seed=self._seeds)
+        names = sorted({name for options in self._options for name in options})
+        warn_of_ignored(names)
+        known = [name for name in names if name in START_OPTIONS]
+        if partial := [name for name in known if any(name not in own for own in self._options)]:
+            raise ValueError(f"the option {partial[0]!r} must be set for all environments or none")
+        options = {name: [own[name] for own in self._options] for name in known}
+        observations, info = self._envs.reset(seed=self._seeds, options=options)
+        hidden = {name: info[name] for name in ("member", "true_state") if name in info}
+        self.reset_infos = [row_of(hidden, row) for row in range(self.num_envs)]
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -54,7 +59,7 @@ class AoIIVecEnv(VecEnv):
         self._envs._pool.send_or_resume(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
-        transition = _as_sb3(self._envs._pool.receive())
+        transition = _as_sb3(self._envs._pool.receive(), self.reset_infos)
         self._envs._pool.received = True
         return transition
 
@@ -92,15 +97,19 @@ class AoIIVecEnv(VecEnv):
             )
 
 
-def _as_sb3(step: Step) -> VecEnvStepReturn:
-    observations, rewards, _, truncated, extras, final_observations = step
+def _as_sb3(step: Step, reset_infos: list[dict[str, Any]]) -> VecEnvStepReturn:
+    observations, rewards, _, truncated, extras, final_observations, both_hidden = step
     infos: list[dict[str, Any]] = [{"TimeLimit.truncated": ended} for ended in truncated.tolist()]
-    if final_observations is not None:
-        for index, final in zip(truncated.nonzero()[0], final_observations, strict=True):
-            infos[index]["terminal_observation"] = final
-    for name, values in extras.items():
-        for info, value in zip(infos, values.tolist(), strict=True):
+    hidden, final_hidden = both_hidden or ({}, None)
+    for name, values in (extras | hidden).items():
+        for info, value in zip(infos, values if values.ndim > 1 else values.tolist(), strict=True):
             info[name] = value
+    if final_observations is not None:
+        # The step's `info` is about the episode that ended, as in `DummyVecEnv`.
+        for place, index in enumerate(truncated.nonzero()[0]):
+            infos[index]["terminal_observation"] = final_observations[place]
+            infos[index] |= row_of(final_hidden or {}, place)
+            reset_infos[index] = row_of(hidden, index)
     return observations, rewards, truncated, infos
 
 

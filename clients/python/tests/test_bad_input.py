@@ -49,7 +49,7 @@ def test_a_bad_action_among_many_is_named(make, wrong):
         ({"seed": []}, ValueError, "seed"),
         ({"options": {"reset_mask": [True]}}, ValueError, "reset_mask of 3 booleans"),
         ({"options": {"reset_mask": [0, 1, 2]}}, ValueError, "reset_mask of 3 booleans"),
-        ({"options": {"mask": [True] * 3}}, ValueError, "the only reset option is 'reset_mask'"),
+        ({"options": {"mask": [True] * 3}}, ValueError, "the reset options are 'reset_mask'"),
     ],
 )
 def test_bad_resets_are_named_and_move_nothing(make, arguments, error, cause):

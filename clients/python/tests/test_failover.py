@@ -27,6 +27,8 @@ TWO = {"receivers": 2}
 # Past exact reach. The source outlasts its age's cap, so its regret needs clocks in a snapshot.
 PLANNED = {"receivers": 24, "source": {"dwell": {"law": "geometric", "mean": 30}}}
 
+HIDING = TWO | {"channel": {"ack_loss": 0.4}, "vary": {"channel.broadcast": [0.1, 0.8]}}
+
 
 class Cluster:
     def __init__(self, count, *flags):
@@ -120,8 +122,42 @@ def test_random_kills_leave_every_step_as_it_was(make_at, cluster, logged, mode)
     assert envs.get_state() == calm.get_state()
 
 
+def test_given_members_and_states_outlive_their_server(twins, cluster):
+    servers = cluster(1)
+    envs, calm = twins(servers.addresses[0], scenario=HIDING, true_state=True)
+    options = {"member": np.arange(16) % 2, "state": [1, 3, 0, 2, 4, 4, 1, 1, 2, 0]}
+    assert_equal(envs.reset(options=options), calm.reset(options=options))
+    servers.restart()
+    assert_same_steps(envs, calm)
+
+
+def test_a_policy_keeps_its_memory_when_its_server_is_lost(make_at, cluster, logged):
+    servers, family = cluster(1), TWO | {"vary": HIDING["vary"]}
+    envs = make_at(32, scenario=family)
+    observations, _ = envs.reset(seed=0)
+    with aoii_gym.Client(address=servers.addresses[0]) as served, aoii_gym.Client() as local:
+        ours, calm = (client.policy("planner", family) for client in (served, local))
+        for step in range(90):
+            if step % 30 == 20:
+                ours.reset(np.arange(32) < step // 2)
+                calm.reset(np.arange(32) < step // 2)
+            if step % 30 == 25:
+                servers.restart()
+            actions = ours(observations)
+            assert_equal(actions, calm(observations))
+            observations, *_ = envs.step(actions)
+    assert logged() == []
+
+
 @pytest.mark.parametrize("steps", [1, 300])
-@pytest.mark.parametrize("options", [{}, {"scenario": PLANNED, "regret": "bound"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"scenario": PLANNED, "regret": "bound"},
+        {"scenario": HIDING, "regret": True, "true_state": True},
+    ],
+)
 def test_a_restart_costs_one_warning(twins, cluster, logged, steps, options):
     servers = cluster(1)
     envs, calm = twins(servers.addresses[0], **options)

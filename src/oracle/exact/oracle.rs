@@ -60,10 +60,14 @@ impl Oracle {
         }
     }
 
-    /// Returns the bytes that it keeps, at most.
+    /// Returns the bytes that it keeps beside its [`Self::regret_table`], at most.
     pub(crate) fn footprint(&self) -> u64 {
         let tables = 48 * self.values.len() + 4 * self.regrets.len();
-        tables as u64 + self.reduction.footprint() + table_footprint(&self.reduction)
+        tables as u64 + self.reduction.footprint()
+    }
+
+    pub(crate) fn table_footprint(&self) -> u64 {
+        table_footprint(&self.reduction)
     }
 
     pub(crate) fn model(&self) -> &Arc<Model> {

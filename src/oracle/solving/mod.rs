@@ -4,6 +4,7 @@ pub(super) mod cache;
 pub(super) mod gate;
 pub(super) mod key;
 mod loaded;
+mod members;
 mod options;
 mod rate_budget;
 mod scope;
@@ -12,4 +13,5 @@ mod solver;
 mod turns;
 
 pub use options::{Request, SolveOptions, SolverOptions};
+pub use scope::NO_ORACLE;
 pub use solver::Solver;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::oracle::TOLERANCE;
+use crate::oracle::{SolveError, TOLERANCE};
 use crate::system::{self, memory};
 
 /// Solves and trainings together get this much of the memory that there is.
@@ -65,6 +65,16 @@ impl Default for SolveOptions {
     }
 }
 
+impl SolveOptions {
+    pub(super) fn check(&self) -> Result<(), SolveError> {
+        match (self.max_rate, self.tolerance) {
+            (Some(rate), _) if !(0.0..=1.0).contains(&rate) => Err(SolveError::Rate(rate)),
+            (_, tolerance) if !(tolerance > 0.0 && tolerance <= 1.0) => Err(SolveError::Tolerance(tolerance)),
+            _ => Ok(()),
+        }
+    }
+}
+
 /// Says which policy an agent or a yardstick asks of a solver.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Request {
@@ -78,6 +88,8 @@ pub enum Request {
     Best,
     /// The best oracle or plan that is cached or takes less than five seconds.
     Quick,
+    /// A plan of a second or two, which acts where an oracle cannot.
+    Fallback,
 }
 
 impl Request {

@@ -94,7 +94,8 @@ impl Solved {
                 Oracle::new(reduction, table)
             }
         });
-        lock(&self.loaded).0.insert(&key, &oracle, oracle.footprint(), self.max_memory / 8);
+        let bytes = oracle.footprint() + oracle.table_footprint();
+        lock(&self.loaded).0.insert(&key, &oracle, bytes, self.max_memory / 8);
         Ok(oracle)
     }
 

@@ -12,7 +12,7 @@ use crate::model::Model;
 use crate::oracle::exact::{Graph, size};
 use crate::oracle::shared::effort::{Budget, Effort};
 use crate::oracle::shared::reduction::Reduction;
-use crate::oracle::{Oracle, Planner, Solution, SolveError, TOLERANCE, Watch, Yardstick};
+use crate::oracle::{Oracle, Planner, Solution, SolveError, TOLERANCE, Watch};
 use crate::system::memory;
 
 /// A limit that the user has set may take this much of what the rlimits leave. The rest is for pools and messages.
@@ -73,13 +73,13 @@ impl Solver {
             let by = |time: Duration| (request == Request::Quick).then(|| start + time);
             let oracle = match request {
                 Request::Oracle => Some(self.solved.exact(model, effort)?),
-                Request::Approximate => None,
+                Request::Approximate | Request::Fallback => None,
                 _ => self.quick_oracle(model, Effort { deadline: by(YARDSTICK_TIME / 3 * 2), ..effort })?,
             };
             if let Some(oracle) = oracle {
                 return Ok(Planner::Exact(oracle));
             }
-            let work = work_of(if request == Request::Quick { YARDSTICK_TIME / 3 } else { PLANNING_TIME });
+            let work = planning_work(request);
             let takes_longer = matches!(request, Request::Best | Request::Quick);
             let longer = takes_longer.then(|| self.solved.longer_plan(model, work)).flatten();
             let effort = Effort {
@@ -90,11 +90,6 @@ impl Solver {
             };
             longer.map_or_else(|| self.solved.plan(model, effort), Ok).map(Planner::Approximate)
         })
-    }
-
-    /// Returns the optimum between bounds at most `tolerance` apart, or past exact reach a lower bound.
-    pub fn solve(&self, model: &Arc<Model>, tolerance: f64, watch: Watch) -> Result<Solution, SolveError> {
-        self.solution(model, &SolveOptions { tolerance, ..SolveOptions::default() }, watch)
     }
 
     /// Solves exactly if the memory and the time allow, and otherwise plans.
@@ -109,21 +104,8 @@ impl Solver {
         self.exact_or_planned(options, watch, exact, plan)
     }
 
-    /// Returns the least cost of any policy that transmits in at most a share `max_rate` of the slots.
-    ///
-    /// Past exact reach it returns a lower bound on that.
-    pub fn solve_budgeted(
-        &self,
-        model: &Arc<Model>,
-        max_rate: f64,
-        options: &SolveOptions,
-        watch: Watch,
-    ) -> Result<Solution, SolveError> {
-        self.solution(model, &SolveOptions { max_rate: Some(max_rate), ..*options }, watch)
-    }
-
-    /// Answers a user's solve, with or without a budget on the rate.
-    pub(crate) fn solution(
+    /// Answers a user's solve of one scenario, with or without a budget on the rate.
+    pub(super) fn solution_of_one(
         &self,
         model: &Arc<Model>,
         options: &SolveOptions,
@@ -132,9 +114,6 @@ impl Solver {
         let Some(max_rate) = options.max_rate else {
             return Ok(self.solve_with(model, options, watch)?.solution().clone());
         };
-        if !(0.0..=1.0).contains(&max_rate) {
-            return Err(SolveError::Rate(max_rate));
-        }
         scope::check(model)?;
         let name = format!("{}-rate-{max_rate}", Key::of(model, Entry::Oracle));
         let turn = |effort: &Effort| self.solved.turns.wait_for(name.clone(), effort);
@@ -160,9 +139,7 @@ impl Solver {
         plan: impl FnOnce(Effort) -> Result<T, SolveError>,
     ) -> Result<T, SolveError> {
         let SolveOptions { tolerance, time_limit, approximate, .. } = *options;
-        if !(tolerance > 0.0 && tolerance <= 1.0) {
-            return Err(SolveError::Tolerance(tolerance));
-        }
+        SolveOptions { max_rate: None, ..*options }.check()?;
         let (start, effort) =
             (Instant::now(), Effort { tolerance, relative_tolerance: 0.0, ..self.effort(watch) });
         if !approximate {
@@ -194,27 +171,6 @@ impl Solver {
     /// Returns the plan of `solve`'s default time limit. Its work is fixed, so no machine's speed changes it.
     pub fn approximate_planner(&self, model: &Arc<Model>, watch: Watch) -> Result<Planner, SolveError> {
         self.find(model, Request::Approximate, watch)
-    }
-
-    /// Returns the best oracle or plan that is cached or takes less than five seconds.
-    pub fn quick_yardstick(&self, model: &Arc<Model>, watch: Watch) -> Result<Yardstick, SolveError> {
-        match self.find(model, Request::Quick, watch).map(Yardstick::from) {
-            Err(SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::OutOfTime) => Ok(Yardstick::None),
-            Err(error @ (SolveError::Unsupported(_) | SolveError::Unsound(_))) => {
-                tracing::warn!("scores have no gap, since {error}");
-                Ok(Yardstick::None)
-            }
-            outcome => outcome,
-        }
-    }
-
-    /// Works as [`Self::quick_yardstick`] does, but gives only the bound of a plan, which is quicker to
-    /// score against.
-    pub fn yardstick(&self, model: &Arc<Model>, watch: Watch) -> Result<Yardstick, SolveError> {
-        Ok(match self.quick_yardstick(model, watch)? {
-            Yardstick::Plan(plan) => Yardstick::LowerBound(plan.solution.lower),
-            other => other,
-        })
     }
 
     /// Returns whether an exact solve is expected to fit the memory, without making it.
@@ -294,6 +250,14 @@ impl Solver {
             outcome => outcome.map(Some),
         }
     }
+}
+
+fn planning_work(request: Request) -> u64 {
+    work_of(if matches!(request, Request::Quick | Request::Fallback) {
+        YARDSTICK_TIME / 3
+    } else {
+        PLANNING_TIME
+    })
 }
 
 fn work_of(time: Duration) -> u64 {

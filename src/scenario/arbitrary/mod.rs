@@ -49,10 +49,47 @@ pub fn slow_or_periodic(largest: Largest) -> impl Strategy<Value = Scenario> {
     })
 }
 
+/// Members differ in everything that they may. In a third of the families, some lose acknowledgements.
+pub fn families(largest: Largest) -> impl Strategy<Value = Scenario> {
+    (scenarios(largest), 1..7_usize, 0..3, any::<u64>()).prop_map(|(first, count, kind, seed)| {
+        let (mut rng, it) = (Xoshiro256PlusPlus::seed_from_u64(seed), first.description);
+        let member = || {
+            let mut description = of_shape(&mut rng, it.receivers, it.source.states, it.caps);
+            if kind == 0 && it.caps.update_age > 1 && rng.random() {
+                description.channel.ack_loss = losses(&mut rng, it.receivers);
+            }
+            Scenario::new(description)
+        };
+        Scenario::family(&std::iter::repeat_with(member).flatten().take(count).collect::<Vec<_>>()).unwrap()
+    })
+}
+
+/// Some acknowledgement gets lost in each of these.
+pub fn lossy(largest: Largest) -> impl Strategy<Value = Scenario> {
+    let with_losses = |(scenario, seed): (Scenario, u64)| {
+        let mut description = scenario.description;
+        description.channel.ack_loss =
+            losses(&mut Xoshiro256PlusPlus::seed_from_u64(seed), description.receivers);
+        description.caps.update_age = description.caps.update_age.max(2);
+        Scenario::new(description).ok().filter(Scenario::loses_acknowledgements)
+    };
+    (scenarios(largest), any::<u64>()).prop_filter_map("nothing is lost", with_losses)
+}
+
+fn losses(rng: &mut Xoshiro256PlusPlus, receivers: u32) -> Vec<f64> {
+    let count = if rng.random() { 1 } else { receivers };
+    (0..count).map(|_| *[0.0, 1e-9, 0.1, 0.3, 0.5, 0.9, 1.0].choose(rng).unwrap()).collect()
+}
+
 fn description(rng: &mut Xoshiro256PlusPlus, largest: Largest) -> Description {
     let receivers = rng.random_range(1..=largest.receivers);
     let states = rng.random_range(2..=largest.states);
     let [source_age, update_age, aoii] = [(); 3].map(|()| rng.random_range(1..=largest.cap));
+    of_shape(rng, receivers, states, Caps { source_age, update_age, aoii })
+}
+
+fn of_shape(rng: &mut Xoshiro256PlusPlus, receivers: u32, states: u32, caps: Caps) -> Description {
+    let Caps { source_age, aoii, .. } = caps;
     let laws = if rng.random() { 1 } else { states };
     let dwell = (0..laws).map(|_| law(rng, source_age)).collect();
     let transitions = match rng.random_range(0..4) {
@@ -69,7 +106,7 @@ fn description(rng: &mut Xoshiro256PlusPlus, largest: Largest) -> Description {
         receivers,
         aoii_rule: if rng.random() { AoiiRule::Recursion } else { AoiiRule::Definition },
         source: Source { states, dwell, transitions, labels: Vec::new() },
-        channel: Channel { unicast, overhear, broadcast },
+        channel: Channel { unicast, overhear, broadcast, ack_loss: Vec::new() },
         cost: Cost {
             risk_weight: rng.random_range(0.0..4.0),
             risk_threshold: rng.random_range(0..=aoii),
@@ -80,7 +117,7 @@ fn description(rng: &mut Xoshiro256PlusPlus, largest: Largest) -> Description {
                 (0..receivers).map(|_| *[0.0, 1.0, 1.0, 1.0, 2.5, 7.0].choose(rng).unwrap()).collect()
             }),
         },
-        caps: Caps { source_age, update_age, aoii },
+        caps,
     }
 }
 

@@ -42,7 +42,7 @@ impl Draws {
             receivers,
             aoii_rule: if self.rng.random() { AoiiRule::Recursion } else { AoiiRule::Definition },
             source: Source { states, dwell, transitions, labels: Vec::new() },
-            channel: Channel { unicast, overhear, broadcast },
+            channel: Channel { unicast, overhear, broadcast, ack_loss: Vec::new() },
             cost: Cost {
                 risk_weight: self.weight(),
                 risk_threshold: self.count(1, highest_threshold + 1) - 1,

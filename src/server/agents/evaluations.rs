@@ -5,8 +5,7 @@ use std::sync::Arc;
 use tokio::runtime::Handle;
 use tonic::{Status, Streaming};
 
-use super::trained;
-use crate::agent::{Agent, BuiltIn};
+use super::acting::Stage;
 use crate::env::{Observer, Regret};
 use crate::model::Model;
 use crate::oracle::Yardstick;
@@ -23,13 +22,6 @@ use crate::server::wire;
 const LEAST_STEPS: u64 = 100_000;
 
 impl<T: Send> Job<T> {
-    pub fn agent(&self, name: &str, model: &Arc<Model>, seed: u64) -> Result<Box<dyn Agent>, Status> {
-        if name.starts_with(trained::ID_PREFIX) {
-            return trained::load(&self.state, name, model);
-        }
-        Ok(BuiltIn::named(name, model, seed)?.prepare(&self.state.solver, &|_| self.is_wanted())?)
-    }
-
     fn steps(&self, options: &EvaluationOptions, agents: usize) -> Result<u64, Status> {
         let steps = options.steps.unwrap_or(DEFAULT_STEPS);
         let total = steps.saturating_add(steps.max(LEAST_STEPS).saturating_mul(agents as u64 - 1));
@@ -46,8 +38,8 @@ impl<T: Send> Job<T> {
 /// Adds to a score why it has no gap, unless the request asked for none.
 fn explained(mut score: Score, options: &EvaluationOptions) -> Score {
     if options.regret.is_none() && score.regret.is_none() && score.lower_bound.is_none() {
-        let why = "there is no gap: max-solves or max-memory left no room for a solve, or no solver handles this \
-                   scenario; `solve` says which";
+        let why = "there is no gap: max-solves or max-memory left no room for a solve, a family's solves take long, \
+                   or no solver handles this scenario; `solve` says which, and caches what it finds";
         score.warning = Some(score.warning.map_or(why.into(), |other| format!("{other}\n{why}")));
     }
     score
@@ -55,22 +47,26 @@ fn explained(mut score: Score, options: &EvaluationOptions) -> Score {
 
 pub fn of_agents(job: &Job<EvaluateResponse>, request: EvaluateRequest) -> Result<EvaluateResponse, Status> {
     job.yield_to_steps();
-    let EvaluateRequest { scenario, agents: names, options } = request;
-    let (model, options) = (wire::model(scenario)?, options.unwrap_or_default());
+    let EvaluateRequest { scenario, agents: names, options, assume } = request;
+    let (stage, options) = (Stage::new(scenario, assume)?, options.unwrap_or_default());
+    let model = &stage.model;
+    let agent = |name: &String| stage.agent(&job.state, name, options.seed, &|_| job.is_wanted());
     let last = names
         .len()
         .checked_sub(1)
         .ok_or_else(|| Status::invalid_argument("agents is empty; name at least one"))?;
     let steps = job.steps(&options, names.len())?;
     // A wrong name is refused before any work, and a solve for `oracle` also serves as the yardstick.
-    names.iter().try_for_each(|name| job.agent(name, &model, options.seed).map(drop))?;
-    let yardstick = job.yardstick(&options, &model)?;
+    names.iter().try_for_each(|name| stage.built_in(name, options.seed).map(drop))?;
+    Evaluation::check(model, steps)?;
+    names.iter().try_for_each(|name| agent(name).map(drop))?;
+    let yardstick = job.yardstick(&options, model)?;
     let reply = |event| EvaluateResponse { event: Some(event) };
     let score = |index: usize| {
         let evaluation =
             Evaluation::new(model.clone(), yardstick.clone(), steps, options.seed)?.mapping(options.map);
         let watch = |done| job.progress(reply(Event::Progress((index as f64 + done) / names.len() as f64)));
-        let score = evaluation.run(&mut *job.agent(&names[index], &model, options.seed)?, watch)?;
+        let score = evaluation.run(&mut *agent(&names[index])?, watch)?;
         Ok(reply(Event::Score(explained(Score { agent: names[index].clone(), ..score.into() }, &options))))
     };
     (0..last).try_for_each(|index| job.send(score(index)?))?;
@@ -89,14 +85,15 @@ pub fn of_client(
     let (model, options) = (wire::model(start.scenario)?, start.options.unwrap_or_default());
     let kind = wire::observation(start.observation)?;
     let steps = job.steps(&options, 1)?;
-    job.state.limits.check_reply(Evaluation::environments(steps) * kind.bytes(model.scenario()))?;
+    Evaluation::check(&model, steps)?;
+    job.state.limits.check_reply(Evaluation::environments(&model, steps) * kind.bytes(model.scenario()))?;
     let observer = Observer::new(&model, kind);
     let mut evaluation =
         Evaluation::new(model.clone(), job.yardstick(&options, &model)?, steps, options.seed)?
             .mapping(options.map);
     while let Some(states) = evaluation.states() {
         job.send(EvaluatePolicyResponse {
-            reply: Some(Reply::Observations(observer.encode(wire::copied(states)))),
+            reply: Some(Reply::Observations(observer.encode(wire::copied(states), evaluation.members()))),
         })?;
         let Some(Call::Actions(actions)) = receive()? else {
             return Err(Status::invalid_argument("expected `actions` in answer to `observations`"));

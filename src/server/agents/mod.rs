@@ -1,9 +1,9 @@
 //! Implements `AgentService`: solving, acting, scoring and training.
 
+mod acting;
 mod evaluations;
 mod trained;
 
-use rand::RngExt;
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::env::Observer;
@@ -14,13 +14,13 @@ use crate::server::proto::agent_service_server::AgentService;
 use crate::server::proto::*;
 use crate::server::state::Service;
 use crate::server::wire;
-use crate::system;
 
 const NO_Q_VALUES: &str = "only oracle, planner, planner:approximate and planner:best have Q-values";
 
 #[tonic::async_trait]
 impl AgentService for Service {
     type SolveStream = Replies<SolveResponse>;
+    type PlayStream = Replies<PlayResponse>;
     type EvaluateStream = Replies<EvaluateResponse>;
     type EvaluatePolicyStream = Replies<EvaluatePolicyResponse>;
     type TrainStream = Replies<TrainResponse>;
@@ -33,21 +33,23 @@ impl AgentService for Service {
             };
             let options = wire::solve_options(&request)?;
             let solution = job.state.solver.solution(&wire::model(request.scenario)?, &options, &watch)?;
+            for member in &solution.by_member {
+                job.send(reply(solve_response::Event::Member(member.clone().into())))?;
+            }
             Ok(reply(solve_response::Event::Solution(solution.into())))
         })
     }
 
     async fn act(&self, request: Request<ActRequest>) -> Result<Response<ActResponse>, Status> {
-        let ActRequest { scenario, agent, observations, observation, seed } = request.into_inner();
-        self.compute(move |job| {
-            let model = wire::model(scenario)?;
-            let states = Observer::new(&model, wire::observation(observation)?).decode(&observations)?;
-            let actions = job
-                .agent(&agent, &model, seed.unwrap_or_else(|| system::entropy().random()))?
-                .act(&states)?;
-            Ok(ActResponse { actions: wire::packed(actions) })
-        })
-        .await
+        self.compute(|job| acting::act(job, request.into_inner())).await
+    }
+
+    async fn play(
+        &self,
+        request: Request<Streaming<PlayRequest>>,
+    ) -> Result<Response<Self::PlayStream>, Status> {
+        let runtime = tokio::runtime::Handle::current();
+        self.stream(request, |job, requests| acting::play(job, runtime, requests))
     }
 
     async fn q_values(&self, request: Request<QValuesRequest>) -> Result<Response<QValuesResponse>, Status> {

@@ -8,6 +8,7 @@ use bytes::Bytes;
 use tonic::Status;
 
 use crate::env::Observer;
+use crate::server::proto;
 
 /// Hands the numbers over without copying them.
 pub fn packed<T: Pod + Send + Sync>(numbers: Vec<T>) -> Bytes {
@@ -53,10 +54,25 @@ pub fn actions(bytes: &[u8], environments: usize) -> Result<Vec<u16>, Status> {
     }
 }
 
+pub fn members(bytes: &[u8]) -> Result<Vec<u16>, Status> {
+    match bytes.len() {
+        length if length.is_multiple_of(2) => Ok(bytemuck::pod_collect_to_vec(bytes)),
+        length => {
+            Err(Status::invalid_argument(format!("members are 2 bytes each, but there are {length} bytes")))
+        }
+    }
+}
+
+/// A pool that hides nothing sends no message for it.
+pub fn hidden((members, true_states): (&[u16], &[u8])) -> Option<proto::Hidden> {
+    let is_needed = !members.is_empty() || !true_states.is_empty();
+    is_needed.then(|| proto::Hidden { members: copied(members), true_states: copied(true_states) })
+}
+
 impl Observer {
-    pub fn encode(&self, states: Bytes) -> Bytes {
+    pub fn encode(&self, states: Bytes, members: &[u16]) -> Bytes {
         match self {
-            Self::Features(features) if !states.is_empty() => packed(features.encode_valid(&states)),
+            Self::Features(features) if !states.is_empty() => packed(features.encode_valid(&states, members)),
             _ => states,
         }
     }

@@ -34,10 +34,12 @@ fn fitting(letters: impl Iterator<Item = char>, mut room: usize) -> usize {
 }
 
 macro_rules! statuses {
-    ($($error:ty { $($pattern:pat => $code:ident,)* })*) => {$(
+    (@kind $error:ident) => { &$error };
+    (@kind $error:ident $kind:ident) => { $error.$kind() };
+    ($($error:ident $(.$kind:ident())? { $($pattern:pat => $code:ident,)* })*) => {$(
         impl From<$error> for Status {
             fn from(error: $error) -> Self {
-                let code = match &error { $($pattern => Code::$code,)* };
+                let code = match statuses!(@kind error $($kind)?) { $($pattern => Code::$code,)* };
                 status(code, error)
             }
         }
@@ -51,8 +53,8 @@ statuses! {
         PoolError::NotReset | PoolError::EpisodeOver(_) => FailedPrecondition,
         _ => InvalidArgument,
     }
-    SolveError {
-        SolveError::TooLarge(_) | SolveError::Unsupported(_) => FailedPrecondition,
+    SolveError.kind() {
+        SolveError::TooLarge(_) | SolveError::FamilyTooLarge(_) | SolveError::Unsupported(_) => FailedPrecondition,
         SolveError::Tolerance(_) | SolveError::Rate(_) => InvalidArgument,
         SolveError::Busy(_) | SolveError::Crowded(_) | SolveError::Threads(_) => ResourceExhausted,
         SolveError::Cancelled => Cancelled,

@@ -6,7 +6,7 @@ mod pools;
 mod results;
 mod scenario;
 
-pub use arrays::{actions, copied, packed, packed_actions, shared};
+pub use arrays::{actions, copied, hidden, members, packed, packed_actions, shared};
 pub use pools::{observation, pool_options, pool_request, seeding};
 pub use results::solve_options;
 pub use scenario::{model, scenario};

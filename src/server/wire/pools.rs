@@ -18,18 +18,19 @@ pub fn observation(number: i32) -> Result<Observation, Status> {
 }
 
 pub fn pool_options(request: &CreatePoolRequest) -> Result<PoolOptions, Status> {
-    let &CreatePoolRequest { episode_steps, autoreset, regret, bound_regret, cost_parts, .. } = request;
+    let &CreatePoolRequest { episode_steps, autoreset, regret, bound_regret, cost_parts, true_state, .. } =
+        request;
     let autoreset = match known(autoreset, "autoreset")? {
         proto::Autoreset::Unspecified | proto::Autoreset::NextStep => Autoreset::NextStep,
         proto::Autoreset::SameStep => Autoreset::SameStep,
         proto::Autoreset::Disabled => Autoreset::Disabled,
     };
     let episodes = Episodes { steps: NonZeroU32::new(episode_steps), autoreset };
-    Ok(PoolOptions { episodes, regret, bound_regret, cost_parts })
+    Ok(PoolOptions { episodes, regret, bound_regret, cost_parts, true_state })
 }
 
 pub fn pool_request(scenario: &Scenario, environments: u32, options: &PoolOptions) -> CreatePoolRequest {
-    let PoolOptions { episodes, regret, bound_regret, cost_parts } = *options;
+    let PoolOptions { episodes, regret, bound_regret, cost_parts, true_state } = *options;
     let autoreset = match episodes.autoreset {
         Autoreset::NextStep => proto::Autoreset::NextStep,
         Autoreset::SameStep => proto::Autoreset::SameStep,
@@ -44,6 +45,7 @@ pub fn pool_request(scenario: &Scenario, environments: u32, options: &PoolOption
         regret,
         bound_regret,
         cost_parts,
+        true_state,
     }
 }
 

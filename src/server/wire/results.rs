@@ -35,7 +35,7 @@ both_ways!(Averages, [aoii, risk, idle, unicast, broadcast]);
 
 both_ways! {
     Solution,
-    [cost, lower, upper, exact, states, iterations, planner_cost, planner_cost_ci95, price],
+    [cost, lower, upper, exact, states, iterations, planner_cost, planner_cost_ci95, price, informed],
     |it| {
         averages: it.averages.map(Into::into),
         method: METHODS.iter().find(|pair| Some(pair.0) == it.method).map_or(0, |pair| pair.1.into()),
@@ -45,6 +45,7 @@ both_ways! {
     |it| {
         averages: it.averages.map(Into::into),
         method: METHODS.iter().find(|pair| pair.1 == it.method()).map(|pair| pair.0),
+        by_member: Vec::new(),
         mixture: it.over_budget.iter().chain(&it.within_budget).map(policy).collect()
     }
 }
@@ -53,10 +54,16 @@ both_ways! {
     Score,
     [
         agent, cost, cost_ci95, aoii_ci95, risk_ci95, steps, lower_bound, gap_at_most, gap_at_least,
-        bound_regret, bound_regret_ci95, warning, tuned_as
+        bound_regret, bound_regret_ci95, warning, tuned_as, informed, due_to_losses
     ],
-    |it| { averages: Some(it.averages.into()), regret: typed_regret(it), map: it.map.as_ref().map(typed_map) },
     |it| {
+        averages: Some(it.averages.into()),
+        by_member: it.by_member.iter().cloned().map(Into::into).collect(),
+        regret: typed_regret(it),
+        map: it.map.as_ref().map(typed_map)
+    },
+    |it| {
+        by_member: it.by_member.iter().cloned().map(Into::into).collect(),
         averages: it.averages.unwrap_or_default().into(),
         map: it.map.as_ref().map(map),
         regret: it.regret.as_ref().map(|regret| regret.mean),

@@ -57,6 +57,7 @@ fn description(typed: proto::Scenario) -> Result<Description, Status> {
     set_list(&mut it.channel.unicast, channel.unicast);
     set_list(&mut it.channel.overhear, channel.overhear);
     set_list(&mut it.channel.broadcast, channel.broadcast);
+    it.channel.ack_loss = channel.ack_loss;
     let cost = typed.cost.unwrap_or_default();
     set(&mut it.cost.risk_weight, cost.risk_weight);
     set(&mut it.cost.risk_threshold, cost.risk_threshold);
@@ -134,6 +135,7 @@ impl From<&Scenario> for proto::ResolvedScenario {
                 unicast: channel.unicast,
                 overhear: channel.overhear,
                 broadcast: channel.broadcast,
+                ack_loss: channel.ack_loss,
             }),
             cost: Some(proto::Cost {
                 risk_weight: Some(cost.risk_weight),
@@ -147,7 +149,8 @@ impl From<&Scenario> for proto::ResolvedScenario {
                 aoii: Some(caps.aoii),
             }),
         };
-        Self { scenario: Some(typed), toml: scenario.to_string(), warnings: scenario.warnings() }
+        let members = if scenario.is_family() { scenario.descriptions().len() as u32 } else { 0 };
+        Self { scenario: Some(typed), toml: scenario.to_string(), warnings: scenario.warnings(), members }
     }
 }
 

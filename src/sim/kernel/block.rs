@@ -1,6 +1,7 @@
 //! How environments lie in memory: in blocks of [`LANES`], with one [`Column`] for each of their words.
 //!
 //! An environment has four words for its random generator, one for its source, and one for each receiver.
+//! Where acknowledgements get lost, each receiver then has another, for the sender's view.
 
 use crate::model::row_length;
 
@@ -23,11 +24,10 @@ pub fn widened(actions: &[u16]) -> [u32; LANES] {
     }
 }
 
-/// Transposes a block into [`LANES`] rows of state.
+/// Transposes a block's source and these columns of its receivers into [`LANES`] rows of state.
 #[inline(always)]
-pub fn write_rows(block: &[Column], rows: &mut [u8]) {
-    let (source, receivers) = (&block[GENERATOR_WORDS], &block[GENERATOR_WORDS + 1..]);
-    let length = row_length(receivers.len());
+pub fn write_rows(block: &[Column], receivers: &[Column], rows: &mut [u8]) {
+    let (source, length) = (&block[GENERATOR_WORDS], row_length(receivers.len()));
     assert_eq!(rows.len(), LANES * length);
     let rows = rows.as_mut_ptr();
     // Bounds checks here would cost as much as the stores.

@@ -12,6 +12,7 @@ mod features;
 mod indices;
 mod instructions;
 mod lanes;
+mod numbers;
 mod portable;
 mod regrets;
 mod slot;

@@ -69,7 +69,7 @@ impl RegretTable {
             Some(table) => source_index(tables, source).gather(table),
             None => source.byte(0),
         };
-        for column in &block[GENERATOR_WORDS + 1..] {
+        for column in tables.truth(block) {
             let receiver = L::load(&column.0[first..]);
             let knowledge = match &self.knowledge_digits {
                 Some(table) => knowledge_index(tables, receiver.and(L::splat(0xFF_FFFF))).gather(table),

@@ -75,6 +75,9 @@ class Paths(ScoringEnvs):
 
     def step(self, actions: Any) -> Transition:
         rewards = self._resolved.rewards(self._states, actions)
+        if self._resolved.loses_acknowledgements:
+            # A reward would tell of the true state, which the bound takes a policy not to know.
+            rewards.fill(np.nan)
         self._states = self._scorer.pause(actions).astype(np.uint8)
         self._has_stepped = True
         return self._transition(self._observe(), rewards)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
 from gymnasium.vector import VectorEnv
 
 from aoii_gym import _native
@@ -67,6 +68,11 @@ class WrappedPolicy:
         observations = yield from self._through_wrappers(reset)
         while True:
             observations = yield from self._through_wrappers(step, self._policy(observations))
+            if self._paths[0].loses_acknowledgements and _has_nan(observations):
+                raise ValueError(
+                    "this policy cannot be scored: its wrappers show it the reward, which tells "
+                    "of the true state where acknowledgements get lost"
+                )
 
     def _through_wrappers(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """Yields the actions of each step that `function` takes, and returns its result."""
@@ -74,6 +80,13 @@ class WrappedPolicy:
         while self._wrappers.is_paused:
             value = self._wrappers.resume((yield value))
         return value
+
+
+def _has_nan(observations: Any) -> bool:
+    if isinstance(observations, dict | tuple):
+        parts = observations.values() if isinstance(observations, dict) else observations
+        return any(map(_has_nan, parts))
+    return bool(np.any(observations != observations))
 
 
 def layers_of(envs: Any) -> Iterator[Any]:

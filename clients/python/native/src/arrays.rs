@@ -37,8 +37,13 @@ pub fn matrix<T: Element>(py: Python<'_>, values: Vec<T>, columns: usize) -> PyR
 }
 
 impl Layout {
-    /// Returns a new array with a row for each state.
-    pub fn observations<'py>(&self, py: Python<'py>, states: Vec<u8>) -> PyResult<Bound<'py, PyAny>> {
+    /// Returns a new array with a row for each state, as the member beside it shows it.
+    pub fn observations<'py>(
+        &self,
+        py: Python<'py>,
+        states: Vec<u8>,
+        members: &[u16],
+    ) -> PyResult<Bound<'py, PyAny>> {
         match &self.features {
             Some(features) => {
                 // NumPy neither clears this memory nor, for a large array, faults it in page by page.
@@ -47,13 +52,20 @@ impl Layout {
                 let array = call(EMPTY.import(py, "numpy", "empty")?, (shape, numpy::dtype::<f32>(py)))?;
                 let mut borrowed = array.cast::<PyArray2<f32>>()?.try_readwrite()?;
                 let values = borrowed.as_slice_mut()?;
-                detach_if_large(py, size_of_val(values), || features.encode_in_parallel(&states, values));
+                detach_if_large(py, size_of_val(values), || {
+                    features.encode_in_parallel(&states, members, values)
+                });
                 Ok(array)
             }
-            None if self.is_wide => {
-                matrix(py, states.into_iter().map(i16::from).collect(), self.state_length)
-            }
-            None => matrix(py, states, self.state_length),
+            None => self.states(py, states),
+        }
+    }
+
+    /// Returns the `state` observations of these rows.
+    pub fn states<'py>(&self, py: Python<'py>, states: Vec<u8>) -> PyResult<Bound<'py, PyAny>> {
+        match self.is_wide {
+            true => matrix(py, states.into_iter().map(i16::from).collect(), self.state_length),
+            false => matrix(py, states, self.state_length),
         }
     }
 

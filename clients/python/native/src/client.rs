@@ -6,32 +6,29 @@ use std::time::Duration;
 
 use aoii_gym::internals::{Regret, borrowed, check_page_name, write_explanation};
 use aoii_gym::{CallbackError, ClientError, CurvePoint, Score, ScoreOptions, SolveOptions, SolveProgress};
+use numpy::PyArray1;
 use numpy::prelude::*;
-use numpy::{PyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 
 use crate::arrays::matrix;
 use crate::calls::call;
 use crate::endpoint::Endpoint;
-use crate::errors::{exception, file_exception, refusal};
+use crate::errors::{exception, file_exception};
 use crate::json::from_json;
 use crate::owned::Owned;
+use crate::policy::AgentPolicy;
 use crate::regret::RegretArgument;
-use crate::scenario::{Scenario, assignments};
+use crate::scenario::{Observations, Scenario, assignments};
 use crate::warnings::log_recoveries;
 
 #[pyclass(frozen, module = "aoii_gym._native")]
 pub struct Client(Owned<Arc<aoii_gym::Client>>);
 
 #[derive(FromPyObject)]
-enum Observations<'py> {
-    States(PyReadonlyArrayDyn<'py, u8>),
-    Features(PyReadonlyArrayDyn<'py, f32>),
-}
-
-#[derive(FromPyObject)]
 enum Policy {
     Agent(String),
+    /// The agent plans for this scenario.
+    Assuming(String, Py<Scenario>),
     /// It holds a function, and says whether that takes features.
     Function(Py<PyAny>, bool),
 }
@@ -81,6 +78,19 @@ impl Client {
     ) -> PyResult<Bound<'py, PyArray1<u16>>> {
         let states = observations.states(scenario)?;
         Ok(self.call(py, |client| client.act(agent, &scenario.resolved, &states, seed))?.into_pyarray(py))
+    }
+
+    fn policy(
+        &self,
+        py: Python,
+        agent: &str,
+        assumed: Option<&Scenario>,
+        scenario: &Scenario,
+        seed: u64,
+    ) -> PyResult<AgentPolicy> {
+        let assumed = assumed.map(|other| &other.resolved);
+        let policy = self.call(py, |client| client.policy(agent, assumed, &scenario.resolved, seed))?;
+        Ok(AgentPolicy(Owned::new(Some(policy))))
     }
 
     fn q_values<'py>(
@@ -176,11 +186,15 @@ impl Client {
     ) -> PyResult<Score> {
         self.call(py, |client| match policy {
             Policy::Agent(agent) => client.evaluate(agent, &scenario.resolved, options),
+            Policy::Assuming(agent, assumed) => {
+                client.evaluate_assuming(agent, Some(&assumed.get().resolved), &scenario.resolved, options)
+            }
             Policy::Function(function, features) => {
                 let layout = scenario.layout(*features);
                 let act = |states: &[u8]| {
                     callback(|py| {
-                        let actions = call(function.bind(py), (layout.observations(py, states.to_vec())?,))?;
+                        let actions =
+                            call(function.bind(py), (scenario.scored(py, &layout, states.to_vec())?,))?;
                         layout.actions(&actions, states.len() / layout.state_length)
                     })
                 };
@@ -197,15 +211,6 @@ impl Client {
         let client = self.0.with(py, |client| Ok(client.clone()))?;
         let result = py.detach(|| call(&client)).map_err(exception)?;
         log_recoveries(py).map(|()| result)
-    }
-}
-
-impl Observations<'_> {
-    fn states(&self, scenario: &Scenario) -> PyResult<Vec<u8>> {
-        match self {
-            Self::States(states) => Ok(states.to_vec()?),
-            Self::Features(features) => scenario.features().decode(features.as_slice()?).map_err(refusal),
-        }
     }
 }
 

@@ -11,6 +11,7 @@ mod errors;
 mod history;
 mod json;
 mod owned;
+mod policy;
 mod pool;
 mod regret;
 mod scenario;
@@ -30,6 +31,7 @@ mod _native {
         benchmark::{Meter, ResultsFile, Setting, choose, suite},
         client::Client,
         endpoint::Endpoint,
+        policy::AgentPolicy,
         pool::Pool,
         scenario::Scenario,
         warnings::take_warnings,

@@ -7,10 +7,11 @@ use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use aoii_gym::internals::Regret;
-use aoii_gym::{Autoreset, Client, ClientError, Environments, PoolOptions, Seeds, Transition};
+use aoii_gym::{Autoreset, Client, ClientError, Environments, Hidden, PoolOptions, Seeds, Start, Transition};
 use numpy::PyArray1;
 use numpy::prelude::*;
 use pyo3::exceptions::{PyRuntimeError, PyRuntimeWarning, PyValueError};
+use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyTuple};
 
@@ -22,7 +23,7 @@ use crate::errors::{PoolLostError, exception, pool_exception};
 use crate::history::History;
 use crate::owned::Owned;
 use crate::regret::RegretArgument;
-use crate::scenario::Scenario;
+use crate::scenario::{Observations, Scenario};
 use crate::warnings::log_recoveries;
 
 const COST_NAMES: [&str; 3] = ["cost_aoii", "cost_risk", "cost_transmit"];
@@ -35,6 +36,8 @@ pub struct Pool {
     #[pyo3(get)]
     extra_names: Vec<&'static str>,
     layout: Layout,
+    /// The true states go into `info` only if this is true. A frame may need them either way.
+    shows_truth: bool,
     /// A step writes about this many bytes. It is the largest number where a step waits for a server.
     weight: usize,
     state: Owned<State>,
@@ -52,6 +55,8 @@ struct State {
     meter: Option<Py<Meter>>,
 }
 
+type Shown<'py> = (Bound<'py, PyAny>, Bound<'py, PyDict>);
+
 #[derive(FromPyObject)]
 enum Seeding {
     From(u64),
@@ -67,7 +72,7 @@ impl State {
 #[pymethods]
 impl Pool {
     #[new]
-    #[pyo3(signature = (scenario, endpoint, *, size, features, episode_steps, autoreset, regret, cost_parts))]
+    #[pyo3(signature = (scenario, endpoint, *, size, features, episode_steps, autoreset, regret, cost_parts, true_state=false, draws_truth=false))]
     #[allow(clippy::too_many_arguments, reason = "Python passes them by name")]
     fn new(
         py: Python,
@@ -79,9 +84,12 @@ impl Pool {
         autoreset: &str,
         regret: RegretArgument,
         cost_parts: bool,
+        true_state: bool,
+        draws_truth: bool,
     ) -> PyResult<Self> {
         let mut options = PoolOptions::default();
         (options.episodes.steps, options.cost_parts) = (episode_steps, cost_parts);
+        options.true_state = true_state || draws_truth;
         (options.regret, options.bound_regret) = (regret.0 == Regret::Exact, regret.0 == Regret::Bound);
         let regret = regret.0 != Regret::Off;
         options.episodes.autoreset = match autoreset {
@@ -107,30 +115,46 @@ impl Pool {
             history: History::default(),
             meter: None,
         };
-        Ok(Self { size, extra_names: names.collect(), layout, weight, state: Owned::new(state) })
+        Ok(Self {
+            size,
+            extra_names: names.collect(),
+            layout,
+            shows_truth: true_state,
+            weight,
+            state: Owned::new(state),
+        })
     }
 
+    /// Returns the observations, and the values for `info` that they hide.
     fn reset<'py>(
         &self,
         py: Python<'py>,
         seed: Option<Seeding>,
         mask: Option<&[u8]>,
-    ) -> PyResult<Bound<'py, PyAny>> {
+        members: Vec<u16>,
+        states: Option<(PyRef<Scenario>, Observations)>,
+    ) -> PyResult<Shown<'py>> {
+        let mut start = Start::default();
+        start.members = members;
+        start.states = states.map(|(scenario, rows)| rows.states(&scenario)).transpose()?.unwrap_or_default();
+        // A frame shows where an episode began by its update ages, which given states may have any of.
+        let forget_past = mask.is_none() && !start.states.is_empty();
         let mask: Option<Vec<bool>> = mask.map(|mask| mask.iter().map(|&chosen| chosen != 0).collect());
         let seeds = match &seed {
             None => Seeds::None,
             Some(Seeding::From(first)) => Seeds::From(*first),
             Some(Seeding::Each(seeds)) => Seeds::Each(seeds),
         };
-        let states = self.complete(py, |environments| environments.begin_reset(seeds, mask.as_deref()))?;
-        self.restarted(py, states, false)
+        let states =
+            self.complete(py, |environments| environments.begin_reset(start, seeds, mask.as_deref()))?;
+        self.restarted(py, states, forget_past)
     }
 
     /// Returns the observations, unless the snapshot was taken before a reset.
     fn restore<'py>(&self, py: Python<'py>, snapshot: &[u8]) -> PyResult<Option<Bound<'py, PyAny>>> {
         let states = self.complete(py, |environments| environments.begin_restore(snapshot))?;
         let has_started = !states.is_empty();
-        Ok(Some(self.restarted(py, states, true)?).filter(|_| has_started))
+        Ok(Some(self.restarted(py, states, true)?.0).filter(|_| has_started))
     }
 
     fn snapshot<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
@@ -159,7 +183,8 @@ impl Pool {
         self.state.change(py, |state| state.environments.flush())
     }
 
-    /// Returns observations, rewards, terminated, truncated, the extras and the final observations.
+    /// Returns observations, rewards, terminated, truncated, the extras and the final observations. Last comes what
+    /// the observations and the final ones hide, unless that is nothing.
     fn receive(&self, py: Python) -> PyResult<Py<PyTuple>> {
         loop {
             let mut transition = None;
@@ -169,7 +194,7 @@ impl Pool {
                     transition = detach_if_large(py, self.weight, || environments.try_receive())
                         .map_err(pool_exception)?;
                     if let Some(step) = &transition {
-                        state.history.record(&state.actions, &step.states);
+                        state.history.record(&state.actions, &step.states, &step.hidden);
                         state
                             .meter
                             .iter()
@@ -203,7 +228,13 @@ impl Pool {
 
     /// Keeps the last `capacity` slots from now on, after these, which are as `frames` gave them.
     fn keep_frames(&self, py: Python, capacity: usize, frames: Vec<(Vec<u16>, Vec<u8>)>) -> PyResult<()> {
-        self.state.change(py, |state| state.history = History { capacity, frames: frames.into() })
+        self.state
+            .change(py, |state| (state.history.capacity, state.history.frames) = (capacity, frames.into()))
+    }
+
+    /// Returns the member that each environment of a family followed in the last frame.
+    fn frame_members(&self, py: Python) -> PyResult<Vec<u16>> {
+        self.state.with(py, |state| Ok(state.history.members.clone()))
     }
 
     /// Returns for each kept slot the actions that led to it, and its states.
@@ -284,26 +315,45 @@ impl Pool {
         }
     }
 
-    fn restarted<'py>(
-        &self,
-        py: Python<'py>,
-        states: Vec<u8>,
-        forget_past: bool,
-    ) -> PyResult<Bound<'py, PyAny>> {
-        let _dropped = self.state.with(py, |State { history, unreceived, .. }| {
-            if forget_past {
-                history.frames.clear();
-            }
-            if !states.is_empty() {
-                history.replace(&states, self.size);
-            }
-            Ok(unreceived.take())
-        })?;
-        self.layout.observations(py, states)
+    fn restarted<'py>(&self, py: Python<'py>, states: Vec<u8>, forget_past: bool) -> PyResult<Shown<'py>> {
+        let (_dropped, hidden) =
+            self.state.with(py, |State { environments, history, unreceived, .. }| {
+                let hidden = environments.hidden_at_start().clone();
+                if forget_past {
+                    history.frames.clear();
+                }
+                if !states.is_empty() {
+                    history.replace(&states, &hidden, self.size);
+                }
+                Ok((unreceived.take(), hidden))
+            })?;
+        Ok((self.layout.observations(py, states, &hidden.members)?, self.revealed(py, hidden)?))
+    }
+
+    fn revealed<'py>(&self, py: Python<'py>, hidden: Hidden) -> PyResult<Bound<'py, PyDict>> {
+        let values = PyDict::new(py);
+        if !hidden.members.is_empty() {
+            let members: Vec<i64> = hidden.members.into_iter().map(i64::from).collect();
+            values.set_item(intern!(py, "member"), members.into_pyarray(py))?;
+        }
+        if self.shows_truth {
+            values.set_item(intern!(py, "true_state"), self.layout.states(py, hidden.true_states)?)?;
+        }
+        Ok(values)
     }
 
     fn arrays<'py>(&self, py: Python<'py>, transition: Transition) -> PyResult<Bound<'py, PyTuple>> {
-        let Transition { states, rewards, truncated, final_states, regrets, cost_parts, .. } = transition;
+        let Transition {
+            states,
+            rewards,
+            truncated,
+            final_states,
+            hidden,
+            final_hidden,
+            regrets,
+            cost_parts,
+            ..
+        } = transition;
         let extras = PyDict::new(py);
         if !regrets.is_empty() {
             extras.set_item("regret", regrets.into_pyarray(py))?;
@@ -311,12 +361,29 @@ impl Pool {
         for (term, name) in COST_NAMES.iter().enumerate().filter(|_| !cost_parts.is_empty()) {
             extras.set_item(name, PyArray1::from_iter(py, cost_parts.iter().map(|parts| parts[term])))?;
         }
-        let finals =
-            (!final_states.is_empty()).then(|| self.layout.observations(py, final_states)).transpose()?;
+        let has_finals = !final_states.is_empty();
+        let finals = has_finals
+            .then(|| self.layout.observations(py, final_states, &final_hidden.members))
+            .transpose()?;
         // NumPy's own `zeros` would let go of the GIL, which `calls.rs` says more of.
         let (observations, terminated) =
-            (self.layout.observations(py, states)?, vec![false; self.size].into_pyarray(py));
-        (observations, rewards.into_pyarray(py), terminated, truncated.into_pyarray(py), extras, finals)
+            (self.layout.observations(py, states, &hidden.members)?, vec![false; self.size].into_pyarray(py));
+        let hidden = match self.shows_truth || !hidden.members.is_empty() {
+            true => Some((
+                self.revealed(py, hidden)?,
+                has_finals.then(|| self.revealed(py, final_hidden)).transpose()?,
+            )),
+            false => None,
+        };
+        (
+            observations,
+            rewards.into_pyarray(py),
+            terminated,
+            truncated.into_pyarray(py),
+            extras,
+            finals,
+            hidden,
+        )
             .into_pyobject(py)
     }
 }

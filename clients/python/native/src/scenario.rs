@@ -7,7 +7,7 @@ use aoii_gym::internals::borrowed;
 use aoii_gym::proto::{CreatePoolRequest, Observation};
 use aoii_gym::{Features, Model, internals};
 use numpy::prelude::*;
-use numpy::{PyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyReadonlyArray2, PyReadonlyArrayDyn};
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyMapping, PyString, PyTuple};
@@ -27,6 +27,21 @@ pub struct Scenario {
     /// These two are made at first use, since the model's tables may be large.
     model: OnceLock<Arc<Model>>,
     features: OnceLock<Arc<Features>>,
+}
+
+#[derive(FromPyObject)]
+pub enum Observations<'py> {
+    States(PyReadonlyArrayDyn<'py, u8>),
+    Features(PyReadonlyArrayDyn<'py, f32>),
+}
+
+impl Observations<'_> {
+    pub fn states(&self, scenario: &Scenario) -> PyResult<Vec<u8>> {
+        match self {
+            Self::States(states) => Ok(states.to_vec()?),
+            Self::Features(features) => scenario.features().decode(features.as_slice()?).map_err(refusal),
+        }
+    }
 }
 
 #[pymethods]
@@ -52,6 +67,12 @@ impl Scenario {
         }
     }
 
+    #[staticmethod]
+    fn family(members: Vec<PyRef<Self>>) -> PyResult<Self> {
+        let members: Vec<_> = members.iter().map(|member| member.resolved.clone()).collect();
+        Ok(aoii_gym::Scenario::family(&members).map_err(refusal)?.into())
+    }
+
     /// Reads the `CreatePoolRequest` that a pickle of version 0.1 holds, into the arguments of a pool.
     #[staticmethod]
     fn from_pool_request<'py>(py: Python<'py>, request: &[u8]) -> PyResult<(Self, Bound<'py, PyAny>)> {
@@ -71,6 +92,22 @@ impl Scenario {
     #[getter]
     fn toml(&self) -> String {
         self.resolved.to_string()
+    }
+
+    /// Returns the TOML of each member, or of this scenario alone.
+    #[getter]
+    fn members(&self) -> Vec<String> {
+        self.resolved.members().map(|member| member.to_string()).collect()
+    }
+
+    #[getter]
+    fn member_count(&self) -> usize {
+        self.resolved.members().len()
+    }
+
+    #[getter]
+    fn loses_acknowledgements(&self) -> bool {
+        self.resolved.loses_acknowledgements()
     }
 
     #[getter]
@@ -99,11 +136,11 @@ impl Scenario {
         Features::length_of(&self.resolved)
     }
 
-    /// Returns what an environment shows in these states.
+    /// Returns what the environments of an evaluation show in these states.
     fn observe<'py>(&self, states: PyReadonlyArray2<'py, u8>, features: bool) -> PyResult<Bound<'py, PyAny>> {
         let rows = states.to_vec()?;
         self.model().check_states(&rows).map_err(refusal)?;
-        self.layout(features).observations(states.py(), rows)
+        self.scored(states.py(), &self.layout(features), rows)
     }
 
     fn rewards<'py>(
@@ -130,6 +167,18 @@ impl Scenario {
             is_wide: self.is_wide(),
             features: features.then(|| self.features().clone()),
         }
+    }
+
+    /// Returns the observations of an evaluation's rows, among which a family's members take turns.
+    pub fn scored<'py>(
+        &self,
+        py: Python<'py>,
+        layout: &Layout,
+        states: Vec<u8>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let rows = states.len() / layout.state_length;
+        let members = layout.features.as_ref().map(|_| self.model().members_in_turn(rows));
+        layout.observations(py, states, &members.unwrap_or_default())
     }
 
     pub fn features(&self) -> &Arc<Features> {
