@@ -68,7 +68,7 @@ pub use client::{
 pub use env::{Autoreset, Episodes, Hidden, Pool, PoolError, PoolOptions, Seeds, Start, Step, Transition};
 pub use model::{Model, StateError};
 pub use oracle::{
-    Averages, BoundMethod, MixedPolicy, Oracle, Plan, Planner, Solution, SolveError, SolveOptions,
+    Averages, BoundMethod, LossyPlan, MixedPolicy, Oracle, Plan, Planner, Solution, SolveError, SolveOptions,
     SolveProgress, Solver, SolverOptions, Watch, Yardstick,
 };
 pub use scenario::{Scenario, ScenarioError};

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use itertools::izip;
-
+use super::believing::Believer;
+use super::greedy::greedy;
+use super::memory::Remembering;
 use super::rule::{ThresholdRule, Thresholds};
 use super::{Agent, AgentError, tuning};
 use crate::model::{Action, Generator, Model, Receiver, split};
@@ -19,6 +20,8 @@ const SEED_OFFSET: u64 = 0xA6E2_7A6E_27A6_E27A;
 pub struct Baseline {
     model: Arc<Model>,
     rule: Rule,
+    /// Where acknowledgements get lost, this plays `greedy` on beliefs.
+    believer: Option<Remembering<Believer>>,
 }
 
 enum Rule {
@@ -73,13 +76,15 @@ impl Baseline {
             }
             _ => return Err(AgentError::Unknown(name.into())),
         };
-        Ok(Self { model, rule })
+        let believes = matches!(rule, Rule::Greedy) && model.scenario().loses_acknowledgements();
+        let believer = believes.then(|| Remembering::new(model.clone(), Believer::new(&model, None)));
+        Ok(Self { model, rule, believer })
     }
 
     /// Returns `rule`, unless `watch` cancels the search for its numbers.
     pub(super) fn tuned(model: Arc<Model>, watch: Watch) -> Result<Self, SolveError> {
         let (thresholds, model) = (tuning::tuned(&model, watch)?, model.typical());
-        Ok(Self { rule: Rule::Tuned(ThresholdRule::new(thresholds, &model)), model })
+        Ok(Self { rule: Rule::Tuned(ThresholdRule::new(thresholds, &model)), model, believer: None })
     }
 
     fn choose(&mut self, row: usize, receivers: &[Receiver]) -> Action {
@@ -100,43 +105,32 @@ impl Baseline {
                 turns[row] = action.number(receivers.len()).into();
                 action
             }
-            Rule::Greedy => greedy(&self.model, receivers),
+            Rule::Greedy => greedy(&self.model, receivers, |index| receivers[index].aoii.min(1).into()),
             Rule::Given(rule) | Rule::Tuned(rule) => rule.choose(receivers),
         }
     }
 }
 
-/// Returns the action that mends the most weight of wrong receivers, in expectation. It idles if none mends any.
-fn greedy(model: &Model, receivers: &[Receiver]) -> Action {
-    let at_stake = izip!(receivers, &model.costs.weights, &model.links)
-        .map(|(receiver, weight, links)| (weight * f64::from(receiver.aoii.min(1)), links, receiver.aoii));
-    // Of equally good addressees, the one that has been wrong for longest goes first.
-    let gains =
-        at_stake.clone().map(|(weight, links, aoii)| (weight * (links.unicast - links.overhear), aoii));
-    let mended = |action| -> f64 {
-        let receivers = at_stake.clone().enumerate();
-        receivers.map(|(index, (weight, links, _))| weight * links.under(action, index)).sum()
-    };
-    let unicast = Action::to_largest(gains);
-    match (mended(unicast), mended(Action::Broadcast)) {
-        (by_unicast, by_broadcast) if by_broadcast > by_unicast => Action::Broadcast,
-        (0.0, _) => Action::Idle,
-        _ => unicast,
-    }
-}
-
 impl Agent for Baseline {
     fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
+        if let Some(believer) = &mut self.believer {
+            return believer.act(states);
+        }
         self.model.check_states(states)?;
         let (rows, receivers) = (states.chunks(self.model.state_length()), self.model.receivers());
         Ok(rows.enumerate().map(|(row, state)| self.choose(row, split(state).1).number(receivers)).collect())
     }
 
     fn reset(&mut self, mask: Option<&[bool]>) {
+        self.believer.iter_mut().for_each(|believer| believer.reset(mask));
         if let Rule::RoundRobin { first, turns } = &mut self.rule {
             let is_reset = |row: usize| mask.is_none_or(|mask| mask.get(row) == Some(&true));
             (0..turns.len()).filter(|&row| is_reset(row)).for_each(|row| turns[row] = *first);
         }
+    }
+
+    fn row_bytes(&self) -> u64 {
+        self.believer.as_ref().map_or(0, Agent::row_bytes)
     }
 
     fn tuned_as(&self) -> Option<String> {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::believing::Believer;
 use super::memory::Remembering;
 use super::sampling::PosteriorSampling;
 use super::told::Told;
@@ -133,6 +134,9 @@ pub fn reference(model: &Arc<Model>, yardstick: &Yardstick) -> Option<Box<dyn Ag
         Yardstick::Family(members) => {
             let agents = model.members().iter().zip(&**members).map(|(model, own)| reference(model, own));
             Box::new(Told::new(model.clone(), agents.collect::<Option<_>>()?))
+        }
+        Yardstick::Lossy(plan) => {
+            Box::new(Remembering::new(model.clone(), Believer::new(model, Some(plan.clone()))))
         }
         _ => Box::new(yardstick.planner()?),
     })

@@ -1,9 +1,11 @@
 //! Puts every scheduler, from a fixed rule to a trained network, behind the trait `Agent`.
 
 mod baselines;
+mod believing;
 mod built_in;
 #[doc(hidden)]
 pub mod dqn;
+mod greedy;
 mod memory;
 mod posterior;
 mod rule;

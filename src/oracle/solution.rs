@@ -128,6 +128,9 @@ pub enum BoundMethod {
     /// Subgroups of receivers pay the prices, and are solved exactly.
     #[serde(rename = "prices and subgroups")]
     Subgroups,
+    /// Acknowledgements get lost, and the sender is told the truth only where its beliefs leave a graph.
+    #[serde(rename = "a graph of beliefs")]
+    Beliefs,
 }
 
 impl std::fmt::Display for BoundMethod {

@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 use std::sync::{Arc, MutexGuard};
 
-use super::Solution;
 use super::exact::{Oracle, best_action};
 use super::planner::{Plan, Policy};
+use super::{LossyPlan, Solution};
 use crate::model::{Model, StateError};
+use crate::system::lock;
 
 /// Holds the best that an agent can be measured against.
 #[derive(Clone, Default)]
@@ -18,6 +19,8 @@ pub enum Yardstick {
     Plan(Arc<Plan>),
     /// No policy costs less.
     LowerBound(f64),
+    /// Acknowledgements get lost, and the optimum lies between this plan's bound and its policy's cost.
+    Lossy(Arc<LossyPlan>),
     /// Each member of a family has its own.
     Family(Arc<[Yardstick]>),
     /// Nothing is known, so a score has no gap.
@@ -36,11 +39,12 @@ pub enum Planner {
 }
 
 impl Yardstick {
-    /// Returns the oracle or the plan, which give each action's regret.
+    /// Returns the oracle or the plan, which give each action's regret in a true state.
     pub(crate) fn planner(&self) -> Option<Planner> {
         match self {
             Self::Oracle(oracle) => Some(Planner::Exact(oracle.clone())),
             Self::Plan(plan) => Some(Planner::Approximate(plan.clone())),
+            Self::Lossy(plan) => Some(plan.informed.clone()),
             Self::LowerBound(_) | Self::Family(_) | Self::None => None,
         }
     }
@@ -54,6 +58,7 @@ impl Yardstick {
     pub(crate) fn lower(&self) -> Option<f64> {
         match self {
             &Self::LowerBound(bound) => Some(bound),
+            Self::Lossy(plan) => Some(plan.solution().lower),
             _ => self.planner().map(|planner| planner.solution().lower),
         }
     }
@@ -65,12 +70,17 @@ impl Yardstick {
 
     /// Returns the planner's costs in evaluations, by their steps and seed, if they are remembered.
     pub(crate) fn scored(&self) -> Option<MutexGuard<'_, HashMap<(u64, u64), f64>>> {
-        if let Self::Plan(plan) = self { Some(plan.scored()) } else { None }
+        match self {
+            Self::Plan(plan) => Some(plan.scored()),
+            Self::Lossy(plan) => Some(lock(&plan.scored)),
+            _ => None,
+        }
     }
 
     /// Returns the bytes that one member's keeps, at most.
     pub(crate) fn footprint(&self) -> u64 {
-        self.planner().map_or(0, |planner| planner.footprint())
+        let beliefs = if let Self::Lossy(plan) = self { plan.beliefs.footprint() } else { 0 };
+        beliefs + self.planner().map_or(0, |planner| planner.footprint())
     }
 }
 

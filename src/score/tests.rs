@@ -1,6 +1,7 @@
 //! Tests scores, their intervals, and the suites.
 
 mod families;
+mod losses;
 
 use std::sync::Arc;
 

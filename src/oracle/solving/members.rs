@@ -115,7 +115,10 @@ impl Solver {
         request: Request,
         watch: Watch,
     ) -> Result<Yardstick, SolveError> {
-        self.find(model, request, watch).map(Yardstick::from)
+        match model.scenario().loses_acknowledgements() {
+            true => self.find_lossy(model, request, watch).map(Yardstick::Lossy),
+            false => self.find(model, request, watch).map(Yardstick::from),
+        }
     }
 }
 

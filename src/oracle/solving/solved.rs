@@ -13,11 +13,12 @@ use super::options::SolverOptions;
 use super::turns::{Turn, Turns};
 use super::{gate, scope};
 use crate::model::Model;
+use crate::oracle::beliefs;
 use crate::oracle::exact::{Graph, Table, explore, size};
 use crate::oracle::planner::{self, Plan};
 use crate::oracle::shared::effort::Effort;
 use crate::oracle::shared::reduction::Reduction;
-use crate::oracle::{Oracle, Solution, SolveError, TOLERANCE};
+use crate::oracle::{LossyPlan, Oracle, Planner, Solution, SolveError, TOLERANCE};
 use crate::system::{lock, memory};
 
 /// Planning takes no more than this, so that machines with more make equal plans.
@@ -29,6 +30,7 @@ pub struct Solved {
     pub cache: Option<Cache>,
     pub turns: Turns,
     loaded: Mutex<(Loaded<Oracle>, Loaded<Plan>)>,
+    lossy: Mutex<Loaded<LossyPlan>>,
     /// The scenarios whose exact solve has failed lately, each with the memory and the work that it had.
     refusals: Mutex<HashMap<Key, (u64, u64)>>,
 }
@@ -40,6 +42,7 @@ impl Solved {
             cache: options.cache.clone().map(|folder| Cache { folder, max_bytes: options.max_cache }),
             turns: Turns::new(options.max_solves, options.low_priority),
             loaded: Mutex::default(),
+            lossy: Mutex::default(),
             refusals: Mutex::default(),
         }
     }
@@ -54,8 +57,9 @@ impl Solved {
     }
 
     /// Returns the works of the plans at hand that are above `work`, greatest first.
-    fn longer_works(&self, model: &Model, work: u64) -> impl Iterator<Item = u64> + use<> {
+    pub fn longer_works(&self, model: &Model, work: u64) -> impl Iterator<Item = u64> + use<> {
         let (ours, loaded) = (self.plan_key(model, work), lock(&self.loaded).1.keys());
+        let loaded = loaded.into_iter().chain(lock(&self.lossy).keys());
         let longer = |Key { scenario, entry }| match entry {
             Entry::Plan { memory, work: other } if scenario == ours.scenario => {
                 (memory == self.planning_memory() && other > work).then_some(other)
@@ -70,6 +74,7 @@ impl Solved {
         let (oracles, plans) = &mut *lock(&self.loaded);
         oracles.release_unused(time);
         plans.release_unused(time);
+        lock(&self.lossy).release_unused(time);
     }
 
     /// Returns the oracle from memory, from the disk or from an exact solve.
@@ -179,6 +184,34 @@ impl Solved {
         let key = self.plan_key(model, work);
         self.cache.iter().for_each(|cache| cache.save_plan(&key, &plan));
         Ok(self.keep(&key, plan))
+    }
+
+    /// Returns the plan on beliefs for this much work, from memory, from the disk or from a search.
+    pub fn lossy_plan(
+        &self,
+        model: &Model,
+        informed: &Planner,
+        effort: Effort,
+    ) -> Result<Arc<LossyPlan>, SolveError> {
+        let key = self.plan_key(model, effort.work);
+        let mut turn = self.turns.wait_for(key.to_string(), &effort)?;
+        let loaded = lock(&self.lossy).get(&key);
+        let beliefs = match loaded {
+            Some(plan) if plan.informed.identity() == informed.identity() => return Ok(plan),
+            Some(plan) => plan.beliefs.clone(),
+            None => {
+                let (solved, lower) = (informed.model().clone(), informed.solution().lower);
+                turn.solve(effort, |effort| beliefs::search(solved, model.ack_loss(), lower, effort))?.into()
+            }
+        };
+        let plan = Arc::new(LossyPlan::new(informed.clone(), beliefs));
+        gate::check(plan.solution(), model)?;
+        // Equal work must give equal plans, so one that a deadline has cut short is not kept.
+        if plan.beliefs.summary.is_whole {
+            let bytes = plan.beliefs.footprint() + informed.footprint();
+            lock(&self.lossy).insert(&key, &plan, bytes, self.max_memory / 8);
+        }
+        Ok(plan)
     }
 
     fn known_plan(&self, model: &Arc<Model>, work: u64) -> Option<Arc<Plan>> {

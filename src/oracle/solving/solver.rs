@@ -12,7 +12,7 @@ use crate::model::Model;
 use crate::oracle::exact::{Graph, size};
 use crate::oracle::shared::effort::{Budget, Effort};
 use crate::oracle::shared::reduction::Reduction;
-use crate::oracle::{Oracle, Planner, Solution, SolveError, TOLERANCE, Watch};
+use crate::oracle::{LossyPlan, Oracle, Planner, Solution, SolveError, TOLERANCE, Watch};
 use crate::system::memory;
 
 /// A limit that the user has set may take this much of what the rlimits leave. The rest is for pools and messages.
@@ -92,6 +92,49 @@ impl Solver {
         })
     }
 
+    /// Returns the plan of a scenario whose acknowledgements get lost. At `max_solves`, it waits for its turn.
+    pub(super) fn find_lossy(
+        &self,
+        model: &Arc<Model>,
+        request: Request,
+        watch: Watch,
+    ) -> Result<Arc<LossyPlan>, SolveError> {
+        let (informed, work) = (self.find(&model.informed(), request, watch)?, planning_work(request));
+        let takes_longer = matches!(request, Request::Best | Request::Quick);
+        let work =
+            takes_longer.then(|| self.solved.longer_works(model, work).next()).flatten().unwrap_or(work);
+        self.when_there_is_room(watch, || {
+            let deadline = (request == Request::Quick).then(|| Instant::now() + YARDSTICK_TIME);
+            let effort =
+                Effort { memory: self.solved.planning_memory(), work, deadline, ..self.effort(watch) };
+            self.solved.lossy_plan(model, &informed, effort)
+        })
+    }
+
+    /// Gives a third of any time limit to the scenario without losses, and the rest to beliefs.
+    fn solve_lossy(
+        &self,
+        model: &Arc<Model>,
+        options: &SolveOptions,
+        watch: Watch,
+    ) -> Result<Arc<LossyPlan>, SolveError> {
+        let Some(limit) = options.time_limit else {
+            return self.find_lossy(
+                model,
+                if options.approximate { Request::Approximate } else { Request::Planner },
+                watch,
+            );
+        };
+        let deadline = Instant::now().checked_add(limit);
+        let informed = self.solve_with(
+            &model.informed(),
+            &SolveOptions { time_limit: Some(limit / 3), ..*options },
+            watch,
+        )?;
+        let (memory, work) = (self.solved.planning_memory(), work_of(limit / 3 * 2));
+        self.solved.lossy_plan(model, &informed, Effort { memory, work, deadline, ..self.effort(watch) })
+    }
+
     /// Solves exactly if the memory and the time allow, and otherwise plans.
     pub fn solve_with(
         &self,
@@ -111,6 +154,14 @@ impl Solver {
         options: &SolveOptions,
         watch: Watch,
     ) -> Result<Solution, SolveError> {
+        if model.scenario().loses_acknowledgements() {
+            return match options.max_rate {
+                Some(_) => Err(SolveError::Unsupported(
+                    "a budget on the rate cannot be combined with channel.ack_loss".into(),
+                )),
+                None => Ok(self.solve_lossy(model, options, watch)?.solution().clone()),
+            };
+        }
         let Some(max_rate) = options.max_rate else {
             return Ok(self.solve_with(model, options, watch)?.solution().clone());
         };

@@ -36,7 +36,9 @@ def source_paths(runner):
     return np.array([envs.step([0] * 32)[0][:, 1] for _ in range(200)]).T
 
 config = PPOConfig().env_runners(num_env_runners=2, num_envs_per_env_runner=32).debugging(seed=0)
-algorithm = configure(config.training(train_batch_size_per_learner=128, num_epochs=1)).build_algo()
+config.training(train_batch_size_per_learner=128, num_epochs=1)
+family = [{"channel": {"broadcast": link, "ack_loss": 0.2}} for link in (0.3, 0.6)]
+algorithm = configure(config, scenario=family).build_algo()
 paths = algorithm.env_runner_group.foreach_env_runner(source_paths, local_env_runner=False)
 algorithm.save_to_path(sys.argv[1])
 algorithm.stop()

@@ -153,3 +153,25 @@ def test_a_model_that_learns_for_the_budget_is_counted_and_within_it(address, tm
     runs = aoii_gym.benchmark(build, suite=suite, budget=256, seeds=[0, 1], steps=1000, **common)
     assert [(run["slots"], "over_budget" in run) for run in runs] == [(256, False)] * 2
     assert 0 < runs[0]["cumulative_regret"] != runs[1]["cumulative_regret"]
+
+
+def test_memory_pays_where_acknowledgements_get_lost():
+    printed = run_example("train_sb3_memory.py", "--slots", 150_000)
+    without, with_memory = map(json.loads, printed.splitlines())
+    assert with_memory["cost"] < 0.9 * without["cost"]
+
+
+def test_a_family_behaves_as_under_dummy_vec_env(address):
+    family = {"channel": {"ack_loss": 0.5}, "vary": {"channel.broadcast": [0.1, 0.3, 0.5, 0.7]}}
+    options = {"scenario": family, "true_state": True, "episode_steps": 3, "address": address}
+    both = AoIIVecEnv(5, **options), DummyVecEnv([lambda: aoii_gym.AoIIEnv(**options)] * 5)
+    results = []
+    for envs in both:
+        envs.seed(0)
+        envs.set_options([{"member": row % 4} for row in range(5)])
+        results.append([envs.reset(), list(envs.reset_infos)])
+        for action in range(6):
+            results[-1] += [envs.step(np.full(5, action)), list(envs.reset_infos)]
+        envs.close()
+    np.testing.assert_equal(*results)
+    assert [info["member"] for info in results[0][1]] == [0, 1, 2, 3, 0]

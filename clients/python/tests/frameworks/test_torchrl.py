@@ -19,6 +19,15 @@ def test_specs_hold_and_time_limits_are_truncations(make, observation, vector):
     assert not following["terminated"].any()
 
 
+@pytest.mark.parametrize("vector", [{}, {"num_envs": 3, "autoreset_mode": "SameStep"}])
+def test_specs_hold_on_a_family_with_losses(make, vector):
+    family = {"channel": {"ack_loss": 0.5}, "vary": {"channel.broadcast": [0.2, 0.7]}}
+    env = make(scenario=family, true_state=True, episode_steps=5, **vector)
+    wrapped = GymWrapper(env, categorical_action_encoding=True)
+    check_env_specs(wrapped)
+    assert wrapped.rollout(10, break_when_any_done=False)["next", "truncated"].any()
+
+
 def test_the_example_beats_the_baselines():
     gap = float(run_example("train_torchrl.py", "--updates", 600).split()[-1].removesuffix("%"))
     assert gap / 100 < min(aoii_gym.evaluate(agent).gap for agent in ("tbp", "maup"))
