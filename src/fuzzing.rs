@@ -17,6 +17,9 @@ static MODEL: LazyLock<Arc<Model>> = LazyLock::new(|| {
         .into()
 });
 
+static FAMILY: LazyLock<Arc<Model>> = LazyLock::new(|| {
+    Model::new(Scenario::from_toml("", include_bytes!("../tests/stored/v2/family.toml"), &[]).unwrap()).into()
+});
 static PLANNED: LazyLock<Arc<Model>> = LazyLock::new(|| {
     let keys = [
         "receivers=24",
@@ -49,9 +52,13 @@ pub fn decode(input: &[u8]) {
                 scenario.warnings();
             }
         }
-        b'p' => {
-            let mut pool =
-                Pool::new(MODEL.clone(), 3, Episodes { steps: NonZeroU32::new(20), ..Episodes::default() });
+        b'p' | b'f' => {
+            let model = if *choice == b'p' { &MODEL } else { &FAMILY };
+            let mut pool = Pool::new(
+                Arc::clone(model),
+                3,
+                Episodes { steps: NonZeroU32::new(20), ..Episodes::default() },
+            );
             let _ = pool.restore(&sealed(bytes)).and_then(|()| pool.step(&[0, 1, 3], &mut Step::default()));
         }
         b'o' => {

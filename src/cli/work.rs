@@ -149,7 +149,7 @@ impl Work<'_> {
             let watch = |progress| watch(progress) && may_go_on();
             // If the oracle is one of the agents, all are measured against it, whatever their order.
             let has_oracle = self.runs.agents.iter().any(|agent| agent == "oracle");
-            match has_oracle.then(|| solver.oracle(&model, &watch)) {
+            match has_oracle.then(|| Regret::Exact.yardstick(&model, solver, &watch)) {
                 Some(Err(SolveError::Cancelled)) => Err(SolveError::Cancelled),
                 _ => self.regret.yardstick(&model, solver, &watch),
             }

@@ -102,7 +102,7 @@ impl Connection {
             return Ok(());
         }
         let version = status.version;
-        Err(Status::failed_precondition(format!(
+        Err(Status::invalid_argument(format!(
             "this server, of version {version}, lacks {capability}; upgrade it"
         )))
     }

@@ -14,6 +14,9 @@ use crate::system::threads;
 /// Measuring a state takes about this many times as long as stepping it.
 const WEIGHT: usize = 3;
 
+/// A pool makes a family's table of regrets for itself, which pays only with this many environments.
+pub const LEAST_FOR_A_TABLE: usize = 256;
+
 /// Chooses environments by their index.
 pub type Filter<'a> = &'a (dyn Fn(usize) -> bool + Sync);
 
@@ -40,7 +43,12 @@ struct Gauge {
 }
 
 impl Measures {
-    pub fn new(model: &Arc<Model>, yardstick: &Yardstick, wants_cost_parts: bool) -> Result<Self, PoolError> {
+    pub fn new(
+        model: &Arc<Model>,
+        environments: usize,
+        yardstick: &Yardstick,
+        wants_cost_parts: bool,
+    ) -> Result<Self, PoolError> {
         let gauge = |member: &Yardstick| {
             let planner = member.planner()?;
             Some(Gauge { excess: (member.lower()? - planner.solution().lower) as f32, planner })
@@ -51,10 +59,8 @@ impl Measures {
         }
         izip!(&gauges, model.members())
             .try_for_each(|(it, member)| check_scenario(it.planner.model(), member))?;
-        let regret_table = match yardstick {
-            Yardstick::Oracle(oracle) => oracle.regret_table(),
-            _ => None,
-        };
+        let is_worth_it = !model.scenario().is_family() || environments >= LEAST_FOR_A_TABLE;
+        let regret_table = is_worth_it.then(|| yardstick.regret_table()).flatten();
         let needs_clocks =
             gauges.iter().any(|it| matches!(&it.planner, Planner::Approximate(plan) if plan.needs_clocks));
         Ok(Self { gauges, regret_table, wants_cost_parts, needs_clocks, ..Self::default() })

@@ -71,7 +71,10 @@ impl Pool {
 
     /// Makes each step give its regrets, if the yardstick has any, and its cost parts if they are wanted.
     pub(crate) fn measuring(self, yardstick: &Yardstick, cost_parts: bool) -> Result<Self, PoolError> {
-        Ok(Self { measures: Measures::new(self.model(), yardstick, cost_parts)?, ..self })
+        Ok(Self {
+            measures: Measures::new(self.model(), self.environments(), yardstick, cost_parts)?,
+            ..self
+        })
     }
 
     /// Says whether steps, and [`Self::hidden`], give the true states.
@@ -87,6 +90,12 @@ impl Pool {
             + Batch::footprint(scenario, environments)
             + (4 << 10)
             + per_environment * environments as u64
+    }
+
+    /// Returns the bytes of a family's table of regrets, which no other pool shares.
+    pub(crate) fn table_bytes(&self) -> u64 {
+        let table = self.measures.regret_table.as_ref().filter(|_| self.model().scenario().is_family());
+        table.map_or(0, |table| table.bytes())
     }
 
     /// Chooses other instructions than the widest, which changes only the speed. For benchmarks.

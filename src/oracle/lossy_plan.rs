@@ -9,6 +9,7 @@ use super::{BoundMethod, Planner, Solution};
 /// Holds a proved lower bound for policies that see only observations, and a policy on beliefs that comes near it.
 pub struct LossyPlan {
     solution: Solution,
+    pub(super) ack_loss: Vec<f64>,
     /// This solves the scenario without losses, and so gives the regret of a true state.
     pub(crate) informed: Planner,
     pub(crate) beliefs: Arc<BeliefPlan>,
@@ -17,7 +18,7 @@ pub struct LossyPlan {
 }
 
 impl LossyPlan {
-    pub(super) fn new(informed: Planner, beliefs: Arc<BeliefPlan>) -> Self {
+    pub(super) fn new(ack_loss: &[f64], informed: Planner, beliefs: Arc<BeliefPlan>) -> Self {
         let Summary { lower, cost, cost_ci95, states, iterations, .. } = beliefs.summary;
         // A cached plan may have been made beside a looser informed bound.
         let lower = lower.max(informed.solution().lower);
@@ -32,7 +33,7 @@ impl LossyPlan {
             informed: Some(informed.solution().cost),
             ..Solution::default()
         };
-        Self { solution, informed, beliefs, scored: Mutex::default() }
+        Self { solution, ack_loss: ack_loss.into(), informed, beliefs, scored: Mutex::default() }
     }
 
     /// Returns the bound, with the policy's simulated cost and the informed optimum.

@@ -4,6 +4,7 @@
 //! large for that. `beliefs` is for lost acknowledgements. All build on `shared`, and `solving` chooses between them.
 
 mod beliefs;
+mod best_policy;
 mod error;
 mod exact;
 mod lossy_plan;
@@ -14,6 +15,7 @@ mod solving;
 mod yardstick;
 
 pub(crate) use beliefs::{Filter, LossyModel};
+pub use best_policy::Planner;
 pub use error::SolveError;
 pub use exact::Oracle;
 pub(crate) use exact::best_action;
@@ -28,7 +30,7 @@ pub(crate) use solution::{MAX_PRICE, TOLERANCE};
 pub(crate) use solving::key::hash as scenario_hash;
 pub(crate) use solving::{NO_ORACLE, Request};
 pub use solving::{SolveOptions, Solver, SolverOptions};
-pub use yardstick::{Planner, Yardstick};
+pub use yardstick::Yardstick;
 
 #[cfg(test)]
 mod tests;

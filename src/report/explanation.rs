@@ -56,6 +56,9 @@ pub fn write_explanation(
             "A red square's area is in proportion to the regret in that case, by the " (judge) "'s Q-values. "
             "Point at a square for its numbers."
         }
+        @if scenario.loses_acknowledgements() {
+            p { "Acknowledgements get lost here. The cases are true states, and the Q-values are those of a sender who knows them." }
+        }
         h2 { "By the receivers" }
         (row(
             |map| &map.by_receivers,

@@ -117,11 +117,10 @@ impl Evaluation {
         seed: u64,
     ) -> Result<Self, EvaluationError> {
         Self::check(&model, steps)?;
-        // The optimum without losses is no optimum where there are some.
-        let is_informed = |(model, own): (&Arc<Model>, &Yardstick)| {
-            !model.ack_loss().is_empty() && matches!(own, Yardstick::Oracle(_) | Yardstick::Plan(_))
-        };
-        if izip!(model.members(), yardstick.members()).any(is_informed) {
+        // A pool takes the informed optimum for its regret, but a score must not call that the optimum.
+        if izip!(model.members(), yardstick.members())
+            .any(|(model, own)| own.has_other_losses(model.ack_loss()))
+        {
             return Err(EvaluationError::OtherScenario);
         }
         let sources = || model.members().iter().map(|member| &member.source);

@@ -68,9 +68,7 @@ impl<T: Send> Job<T> {
             planners.map(|planner| state.lease_planner(&planner, has_table)).try_collect()?;
         let pool =
             Pool::new(model, count as usize, options.episodes).measuring(&yardstick, options.cost_parts)?;
-        Ok((
-            pool.showing_truth(options.true_state),
-            leases.into_iter().map(Arc::new).chain(of_planners).collect(),
-        ))
+        let leases = leases.into_iter().chain([quotas.memory.take(pool.table_bytes())?]);
+        Ok((pool.showing_truth(options.true_state), leases.map(Arc::new).chain(of_planners).collect()))
     }
 }

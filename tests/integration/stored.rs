@@ -31,20 +31,41 @@ fn model() -> Arc<Model> {
     Model::new(Scenario::load("tests/stored/v1/scenario.toml", &[]).unwrap()).into()
 }
 
-#[test]
-fn a_snapshot_goes_on_as_it_did_and_its_seed_still_leads_there() {
-    let mut pool =
-        Pool::new(model(), 3, Episodes { steps: NonZeroU32::new(20), autoreset: Autoreset::NextStep });
+/// Returns the step that a snapshot leads to, after checking that its seed still leads there too.
+fn step_after(model: Arc<Model>, snapshot: &[u8]) -> Step {
+    let episodes = Episodes { steps: NonZeroU32::new(20), autoreset: Autoreset::NextStep };
+    let mut pool = Pool::new(model, 3, episodes).showing_truth(true);
     let play = |pool: &mut Pool, slots: u16| {
         let mut step = Step::default();
         (0..slots).for_each(|slot| pool.step(&[slot % 4; 3], &mut step).unwrap());
-        step.states
+        step
     };
     pool.reset(Seeds::From(7), None).unwrap();
     play(&mut pool, 10);
-    assert_eq!(play(&mut pool, 25), EXPECTED_STATES);
-    pool.restore(&samples().read("pool.snapshot")).unwrap();
-    assert_eq!(play(&mut pool, 25), EXPECTED_STATES);
+    let last = play(&mut pool, 25);
+    pool.restore(snapshot).unwrap();
+    assert_eq!(play(&mut pool, 25), last);
+    last
+}
+
+#[test]
+fn a_snapshot_goes_on_as_it_did_and_its_seed_still_leads_there() {
+    assert_eq!(step_after(model(), &samples().read("pool.snapshot")).states, EXPECTED_STATES);
+}
+
+#[test]
+fn so_does_one_of_a_family_with_losses() {
+    let family = Model::new(Scenario::load("tests/stored/v2/family.toml", &[]).unwrap());
+    let step = step_after(family.into(), &samples_of("v2").read("family.snapshot"));
+    assert_eq!(
+        step.states,
+        [1, 3, 0, 8, 4, 4, 0, 3, 8, 4, 1, 8, 1, 8, 4, 0, 1, 8, 6, 0, 0, 2, 1, 3, 3, 3, 1, 3, 3, 3]
+    );
+    assert_eq!(
+        step.hidden.true_states,
+        [1, 3, 0, 8, 4, 4, 1, 0, 3, 0, 1, 8, 1, 8, 2, 0, 1, 8, 3, 0, 0, 2, 1, 3, 3, 3, 0, 0, 2, 0]
+    );
+    assert_eq!(step.hidden.members, [1, 3, 2]);
 }
 
 const EXPECTED_STATES: [u8; 30] =

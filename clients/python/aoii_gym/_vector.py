@@ -118,8 +118,10 @@ def _all_true(size: int) -> Array:
 def _transition(step: Step) -> Transition:
     observations, rewards, terminated, ended, extras, final_observations, both_hidden = step
     if final_observations is None:
-        info = extras | both_hidden[0] if both_hidden else extras.copy()
-        for name in tuple(info):
+        if both_hidden:
+            extras = extras | both_hidden[0]
+        info = extras.copy()
+        for name in extras:
             info["_" + name] = _all_true(len(ended)).copy()
         return observations, rewards, terminated, ended, info
     # What belongs to the ended episodes moves out of the step, whose rest is about the reset.

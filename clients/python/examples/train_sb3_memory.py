@@ -1,21 +1,27 @@
-"""Trains Stable-Baselines3's DQN with and without memory, where acknowledgements get lost."""
+"""Trains Stable-Baselines3's PPO with and without memory, where acknowledgements get lost."""
 
 import argparse
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from gymnasium.spaces import Box
-from stable_baselines3 import DQN
+from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecFrameStack
 
 import aoii_gym
 from aoii_gym.sb3 import AoIIVecEnv
 
-SCENARIO = Path(__file__).parents[3] / "scenarios" / "unheard-2.toml"
-FRAMES = 4
+# Ages stop at once, so the view alone cannot tell how long the sender has been trying.
+SCENARIO = {
+    "receivers": 1,
+    "source": {"dwell": {"mean": 20}},
+    "channel": {"unicast": 0.5, "broadcast": 0.2, "ack_loss": 0.8},
+    "cost": {"transmit_weight": 1, "risk_threshold": 0},
+    "caps": {"source_age": 1, "update_age": 2, "aoii": 1},
+}
+FRAMES = 6
 
 
 class WithLastAction(VecEnvWrapper):
@@ -48,22 +54,21 @@ def without_memory(envs: VecEnv) -> VecEnv:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--slots", type=int, default=500_000)
+    parser.add_argument("--slots", type=int, default=300_000)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     torch.set_num_threads(1)  # More threads only slow a network this small.
     for wrap in (without_memory, with_memory):
         # No episode ends, so the wrappers need not handle that.
-        envs = AoIIVecEnv(64, scenario=SCENARIO, observation="features", episode_steps=None)
-        model = DQN(
+        envs = AoIIVecEnv(256, scenario=SCENARIO, observation="features", episode_steps=None)
+        model = PPO(
             "MlpPolicy",
             wrap(envs),
             gamma=0.95,
-            learning_rate=lambda remaining: 2e-3 * remaining,
-            batch_size=256,
-            train_freq=1,
-            target_update_interval=3200,
-            exploration_fraction=0.3,
+            learning_rate=lambda remaining: 3e-3 * remaining,
+            n_steps=32,
+            batch_size=512,
+            n_epochs=4,
             seed=args.seed,
         ).learn(args.slots)
         score = aoii_gym.evaluate(model, SCENARIO, wrap=wrap, observation="features")

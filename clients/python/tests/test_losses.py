@@ -28,7 +28,9 @@ def test_the_observation_is_the_view_and_all_else_is_of_the_truth(make, observat
     firsts = [each.reset(seed=2) for each in (envs, truth, view)]
     assert_equal((firsts[0][0], firsts[0][1]["true_state"]), (firsts[2][0], firsts[1][0]))
     actions = random_actions(envs, 100)
-    for ours, true, seen in zip(*(play(each, actions) for each in (envs, truth, view)), strict=True):
+    for ours, true, seen in zip(
+        *(play(each, actions) for each in (envs, truth, view)), strict=True
+    ):
         assert ours[4].pop("_true_state").all()
         assert_equal((ours[0], ours[4].pop("true_state"), *ours[1:]), (seen[0], *true))
     assert "true_state" not in make(2, scenario=LOSSY).reset()[1]

@@ -6,6 +6,7 @@ use itertools::Itertools;
 use proptest::prelude::*;
 
 use super::{SMALL, episodes, step};
+use crate::env::measures::LEAST_FOR_A_TABLE;
 use crate::env::{Autoreset, Episodes, Piecewise, Pool, PoolError, Regret, Seeds, Start};
 use crate::model::Model;
 use crate::oracle::{Request, Solver, Yardstick};
@@ -59,6 +60,38 @@ fn assert_equals_its_members(family: &Arc<Model>, yardstick: &Yardstick, environ
 fn a_large_pool_equals_its_members_across_threads() {
     assert!(rows_per_task(40_001, 18) < 40_001 / 3);
     assert_equals_its_members(&model(&VARIED[..1]), &Yardstick::None, 40_001, 2);
+}
+
+#[test]
+fn the_shared_table_of_regrets_gives_each_members_own() {
+    let solver = Solver::new(uncached());
+    for (varied, is_shared) in [
+        (&VARIED[..], true),
+        // Some members reach states that others never do.
+        (
+            &[
+                "receivers=2",
+                "source.states=3",
+                "vary.channel.overhear=[0, 0.1]",
+                "vary.channel.broadcast=[1, 0.4]",
+            ],
+            true,
+        ),
+        (
+            &["receivers=2", "source.dwell={law='deterministic', slots=4}", "vary.channel.ack_loss=[0, 0.4]"],
+            true,
+        ),
+        (
+            &["receivers=2", "vary.channel.unicast=[[0.9, 0.6], [0.5, 0.7]]", "vary.cost.risk_weight=[1, 9]"],
+            true,
+        ),
+        (&["receivers=2", "vary.channel.unicast=[0.9, [0.5, 0.7]]"], false),
+    ] {
+        let family = model(varied);
+        let yardstick = Regret::Exact.of_steps(&family, &solver, &|_| true).unwrap();
+        assert_eq!(yardstick.regret_table().is_some(), is_shared, "{varied:?}");
+        assert_equals_its_members(&family, &yardstick, LEAST_FOR_A_TABLE + 3, 40);
+    }
 }
 
 #[test]
@@ -155,7 +188,7 @@ proptest! {
     fn so_does_its_regret(family in families(Largest { receivers: 3, states: 3, cap: 4 })) {
         let family = Arc::new(Model::new(family));
         let yardstick = Regret::Exact.of_steps(&family, &Solver::new(uncached()), &|_| true)?;
-        assert_equals_its_members(&family, &yardstick, 24, 40);
+        assert_equals_its_members(&family, &yardstick, LEAST_FOR_A_TABLE, 12);
     }
 
     #[test]

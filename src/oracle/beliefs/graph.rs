@@ -98,7 +98,7 @@ impl<'a> Graph<'a> {
         Some(self)
     }
 
-    /// Pushes the frontier back where the soft policy passes it most, by one round and to a size of at most `most`.
+    /// Pushes the frontier back by one round where the truth is worth most, to a size of about `most` at most.
     ///
     /// Returns whether the graph has grown.
     pub fn grow(&mut self, temperature: f64, most: u64) -> bool {

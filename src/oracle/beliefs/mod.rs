@@ -11,7 +11,10 @@
 //! | layer | The source's state and the clock of its age, which no action affects. |
 //! | position | The state of one receiver: its outlook, which `shared` defines, and its AoII. |
 //! | role | What an action is to one receiver: idle, under a broadcast, overhearing or addressed. |
-//! | mark | A flag that an acknowledgement clears and a move of the source sets. Prices depend on it. |
+//! | mark | A flag that an acknowledgement clears and a move of the source sets. |
+//! | tally | The number of broadcasts since the source moved. |
+//! | case | A layer, a tally and a mark. Prices depend on the case and the role. |
+//! | frontier | The beliefs of a graph at which the sender is told the truth. |
 //! | part | A finite decision process. Its size is the work of one pass over it. |
 //! | soft | With a log-sum-exp in place of the minimum, so that the bound is smooth in the prices. |
 

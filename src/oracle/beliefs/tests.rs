@@ -151,15 +151,20 @@ proptest! {
 
     #[test]
     fn no_policy_costs_less_than_a_bound((model, ack_loss) in with_losses(scenarios(SMALL))) {
-        let (lossy, informed_lower) = (LossyModel::new(model.clone(), &ack_loss), informed(&model).map_or(0.0, |it| it.0));
+        let lossy = LossyModel::new(model.clone(), &ack_loss);
+        let informed_lower = informed(&model).map_or(0.0, |(lower, _)| lower);
         let plan = plan(&model, &ack_loss, informed_lower, 30_000_000);
         prop_assert!(plan.summary.lower >= informed_lower);
         let bound = every_bound(&lossy).into_iter().fold(plan.summary.lower, f64::max);
 
         let receivers = model.receivers();
         let ahead = Policy::looking_ahead(&lossy, Lookahead { slots: 4, least_aoii: 1 });
-        let policies: [&dyn Fn(&Filter) -> u16; 4] =
-            [&|filter| plan.action(filter), &|filter| ahead.action(filter).number(receivers), &|_| 0, &|_| receivers as u16 + 1];
+        let policies: [&dyn Fn(&Filter) -> u16; 4] = [
+            &|filter| plan.action(filter),
+            &|filter| ahead.action(filter).number(receivers),
+            &|_| Action::Idle.number(receivers),
+            &|_| Action::Broadcast.number(receivers),
+        ];
         for policy in policies {
             let cost = true_cost(&lossy, &ack_loss, 840, policy);
             prop_assert!(bound <= cost.mean + 2.0 * cost.half_width + 1e-6, "{bound} and {cost:?}");
@@ -183,7 +188,8 @@ proptest! {
     fn impossible_rows_and_extreme_numbers_do_no_harm((model, ack_loss) in with_losses(whole_range(SMALL))) {
         let (plan, mut random) = (plan(&model, &ack_loss, 0.0, 50_000_000), Random::seed_from_u64(0));
         let (header, table) = plan.stored();
-        prop_assert!(BeliefPlan::restore(model.clone(), &ack_loss, header, table.to_vec()).is_some(), "{header:?}");
+        let restored = BeliefPlan::restore(model.clone(), &ack_loss, header, table.to_vec());
+        prop_assert!(restored.is_some(), "{header:?}");
         let mut view = any_row(&model, &mut random);
         let mut filter = plan.filter(&view);
         for _ in 0..300 {
@@ -213,7 +219,7 @@ proptest! {
     #[test]
     fn beliefs_match_the_frequencies_of_true_states((model, ack_loss) in with_losses(scenarios(SMALL))) {
         let (lossy, mut random) = (LossyModel::new(model.clone(), &ack_loss), Random::seed_from_u64(0));
-        // A bin is for one true state and one fifth of the chances. It holds the surplus of hits, and its variance.
+        // A bin is for one true state and one fifth of the chances. It sums surplus hits and variances.
         let mut bins = BTreeMap::<_, [f64; 2]>::new();
         for run in 0..4000 {
             let mut world = World::new(&model, &ack_loss, run);
@@ -233,7 +239,8 @@ proptest! {
             let states = filter.belief(receiver).iter().map(|&(state, chance)| {
                 (Some(bytemuck::cast::<_, [u8; 4]>(state)), state == truth, chance)
             });
-            for (event, happened, chance) in states.chain([(None, truth.aoii > 0, filter.chance_wrong(receiver))]) {
+            let wrong = (None, truth.aoii > 0, filter.chance_wrong(receiver));
+            for (event, happened, chance) in states.chain([wrong]) {
                 let [surplus, variance] = bins.entry((event, (5.0 * chance) as u8)).or_default();
                 *surplus += f64::from(happened) - chance;
                 *variance += chance * (1.0 - chance);
@@ -302,6 +309,7 @@ fn a_stored_plan_is_restored_unless_it_does_not_fit() {
     let restored =
         restore(serde_json::from_str(&serde_json::to_string(&header).unwrap()).unwrap(), table).unwrap();
     assert_eq!(restored.summary, plan.summary);
+    assert!(restored.footprint() > size_of_val(table) as u64);
     true_cost(&LossyModel::new(model.clone(), &ack_loss), &ack_loss, 100, |filter| {
         assert_eq!(restored.action(filter), plan.action(filter));
         plan.action(filter)

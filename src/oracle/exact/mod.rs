@@ -19,6 +19,7 @@ mod bounds;
 pub mod charges;
 mod decodings;
 mod explore;
+mod family_table;
 #[cfg(any(fuzzing, test))]
 pub mod forged;
 mod graph;
@@ -35,6 +36,7 @@ mod tabulate;
 
 pub use averages::averages;
 pub use explore::explore;
+pub use family_table::family_table;
 pub use graph::Graph;
 pub use iterate::{Goal, Iteration};
 pub use oracle::{Oracle, best_action};

@@ -14,9 +14,9 @@ use crate::sim::RegretTable;
 
 /// Holds the optimal policy and its Q-values, for every state that a scenario can reach.
 pub struct Oracle {
-    reduction: Reduction,
+    pub(super) reduction: Reduction,
     solution: Solution,
-    index: FxHashMap<Fingerprint, u32>,
+    pub(super) index: FxHashMap<Fingerprint, u32>,
     /// These leave out the state's own staleness, in which the literal states of one reduced state can
     /// differ.
     values: Vec<f64>,
@@ -102,11 +102,11 @@ impl Oracle {
 
     /// Returns the regrets in a form that the kernel reads, unless the scenario is too large for that.
     pub(crate) fn regret_table(&self) -> Option<Arc<RegretTable>> {
-        let find = |state: &[u8], regrets: &mut [f32]| {
-            if let Some(found) = self.find(state) {
-                for (action, regret) in (0..).zip(regrets) {
-                    *regret = found.regret(self.model().action(action));
-                }
+        let find = |state: &[u8], cells: &mut [u32]| {
+            let found = self.find(state);
+            for (action, cell) in (0..).zip(cells) {
+                *cell =
+                    found.as_ref().map_or(f32::NAN, |it| it.regret(self.model().action(action))).to_bits();
             }
         };
         self.regret_table.get_or_init(|| tabulate(&self.reduction, find).map(Arc::new)).clone()

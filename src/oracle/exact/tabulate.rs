@@ -12,19 +12,19 @@ const MOST_CELLS: usize = 1 << 22;
 
 /// Returns `None` if the table would be too large.
 ///
-/// `find` writes a state's regret for each action. It leaves them NaN if the scenario cannot reach the state.
-pub fn tabulate(reduction: &Reduction, find: impl Fn(&[u8], &mut [f32])) -> Option<RegretTable> {
+/// `find` writes a state's cell for each action.
+pub fn tabulate(reduction: &Reduction, mut find: impl FnMut(&[u8], &mut [u32])) -> Option<RegretTable> {
     let model = &reduction.model;
-    let mut cells = vec![f32::NAN; cell_count(reduction)?];
+    let mut cells = vec![0; cell_count(reduction)?];
     let (sources, receivers) = (distinct_sources(reduction), distinct_receivers(reduction));
     let mut state = vec![0; model.state_length()];
-    for (mut number, regrets) in cells.chunks_mut(model.actions()).enumerate() {
+    for (mut number, by_action) in cells.chunks_mut(model.actions()).enumerate() {
         let (source, places) = split_mut(&mut state);
         for place in places.iter_mut().rev() {
             (*place, number) = (receivers[number % receivers.len()], number / receivers.len());
         }
         *source = sources[number];
-        find(&state, regrets);
+        find(&state, by_action);
     }
     // A source that is older than its settled age shares the digit before it.
     let source_digits = model.source.all().scan(0, |digits, source| {

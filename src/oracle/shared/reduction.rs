@@ -120,6 +120,12 @@ impl Reduction {
         Model::footprint(self.model.scenario()) + (4 * self.outlooks.len() + 2 * relabellings + 4096) as u64
     }
 
+    /// Returns whether the same states have the same future in both, given that they are of one shape.
+    pub fn merges_like(&self, other: &Self) -> bool {
+        (&self.outlooks, &self.settled_ages, &self.kinds, &self.relabellings)
+            == (&other.outlooks, &other.settled_ages, &other.kinds, &other.relabellings)
+    }
+
     /// Returns the symmetries that give the source's state its lowest name. There is always at least one.
     pub fn relabellings(&self, source: SourceState) -> &[Relabelling] {
         &self.relabellings[usize::from(source.state)]

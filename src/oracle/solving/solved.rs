@@ -204,7 +204,7 @@ impl Solved {
                 turn.solve(effort, |effort| beliefs::search(solved, model.ack_loss(), lower, effort))?.into()
             }
         };
-        let plan = Arc::new(LossyPlan::new(informed.clone(), beliefs));
+        let plan = Arc::new(LossyPlan::new(model.ack_loss(), informed.clone(), beliefs));
         gate::check(plan.solution(), model)?;
         // Equal work must give equal plans, so one that a deadline has cut short is not kept.
         if plan.beliefs.summary.is_whole {

@@ -12,14 +12,15 @@ use crate::testing::{model, uncached};
 
 #[test]
 fn even_a_short_plan_on_beliefs_is_far_below_the_best_rule_and_above_its_bound() {
-    for file in ["scenarios/unheard-2.toml", "scenarios/unheard-8.toml"] {
+    // With eight receivers, the full plan's bound proves that no policy is below 0.82 of the rule.
+    for (file, share) in [("scenarios/unheard-2.toml", 0.8), ("scenarios/unheard-8.toml", 0.9)] {
         let model = Arc::new(Model::new(Scenario::load(file, &[]).unwrap()));
         let yardstick = Solver::new(uncached()).find_yardstick(&model, Request::Fallback, &|_| true).unwrap();
         let mut planner = reference(&model, &yardstick).unwrap();
         let planner = evaluate(&mut *planner, model.clone(), yardstick.clone(), 400_000, 0).unwrap();
         let [rule, greedy] =
             ["rule", "greedy"].map(|name| baseline(name, &model, yardstick.clone(), 400_000));
-        assert!(planner.cost < 0.8 * rule.cost, "{file}: {} against {}", planner.cost, rule.cost);
+        assert!(planner.cost < share * rule.cost, "{file}: {} against {}", planner.cost, rule.cost);
         for score in [planner, rule, greedy] {
             let (bound, regret) = (score.lower_bound.unwrap(), score.bound_regret.unwrap());
             assert!(bound > 1.1 * score.informed.unwrap() && regret > 0.0, "{score:?}");

@@ -58,6 +58,7 @@ pub struct Numbers<'a, W> {
     pub per_aoii: &'a W,
     pub per_risk: &'a W,
     pub transmission: &'a W,
+    pub member: &'a W,
     /// Each receiver has its chances to decode a unicast, to overhear one, and to decode a broadcast.
     pub links: &'a [[W; 3]],
     /// These are the chances to be acknowledged too. There are none without losses.
@@ -66,7 +67,7 @@ pub struct Numbers<'a, W> {
     pub factors: &'a [[W; 2]],
 }
 
-const SINGLES: usize = 10;
+const SINGLES: usize = 11;
 
 impl<'a, W> Numbers<'a, W> {
     #[inline(always)]
@@ -85,6 +86,7 @@ impl<'a, W> Numbers<'a, W> {
             per_aoii: &singles[7],
             per_risk: &singles[8],
             transmission: &singles[9],
+            member: &singles[10],
             links: links.as_chunks().0,
             heard: heard.as_chunks().0,
             factors: factors.as_chunks().0,
@@ -113,6 +115,7 @@ pub fn words(tables: &Tables, index: usize, member: &Model) -> Vec<u32> {
         per_aoii,
         per_risk,
         (costs.transmission as f32).to_bits(),
+        index as u32,
     ];
     let links = member.link_chances.iter().chain(&member.heard_chances[..tables.viewed_receivers()]);
     let links = links.flat_map(|it: &Links<Chance>| [it.unicast.0, it.overhear.0, it.broadcast.0]);

@@ -7,6 +7,7 @@ use itertools::izip;
 use super::block::{Column, GENERATOR_WORDS, LANES, widened};
 use super::indices::{knowledge_index, source_index};
 use super::lanes::{Lanes, Program};
+use super::numbers::Word;
 use super::tables::{Table, Tables};
 use crate::model::Model;
 
@@ -23,11 +24,14 @@ pub struct RegretTable {
     actions: u32,
     /// Each cell holds the bits of a float, which is NaN for a state that the scenario cannot reach.
     cells: Table,
+    /// In a family, each cell holds the number of a case instead. This then has a row of regrets by case for each
+    /// member, and the length of a row.
+    by_member: Option<(Table, u32)>,
 }
 
 impl RegretTable {
     /// Takes the digits in the order of `SourceChain::index` and of `Estimator::index`.
-    pub fn new(model: &Model, source_digits: &[u32], knowledge_digits: &[u32], cells: Vec<f32>) -> Self {
+    pub fn new(model: &Model, source_digits: &[u32], knowledge_digits: &[u32], cells: Vec<u32>) -> Self {
         let table = |digits: &[u32]| {
             let per_state = digits.len() / model.source.states();
             let is_state =
@@ -41,8 +45,20 @@ impl RegretTable {
             aoii_values,
             receiver_values: aoii_values * knowledge_digits.iter().max().map_or(0, |last| last + 1),
             actions: model.actions() as u32,
-            cells: Table::new(cells.into_iter().map(f32::to_bits)),
+            cells: Table::new(cells.into_iter()),
+            by_member: None,
         }
+    }
+
+    /// Takes the cells for the numbers of cases. `regrets` has one for each member and then each case.
+    pub fn with_members(self, regrets: impl Iterator<Item = f32>, cases: usize) -> Self {
+        Self { by_member: Some((Table::new(regrets.map(f32::to_bits)), cases as u32)), ..self }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        let tables = [&self.source_digits, &self.knowledge_digits].into_iter().flatten();
+        let tables = tables.chain([&self.cells]).chain(self.by_member.iter().map(|(table, _)| table));
+        tables.map(|table| size_of_val(table.words()) as u64).sum()
     }
 
     /// Writes the regrets of one block's actions.
@@ -51,13 +67,18 @@ impl RegretTable {
         &self,
         tables: &Tables,
         block: &[Column],
+        member: &impl Word,
         actions: &[u32; LANES],
         regrets: &mut [f32],
     ) {
         let words: &mut [u32] = bytemuck::cast_slice_mut(&mut regrets[..LANES]);
         for first in (0..LANES).step_by(L::WIDTH) {
             let cell = self.cell(tables, block, first, L::load(&actions[first..]));
-            cell.gather(&self.cells).store(&mut words[first..]);
+            let mut found = cell.gather(&self.cells);
+            if let Some((regrets, cases)) = &self.by_member {
+                found = member.lanes::<L>(first).mul(L::splat(*cases)).add(found).gather(regrets);
+            }
+            found.store(&mut words[first..]);
         }
     }
 
@@ -82,7 +103,7 @@ impl RegretTable {
     }
 }
 
-/// Looks up the regrets of whole blocks without a step. Only `actions` may end before the last block does.
+/// Looks up one scenario's regrets in whole blocks, without a step. Only `actions` may end before the last block does.
 pub struct LookUp<'a> {
     pub table: &'a RegretTable,
     pub tables: &'a Tables,
@@ -97,7 +118,7 @@ impl Program for LookUp<'_> {
         let Self { table, tables, columns, actions, regrets } = self;
         let blocks = columns.chunks_exact(tables.block_columns());
         for (block, actions, regrets) in izip!(blocks, actions.chunks(LANES), regrets.chunks_mut(LANES)) {
-            table.look_up::<L>(tables, block, &widened(actions), regrets);
+            table.look_up::<L>(tables, block, &0, &widened(actions), regrets);
         }
     }
 }

@@ -62,8 +62,8 @@ fn step_blocks<L: Lanes, W: Word, const RECURSION: bool, const PREDICTS: bool, c
     let blocks = task.columns.chunks_exact_mut(tables.block_columns());
     let rows = task.states.chunks_exact_mut(LANES * row_length(tables.receivers));
     let rewards = bytemuck::cast_slice_mut::<_, u32>(task.rewards).as_chunks_mut::<LANES>().0;
-    let (mut numbers, words_a_block) =
-        (Numbers::new(tables, task.words), task.words.len() / blocks.len().max(1));
+    let words_a_block = if W::IS_OWN { task.words.len() / blocks.len().max(1) } else { 0 };
+    let mut numbers = Numbers::new(tables, task.words);
     for (index, (block, actions, rows, rewards)) in
         izip!(blocks, task.actions.chunks(LANES), rows, rewards).enumerate()
     {
@@ -72,7 +72,7 @@ fn step_blocks<L: Lanes, W: Word, const RECURSION: bool, const PREDICTS: bool, c
         }
         let actions = widened(actions);
         if let Some((table, regrets)) = &mut task.regrets {
-            table.look_up::<L>(tables, block, &actions, &mut regrets[index * LANES..]);
+            table.look_up::<L>(tables, block, numbers.member, &actions, &mut regrets[index * LANES..]);
         }
         for part in 0..LANES / L::WIDTH {
             let (first, zero) = (part * L::WIDTH, L::splat(0));

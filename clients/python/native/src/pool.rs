@@ -179,7 +179,9 @@ impl Pool {
     }
 
     fn send(&self, py: Python, actions: &Bound<PyAny>) -> PyResult<()> {
-        self.begin(py, self.layout.actions(actions, self.size)?)?;
+        let actions = self.layout.actions(actions, self.size)?;
+        self.settle(py, Environments::is_in_flight)?;
+        self.begin(py, actions)?;
         self.state.change(py, |state| state.environments.flush())
     }
 
@@ -250,7 +252,10 @@ impl Pool {
 impl Pool {
     fn begin_or_resume(&self, py: Python, actions: &Bound<PyAny>) -> PyResult<()> {
         let actions = self.layout.actions(actions, self.size)?;
-        match self.state.with(py, |state| Ok(state.is_in_flight().then(|| state.actions == actions)))? {
+        let (is_repeat, is_pending) = self.state.with(py, |state| {
+            Ok((state.is_in_flight().then(|| state.actions == actions), state.environments.is_pending()))
+        })?;
+        match is_repeat {
             Some(true) => return Ok(()),
             Some(false) => {
                 let warning = "the last step was interrupted or never received: it has been taken, and its \
@@ -262,13 +267,14 @@ impl Pool {
                 self.receive(py)?;
                 self.set_received(py, true)?;
             }
+            None if is_pending => drop(self.settle(py, Environments::is_in_flight)?),
             None => {}
         }
         self.begin(py, actions)
     }
 
+    /// Any request that is not a step must have been settled.
     fn begin(&self, py: Python, actions: Vec<u16>) -> PyResult<()> {
-        self.settle(py, Environments::is_in_flight)?;
         self.state.with(py, |state| {
             if state.unreceived.is_some() {
                 return Err(PyRuntimeError::new_err(

@@ -156,7 +156,7 @@ def test_a_model_that_learns_for_the_budget_is_counted_and_within_it(address, tm
 
 
 def test_memory_pays_where_acknowledgements_get_lost():
-    printed = run_example("train_sb3_memory.py", "--slots", 150_000)
+    printed = run_example("train_sb3_memory.py")
     without, with_memory = map(json.loads, printed.splitlines())
     assert with_memory["cost"] < 0.9 * without["cost"]
 
