@@ -16,6 +16,8 @@ import aoii_gym
 ROOT = Path(__file__).parents[1]
 LAWS = {"geometric": "mean", "deterministic": "slots", "power-law": "mean"}
 FORCED_SECONDS = 2
+# The planner was tuned on the scenarios of another seed.
+RANDOM_SEED = 2718
 
 
 def large_settings() -> list[tuple[str, Any, dict[str, Any]]]:
@@ -35,18 +37,74 @@ def large_settings() -> list[tuple[str, Any, dict[str, Any]]]:
         "channel.overhear": 0.001,
         "channel.broadcast": [0.5] * 192 + [0.002] * 64,
     }
-    return [*settings, ("`queue-64`, with 192 near and 64 far receivers", "queue-64", far)]
+    settings.append(("`queue-64`, with 192 near and 64 far receivers", "queue-64", far))
+    for kinds in (4, 256):
+        links = {
+            "channel.unicast": np.linspace(0.95, 0.6, kinds).repeat(256 // kinds).tolist(),
+            "channel.broadcast": np.geomspace(0.5, 0.002, kinds).repeat(256 // kinds).tolist(),
+        }
+        name = f"`queue-64`, with 256 receivers of {kinds} kinds"
+        settings.append((name, "queue-64", far | links))
+    return settings
+
+
+def random_scenario(random: np.random.Generator) -> dict[str, Any]:
+    """A scenario of 16 to 256 receivers, whose source stays for 3 to 150 slots on average."""
+
+    def between(least: float, most: float) -> float:
+        return float(np.exp(random.uniform(np.log(least), np.log(most))))
+
+    def pick(*choices: Any) -> Any:
+        return choices[random.integers(len(choices))]
+
+    receivers, kinds, states = round(between(16, 256)), pick(1, 1, 2, 3, 4, 8), pick(2, 2, 2, 3, 4)
+    if pick(True, True, False):
+        mean = between(3, 150)
+        dwell = [{"law": "geometric", "mean": mean * pick(1, 1, 2)} for _ in range(states)]
+        caps = {"source_age": 1, "update_age": 1, "aoii": int(np.clip(mean, 6, 48))}
+    else:
+        pmfs = random.dirichlet(np.ones(5), states)
+        dwell = [{"law": "table", "pmf": [0, *pmf.tolist()]} for pmf in pmfs]
+        caps = {"source_age": 5, "update_age": 6, "aoii": 6}
+    unicast = random.uniform(0.5, 1, kinds)
+    broadcast = unicast * [between(0.02, 0.9) for _ in range(kinds)]
+    overhear = broadcast * random.uniform(0, 0.3)
+    weights = [pick(1, 1, 1, 3) for _ in range(kinds)]
+    kind = np.sort(np.resize(range(kinds), receivers))
+    links = {"unicast": unicast, "broadcast": broadcast, "overhear": overhear}
+    return {
+        "receivers": receivers,
+        "aoii_rule": pick("recursion", "definition"),
+        "source": {"states": states, "dwell": dwell},
+        "channel": {name: chances[kind].tolist() for name, chances in links.items()},
+        "cost": {
+            "receiver_weights": [weights[each] for each in kind],
+            "risk_threshold": int(random.integers(1, caps["aoii"])),
+            "risk_weight": random.uniform(0, 4),
+            "transmit_weight": between(0.05, 5),
+        },
+        "caps": caps,
+    }
 
 
 def widths() -> None:
     client = aoii_gym.Client()
-    heading("Scenario", "Bound", "Planner's cost", "Width", "Seconds", "Method")
+    heading("Scenario", "Bound", "Planner's cost", "Width", "CPU seconds", "Method")
     for name, scenario, overrides in large_settings():
-        start = time.perf_counter()
+        start = time.process_time()
         plan = client.solve(scenario, overrides=overrides, approximate=True)
         cost = f"{plan.planner_cost:.4f} ± {plan.planner_cost_ci95:.4f}"
-        width, seconds = plan.planner_cost / plan.lower - 1, time.perf_counter() - start
+        width, seconds = plan.planner_cost / plan.lower - 1, time.process_time() - start
         row(name, f"{plan.lower:.4f}", cost, f"{width:.2%}", f"{seconds:.0f}", plan.method)
+
+
+def random_widths() -> None:
+    client, random = aoii_gym.Client(), np.random.default_rng(RANDOM_SEED)
+    plans = [client.solve(random_scenario(random), approximate=True) for _ in range(40)]
+    widths = np.array([plan.planner_cost / plan.lower - 1 for plan in plans])
+    heading("Scenarios", "Median width", "Within 1%", "Within 10%", "Worst")
+    within = [np.sum(widths <= most) for most in (0.01, 0.1)]
+    row(len(plans), f"{np.median(widths):.2%}", *within, f"{widths.max():.2%}")
 
 
 def suite(name: str) -> dict[str, dict[str, Any]]:

@@ -128,6 +128,12 @@ pub enum BoundMethod {
     /// Subgroups of receivers pay the prices, and are solved exactly.
     #[serde(rename = "prices and subgroups")]
     Subgroups,
+    /// Each AoII is rounded down, so that the wrong receivers need only be counted.
+    #[serde(rename = "rounding and counting")]
+    Rounding,
+    /// Random subsets of the receivers pay prices, less a square.
+    #[serde(rename = "subsets and squares")]
+    Squares,
     /// Acknowledgements get lost, and the sender is told the truth only where its beliefs leave a graph.
     #[serde(rename = "a graph of beliefs")]
     Beliefs,

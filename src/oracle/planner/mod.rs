@@ -12,10 +12,13 @@
 //! | position | The state of one receiver: its outlook, which `shared` defines, and its AoII. |
 //! | role | What an action is to one receiver: idle, addressed, overhearing or under a broadcast. |
 //! | group | Receivers that are alike, or nearly so. They pay the same prices. |
-//! | mark | A flag on a receiver that needs an update. The sender's part counts the marked ones. |
+//! | single | The part of one receiver of a group. |
+//! | mark | A flag on a receiver that is wrong. A sender's part counts the marked ones. |
+//! | team | The groups that one sender's part counts. Several teams pay an *arbiter* for their slots. |
 //! | cell | One combination of those counts, with a count for each counted group. |
 //! | turn | A change of marks that an edge can cause. |
 //! | toll | A price on being marked just after the source has changed its state. |
+//! | cohort | Wrong receivers whose AoII is rounded down to one value. |
 //! | ceiling | A relaxation takes any higher cost to be this high. |
 //! | soft | With a log-sum-exp in place of the minimum, so that the bound is smooth in the prices. |
 //! | steady cost | A slot's cost plus the expected change of value, which has the same mean with less noise. |

@@ -39,8 +39,7 @@ impl Plan {
         let policy = match &pricing {
             None => Policy::looking_ahead(model.clone()),
             Some(pricing) => {
-                let (reduction, groups) =
-                    (Reduction::new(model.clone()), pricing.grouping.apply(model).len());
+                let (reduction, teams) = (Reduction::new(model.clone()), pricing.grouping.apply(model));
                 // Versions that stored no ceiling clipped no costs, and fitted renamed states apart.
                 let has_renamings = model.source.all().any(|source| reduction.relabellings(source).len() > 1);
                 if pricing.ceiling.is_none()
@@ -49,12 +48,12 @@ impl Plan {
                 {
                     return None;
                 }
-                let most_pairs = memory / Space::pair_bytes(model, groups);
-                Policy::priced(
-                    &Space::new(&reduction.into(), Memory::default(), most_pairs as usize)?.into(),
-                    pricing,
-                )?
-                .0
+                let most_pairs = memory / Space::pair_bytes(model, teams.groups.len());
+                let space = Space::new(&reduction.into(), Memory::default(), most_pairs as usize)?;
+                let bytes =
+                    pricing.old_cohort.map_or(Some(space.count_bytes(&teams)), |old| old.bytes(&space));
+                (bytes? <= memory).then_some(())?;
+                Policy::priced(&space.into(), pricing)?.0
             }
         };
         Some(Self::new(solution, policy, pricing))

@@ -9,18 +9,19 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::bound::{
-    Accuracy, Grouping, Marks, PositionGraph, Relaxation, Space, Stage, Tariff, anneal, ceiling, subgroups,
+    Accuracy, Climb, Cohorts, Grouping, OldCohort, Part, PositionGraph, Relaxation, Space, Squares, Stage,
+    Tariff, anneal, ceiling, subgroups,
 };
 use super::*;
 use crate::model::{Action, Generator, Model, split, split_mut};
-use crate::oracle::Solution;
 use crate::oracle::exact::{Iteration, explore};
 use crate::oracle::shared::effort::Effort;
 use crate::oracle::shared::layers::Memory;
 use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::tests::exactness::effort;
-use crate::scenario::Scenario;
+use crate::oracle::{BoundMethod, Solution};
 use crate::scenario::arbitrary::{Largest, scenarios, seeded, whole_range};
+use crate::scenario::{Channel, Scenario};
 use crate::statistics::ratio_interval;
 use crate::testing::model;
 
@@ -39,54 +40,115 @@ fn optimum(model: &Arc<Model>) -> Option<f64> {
     Some(Iteration::new(&graph).narrow(&Effort { iterations: 1000, work: 50_000_000, ..effort }).ok()?.upper)
 }
 
-/// Returns the bound of every method, at climbed prices and at wild ones.
+/// Returns such a scenario with two states and equal receivers, none of whom predicts.
+fn scenario_for_cohorts(largest: Largest) -> impl Strategy<Value = Scenario> {
+    any_scenario(Largest { states: 2, ..largest }).prop_filter_map("unsuited", |scenario| {
+        let mut description = scenario.description().clone();
+        let Channel { unicast, overhear, broadcast } = &mut description.channel;
+        [unicast, overhear, broadcast].into_iter().for_each(|chances| chances.truncate(1));
+        (description.cost.receiver_weights, description.caps.update_age) = (None, 1);
+        let scenario = Scenario::new(description).ok()?;
+        OldCohort::all(&Model::new(scenario.clone())).next().map(|_| scenario)
+    })
+}
+
+fn space(model: &Arc<Model>, dwells: usize) -> Arc<Space> {
+    Space::new(&Reduction::new(model.clone()).into(), Memory { dwells, lengths: 2 }, usize::MAX)
+        .unwrap()
+        .into()
+}
+
+/// Adds a relaxation's bounds at climbed prices, at wild ones, and at ones that are mostly rounding. Returns those.
+fn climb(
+    relaxation: &mut impl Climb,
+    prices: Vec<f64>,
+    highest: f64,
+    bounds: &mut Vec<f64>,
+) -> [Vec<f64>; 3] {
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(bounds.len() as u64);
+    let (cold, work) =
+        (Stage { prices, temperature: highest / 10.0, lower: 0.0 }, 600 * relaxation.sweep_work());
+    let mut stages = anneal(relaxation, &cold, work, &|| true, |_, _| Ok(true)).unwrap();
+    bounds.extend(stages.iter().map(|stage| stage.lower));
+    let climbed = stages.pop().unwrap().prices;
+    let wild: Vec<f64> = climbed.iter().map(|_| highest * rng.random_range(-1.0..2.0)).collect();
+    // A charge on all roles alike cancels between the parts, and leaves only its rounding.
+    let shift = highest * 10_f64.powf(rng.random_range(0.0..17.0));
+    let shifted: Vec<f64> = climbed.iter().map(|price| price + shift).collect();
+    bounds.push(relaxation.certify(&shifted, Accuracy::new(0.0, 20)));
+    bounds.push(relaxation.certify(&wild, Accuracy::new(1e-6, 3)));
+    [climbed, wild, shifted]
+}
+
+/// Returns the bounds of every method but the cohorts.
 fn every_bound(model: &Arc<Model>) -> Vec<f64> {
-    let (reduction, mut rng) =
-        (Arc::new(Reduction::new(model.clone())), Xoshiro256PlusPlus::seed_from_u64(0));
     let (mut bounds, highest) = (Vec::new(), ceiling::highest(&model.costs));
-    for (dwells, groups, cells, has_wild_marks) in [
-        (0, 4, 1, false),
-        (0, 1, 1, false),
-        (0, 4, 99, false),
-        (0, 4, 2, true),
-        (0, 4, 99, true),
-        (1, 4, 99, false),
-        // These have tolls.
-        (0, 3, 99, false),
-        (0, 3, 99, true),
+    for (dwells, groups, cells, has_teams, ceiling) in [
+        (0, 4, 1, false, highest),
+        (0, 1, 1, false, highest / 3.0),
+        (0, 4, 2, false, highest / 3.0),
+        (1, 4, 99, false, highest),
+        // These have tolls, and count groups with unequal links too.
+        (0, 4, 99, true, highest),
+        (0, 4, 3, true, highest),
+        (0, 2, 1, true, highest),
+        (0, 2, 99, true, highest),
     ] {
-        let space = Space::new(&reduction, Memory { dwells, lengths: 2 }, usize::MAX).unwrap();
-        let mut marks = Marks::of_wrong(&space.layers, &space.positions);
-        let ceiling = if has_wild_marks { highest / 3.0 } else { highest };
-        let graph = PositionGraph::reachable(&space, ceiling);
-        marks.0.iter_mut().flatten().filter(|_| has_wild_marks).for_each(|mark| *mark = rng.random());
-        let mut relaxation = Relaxation::new(&space, &graph, Grouping { groups, cells }.apply(model), marks);
-        if groups == 3 {
-            let Some(tolled) = relaxation.with_tolls() else { continue };
-            relaxation = tolled;
-        }
-        let (cold, work) = (
-            Stage { prices: relaxation.no_prices(), temperature: highest / 10.0, lower: 0.0 },
-            600 * relaxation.sweep_work(),
+        let (space, grouping) = (
+            space(model, dwells),
+            Grouping { groups, cells, has_teams, has_tolls: has_teams, is_by_ratio: has_teams },
         );
-        let stages = anneal(&mut relaxation, &cold, work, &|| true, |_, _| Ok(true)).unwrap();
-        bounds.extend(stages.iter().map(|stage| stage.lower));
-        let wild: Vec<f64> = cold.prices.iter().map(|_| highest * rng.random_range(-1.0..2.0)).collect();
-        // A charge on all roles alike cancels between the parts, and leaves only its rounding.
-        let shift = highest * 10_f64.powf(rng.random_range(0.0..17.0));
-        let shifted: Vec<f64> = stages[stages.len() - 1].prices.iter().map(|price| price + shift).collect();
-        bounds.push(relaxation.certify(&shifted, Accuracy::new(0.0, 20)));
-        bounds.push(relaxation.certify(&wild, Accuracy::new(1e-6, 3)));
-        for prices in [&stages[stages.len() - 1].prices, &wild, &shifted].into_iter().filter(|_| cells == 1) {
-            let tariff = Tariff::new(&space, &relaxation.groups, prices);
-            let solve = |count| {
-                subgroups::bound(&reduction, count, &tariff, ceiling, &Effort { iterations: 300, ..effort() })
-                    .unwrap()
-            };
+        let graph = PositionGraph::reachable(&space, ceiling);
+        let mut relaxation = Relaxation::of(&space, &graph, grouping);
+        let rounding = relaxation.rounding_prices();
+        bounds.push(relaxation.certify(&rounding, Accuracy::new(0.0, 20)));
+        let first = relaxation.no_prices();
+        for prices in
+            climb(&mut relaxation, first, highest, &mut bounds).iter().filter(|_| cells == 1 && !has_teams)
+        {
+            let (tariff, effort) =
+                (Tariff::new(&space, &relaxation.groups, prices), Effort { iterations: 300, ..effort() });
+            let solve = |count| subgroups::bound(&space.reduction, count, &tariff, ceiling, &effort).unwrap();
             bounds.extend(subgroups::counts(model.receivers()).filter_map(solve).map(|bound| bound.lower));
         }
     }
+    let (space, groups) = (space(model, 0), Grouping::uncounted(4).apply(model).groups);
+    let graph = PositionGraph::reachable(&space, highest);
+    let sizes =
+        (2..=model.receivers()).take_while(|&size| Squares::needs(&space, groups.len(), size).work < 300_000);
+    let mut climbed = None;
+    for size in sizes {
+        let mut squares = Squares::new(&space.layers, &graph, &groups, size, highest);
+        let first = squares.first_prices();
+        for prices in &*climbed.get_or_insert_with(|| climb(&mut squares, first, highest, &mut bounds)) {
+            bounds.push(squares.certify(prices, Accuracy::new(0.0, 20)));
+        }
+    }
     bounds
+}
+
+/// Returns the bound of two cohorts after this many sweeps, and the plan of their values.
+fn plan_of_cohorts(model: &Arc<Model>, old: OldCohort, sweeps: usize) -> Plan {
+    let (space, ceiling) = (space(model, 0), ceiling::highest(&model.costs));
+    let mut part = Part::new(Cohorts::new(&space, old, ceiling), &space.layers);
+    let lower = part.certify(&space.layers, Accuracy::new(0.0, sweeps));
+    let numbers = part.ends(&space.layers).map(|value| *value).collect();
+    let pricing =
+        Pricing { old_cohort: Some(old), ceiling: Some(ceiling), sweeps: 1, numbers, ..Pricing::default() };
+    let policy = Policy::priced(&space, &pricing).unwrap().0;
+    Plan::new(Solution { lower, ..Solution::default() }, policy, Some(pricing))
+}
+
+/// Checks the mean of a plan's steady cost against that of the cost, on the literal chain.
+fn check_no_bias(plan: &Plan, seed: u64) -> Result<(), TestCaseError> {
+    let Some([steady, cost]) = exact_means(plan, seed) else {
+        return Err(TestCaseError::reject("too large"));
+    };
+    // Without tables, the arithmetic is in single precision.
+    let ceiling = plan.pricing.as_ref().and_then(|pricing| pricing.ceiling);
+    let allowed = ceiling.map_or(1e-5 * cost, |ceiling| 1e-9 * cost + 1e-11 * ceiling);
+    prop_assert!((steady - cost).abs() <= allowed + 1e-30, "{steady} against {cost}");
+    Ok(())
 }
 
 /// Returns the long-run means of the steady cost and of the cost, under a random policy that sees the source's
@@ -170,6 +232,16 @@ proptest! {
             prop_assert!(bound <= optimum || bound.is_nan(), "bound {index} is {bound}, above {optimum}");
         }
     }
+
+    #[test]
+    fn no_bound_of_cohorts_exceeds_the_optimum(scenario in scenario_for_cohorts(Largest { receivers: 5, states: 2, cap: 7 })) {
+        let model = Arc::new(Model::new(scenario));
+        let Some(optimum) = optimum(&model) else { return Err(TestCaseError::reject("too large")) };
+        for (old, sweeps) in OldCohort::all(&model).flat_map(|old| [(old, 40), (old, 2), (OldCohort { most: 1, ..old }, 40)]) {
+            let bound = plan_of_cohorts(&model, old, sweeps).solution.lower;
+            prop_assert!(bound <= optimum || bound.is_nan(), "{old:?} gives {bound}, above {optimum}");
+        }
+    }
 }
 
 proptest! {
@@ -204,11 +276,26 @@ proptest! {
         let plan = plan(&model, 20_000_000);
         let fitted = plan.pricing.clone().map(|pricing| Pricing { rounds: 3, ..pricing });
         let plan = Plan::restore(&model, plan.solution, fitted, 1 << 30).unwrap();
-        let Some([steady, cost]) = exact_means(&plan, seed) else { return Err(TestCaseError::reject("too large")) };
-        // Without tables, the arithmetic is in single precision.
-        let ceiling = plan.pricing.as_ref().and_then(|pricing| pricing.ceiling);
-        let allowed = ceiling.map_or(1e-5 * cost, |ceiling| 1e-9 * cost + 1e-11 * ceiling);
-        prop_assert!((steady - cost).abs() <= allowed + 1e-30, "{steady} against {cost}");
+        check_no_bias(&plan, seed)?;
+    }
+
+    #[test]
+    fn the_regret_of_teams_has_no_bias(scenario in scenarios(Largest { receivers: 2, states: 3, cap: 3 }), seed: u64) {
+        let model = Arc::new(Model::new(scenario));
+        let (space, highest) = (space(&model, 0), ceiling::highest(&model.costs));
+        let grouping = Grouping { has_teams: true, has_tolls: true, ..Grouping::uncounted(2) };
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut numbers = Relaxation::of(&space, &PositionGraph::reachable(&space, highest), grouping).no_prices();
+        numbers.fill_with(|| highest * rng.random_range(-1.0..1.0));
+        let pricing = Pricing { grouping, ceiling: Some(highest), temperature: 0.1, sweeps: 5, numbers, ..Pricing::default() };
+        check_no_bias(&Plan::restore(&model, Solution::default(), Some(pricing), 1 << 30).unwrap(), seed)?;
+    }
+
+    #[test]
+    fn the_regret_of_cohorts_has_no_bias(scenario in scenario_for_cohorts(Largest { receivers: 3, states: 2, cap: 4 }), most in 1..3_u16, seed: u64) {
+        let model = Arc::new(Model::new(scenario));
+        let old = OldCohort { lead: 1 + (seed % 2) as u8, most: most.min(model.receivers() as u16) };
+        check_no_bias(&plan_of_cohorts(&model, old, 5), seed)?;
     }
 
     #[test]
@@ -255,6 +342,41 @@ fn slow_sources_and_many_receivers_get_narrow_widths() {
 }
 
 #[test]
+fn each_method_narrows_the_scenarios_that_it_is_for() {
+    let links = |kinds: &[f64]| format!("channel.broadcast={:?}", kinds.repeat(96 / kinds.len()));
+    let (two, four) = (links(&[0.5, 0.002]), links(&[0.5, 0.2, 0.05, 0.002]));
+    for (name, overrides, method, width) in [
+        ("queue-64", &["receivers=96", &two][..], BoundMethod::Rounding, 0.01),
+        ("queue-64", &["receivers=96", &four], BoundMethod::Rounding, 0.2),
+        ("deadline-256", &["receivers=32"], BoundMethod::Rounding, 0.01),
+        ("rhythm-16", &[], BoundMethod::Squares, 0.12),
+    ] {
+        let path = format!("{}/scenarios/{name}.toml", env!("CARGO_MANIFEST_DIR"));
+        let model = Model::new(Scenario::load(path, overrides).unwrap()).into();
+        let plan = plan(&model, 4_000_000_000);
+        let solution = &plan.solution;
+        assert!(solution.planner_cost.unwrap() / solution.lower - 1.0 < width, "{name}: {solution:?}");
+        assert_eq!(solution.method, Some(method), "{name}");
+        let restored = Plan::restore(&model, solution.clone(), plan.pricing.clone(), 1 << 30).unwrap();
+        assert_eq!(restored.policy.simulate(0, 0).0.mean, plan.policy.simulate(0, 0).0.mean, "{name}");
+    }
+}
+
+#[test]
+fn a_policy_brings_every_receiver_to_the_best_estimate_before_it_idles() {
+    let dwells = "source.dwell=[{law='geometric', mean=3}, {law='geometric', mean=4}]";
+    let model = model(&[
+        "receivers=24",
+        dwells,
+        "channel.broadcast=0.1",
+        "cost.transmit_weight=4",
+        "caps.update_age=1",
+    ]);
+    let solution = plan(&model, 500_000_000).solution;
+    assert!(solution.planner_cost.unwrap() < 1.002 * solution.lower, "{solution:?}");
+}
+
+#[test]
 fn a_thousand_different_links_get_a_policy_and_a_bound() {
     let links = |least: f64, step: usize| {
         (0..1024).map(|index| least + (index * step % 1024) as f64 / 5000.0).collect::<Vec<_>>()
@@ -275,7 +397,10 @@ fn equal_work_gives_an_equal_plan_on_any_number_of_threads() {
             .unwrap()
             .install(|| plan(&model, 500_000_000))
     });
-    assert_eq!((one.solution, one.pricing.unwrap().prices), (three.solution, three.pricing.unwrap().prices));
+    assert_eq!(
+        (one.solution, one.pricing.unwrap().numbers),
+        (three.solution, three.pricing.unwrap().numbers)
+    );
 }
 
 #[test]

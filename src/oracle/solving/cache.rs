@@ -1,7 +1,7 @@
 //! Keeps solutions on disk, in one file each, named by a hash of the scenario.
 //!
-//! The payload is a [`Table`]'s three arrays in order, or a plan's prices. Large graphs are kept too. Nothing here can fail a
-//! solve: trouble with the cache is a warning.
+//! The payload is a [`Table`]'s three arrays in order, or a plan's numbers. Large graphs are kept too. Nothing
+//! here can fail a solve: trouble with the cache is a warning.
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
@@ -27,7 +27,10 @@ use crate::store::{self, Format, FormatError};
 
 /// Version 1 also lists states with an AoII at the cap, and reads as it is.
 const FORMAT: Format = Format { magic: b"AOIIORCL", version: 2 };
-const PLAN_FORMAT: Format = Format { magic: b"AOIIPLAN", version: 1 };
+/// Version 1 has no teams, tolls or cohorts, and reads as it is.
+const PLAN_FORMAT: Format = Format { magic: b"AOIIPLAN", version: 2 };
+/// This goes up whenever the search learns to make better plans.
+const SEARCH: u32 = 1;
 const EXTENSION: &str = "oracle";
 /// Ends the name of a graph.
 const GRAPH: &str = "-graph";
@@ -45,6 +48,9 @@ struct Header {
     /// This is false in the entries of earlier versions, whose solvers did not allow for rounding.
     #[serde(default)]
     allows_for_rounding: bool,
+    /// The [`SEARCH`] of the version that wrote the entry.
+    #[serde(default)]
+    search: u32,
 }
 
 impl Header {
@@ -54,6 +60,7 @@ impl Header {
             solution: solution.clone(),
             pricing,
             allows_for_rounding: true,
+            search: SEARCH,
         }
     }
 
@@ -91,7 +98,17 @@ impl Cache {
 
     pub fn load_plan(&self, key: &Key, model: &Arc<Model>, memory: u64) -> Option<Plan> {
         self.read_whole(key, PLAN_FORMAT, model, memory, |header, payload| {
-            decode_plan(header, payload, model, memory)
+            let is_older = header.search < SEARCH;
+            let plan = decode_plan(header, payload, model, memory)?;
+            // It is still used, so that a run that began with it keeps its regrets.
+            if is_older {
+                tracing::warn!(
+                    "an earlier version made the cached plan {}, and this one may find a tighter bound and a \
+                     better policy; delete that file to plan again",
+                    self.path(&key.to_string()).display()
+                );
+            }
+            Ok(plan)
         })
     }
 
@@ -121,8 +138,8 @@ impl Cache {
 
     pub fn save_plan(&self, key: &Key, plan: &Plan) {
         let header = Header::new(&plan.policy.model, &plan.solution, plan.pricing.clone());
-        let prices = plan.pricing.as_ref().map_or(&[][..], |pricing| &pricing.prices);
-        self.write(key, PLAN_FORMAT, &header, &[cast_slice(prices)]);
+        let numbers = plan.pricing.as_ref().map_or(&[][..], |pricing| &pricing.numbers);
+        self.write(key, PLAN_FORMAT, &header, &[cast_slice(numbers)]);
     }
 
     pub fn keys(&self) -> impl Iterator<Item = Key> {
@@ -259,7 +276,7 @@ fn decode(solution: Solution, payload: &[u8], model: &Model) -> Result<Table, Fo
 
 fn decode_plan(header: Header, payload: &[u8], model: &Arc<Model>, memory: u64) -> Result<Plan, FormatError> {
     let Header { solution, pricing, .. } = header;
-    let pricing = pricing.map(|pricing| Pricing { prices: pod_collect_to_vec(payload), ..pricing });
+    let pricing = pricing.map(|pricing| Pricing { numbers: pod_collect_to_vec(payload), ..pricing });
     let fits = pricing.as_ref().is_none_or(Pricing::is_valid);
     let plan = fits.then(|| Plan::restore(model, solution, pricing, memory)).flatten();
     plan.ok_or_else(|| {

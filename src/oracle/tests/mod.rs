@@ -5,6 +5,7 @@ pub(super) mod exactness;
 mod extremes;
 mod literal;
 mod solver;
+mod stored;
 mod whole_range;
 
 use std::sync::Arc;

@@ -103,13 +103,15 @@ pub fn solve_options(request: &proto::SolveRequest) -> Result<SolveOptions, Stat
     Ok(SolveOptions { tolerance: tolerance.unwrap_or(TOLERANCE), time_limit, approximate, max_rate })
 }
 
-const METHODS: [(BoundMethod, proto::BoundMethod); 7] = [
+const METHODS: [(BoundMethod, proto::BoundMethod); 9] = [
     (BoundMethod::Zero, proto::BoundMethod::Zero),
     (BoundMethod::Prices, proto::BoundMethod::Prices),
     (BoundMethod::Counts, proto::BoundMethod::Counts),
     (BoundMethod::Past, proto::BoundMethod::Past),
     (BoundMethod::PastAndCounts, proto::BoundMethod::PastAndCounts),
     (BoundMethod::Subgroups, proto::BoundMethod::Subgroups),
+    (BoundMethod::Rounding, proto::BoundMethod::Rounding),
+    (BoundMethod::Squares, proto::BoundMethod::Squares),
     (BoundMethod::Beliefs, proto::BoundMethod::Beliefs),
 ];
 

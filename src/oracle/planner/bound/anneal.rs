@@ -1,18 +1,40 @@
 //! Finds good prices, by climbing the soft bound at ever lower temperatures.
 
-use super::ascent::Ascent;
-use super::relaxation::Relaxation;
+use super::ascent::{Ascent, Sample};
 use super::sweep::Accuracy;
 use crate::oracle::SolveError;
 
 const COOLING: f64 = 0.3;
 /// The last temperature, as a share of the bound. The softness then costs the bound about a third of that.
 const COLDEST: f64 = 5e-4;
+/// A coarse relaxation stays further from the optimum than that, so its work goes to warmer stages.
+const COLDEST_IF_COARSE: f64 = 5e-3;
 const MOST_STAGES: usize = 16;
 const MOST_STEPS: usize = 200;
 /// A stage ends when this many steps have gained less than `STALL` temperatures.
 const PATIENCE: usize = 10;
 const STALL: f64 = 1e-3;
+
+/// A relaxation whose bound depends on prices.
+pub trait Climb {
+    /// Returns the work that has been done so far.
+    fn work(&self) -> u64;
+
+    /// Returns the work of one backup of everything.
+    fn sweep_work(&self) -> u64;
+
+    /// Returns the states of all parts together.
+    fn states(&self) -> u64;
+
+    /// Returns whether its prices are meant for larger parts than it has.
+    fn is_coarse(&self) -> bool;
+
+    /// Solves every part with soft choices, which make the bound a smooth function of the prices.
+    fn sample(&mut self, prices: Vec<f64>, temperature: f64, accuracy: Accuracy) -> Sample;
+
+    /// Solves every part with hard choices, and returns a proved lower bound on the optimum.
+    fn certify(&mut self, prices: &[f64], accuracy: Accuracy) -> f64;
+}
 
 /// Prices that suit one temperature.
 #[derive(Clone)]
@@ -27,7 +49,7 @@ pub struct Stage {
 ///
 /// `report` is told the work that is done and each new bound, and says whether there is time to go on.
 pub fn anneal(
-    relaxation: &mut Relaxation,
+    relaxation: &mut impl Climb,
     first: &Stage,
     work: u64,
     may_go_on: &(dyn Fn() -> bool + Sync),
@@ -36,9 +58,10 @@ pub fn anneal(
     let (mut stages, mut next, mut reported) = (Vec::new(), first.clone(), relaxation.work());
     let end = reported + work;
     let sweeps = (work / relaxation.sweep_work() / 200).clamp(8, 300) as usize;
+    let coldest = if relaxation.is_coarse() { COLDEST_IF_COARSE } else { COLDEST };
     loop {
         let Stage { prices, temperature, lower } = next;
-        let coldest = COLDEST * lower.max(1e-3 * first.temperature);
+        let coldest = coldest * lower.max(1e-3 * first.temperature);
         let stages_left = ((coldest / temperature).log(COOLING).ceil().max(0.0) as usize + 1)
             .min(MOST_STAGES - stages.len());
         let stage_end = relaxation.work() + end.saturating_sub(relaxation.work()) / stages_left as u64;

@@ -3,8 +3,8 @@
 //! Prices and values grow with the highest cost. Where that dwarfs the optimum, as a prohibitive transmission
 //! or the far end of a steep penalty does, they would neither settle nor keep the precision that a bound needs.
 
-use super::groups::{ADDRESSED, Group, IDLE, OVERHEARING, ROLES};
-use super::marks::Marks;
+use super::anneal::Climb;
+use super::groups::{ADDRESSED, Group, IDLE, OVERHEARING, ROLES, Teams};
 use super::relaxation::Relaxation;
 use super::single::PositionGraph;
 use super::space::Space;
@@ -44,11 +44,11 @@ pub fn is_needed(costs: &CostFunction, optimum: f64) -> bool {
 }
 
 /// Returns the lowest ceiling that leaves an estimate of the optimum about as it is. It takes about `work`.
-pub fn choose(space: &Space, groups: &[Group], marks: &Marks, work: u64) -> Ceiling {
+pub fn choose(space: &Space, groups: &[Group], work: u64) -> Ceiling {
     let costs = &space.reduction.model.costs;
     let (mut cost, mut tried, mut spent) = (highest(costs), Vec::new(), 0);
     while is_needed(costs, 0.0) && tried.len() < MOST_TRIES {
-        let (optimum, work) = estimate(space, groups, marks, cost, work / MOST_TRIES as u64);
+        let (optimum, work) = estimate(space, groups, cost, work / MOST_TRIES as u64);
         // Costs that need clipping at all are clipped a step further, where prices settle well.
         let width = if tried.is_empty() { WIDE } else { WIDE / STEP };
         tried.push((cost, optimum));
@@ -69,7 +69,7 @@ pub fn choose(space: &Space, groups: &[Group], marks: &Marks, work: u64) -> Ceil
 /// Returns a rough optimum under a ceiling, and the work that it took. It is no bound.
 ///
 /// Each receiver decides alone when to transmit, and pays for it in full. A unicast goes to a random receiver.
-fn estimate(space: &Space, groups: &[Group], marks: &Marks, ceiling: f64, work: u64) -> (f64, u64) {
+fn estimate(space: &Space, groups: &[Group], ceiling: f64, work: u64) -> (f64, u64) {
     let addressed = (space.reduction.model.receivers() as f64).recip();
     let with_random_unicasts = |group: &Group| {
         let mut group = group.clone();
@@ -80,7 +80,7 @@ fn estimate(space: &Space, groups: &[Group], marks: &Marks, ceiling: f64, work: 
     };
     let graph = PositionGraph::reachable(space, ceiling);
     let mut relaxation =
-        Relaxation::new(space, &graph, groups.iter().map(with_random_unicasts).collect(), marks.clone());
+        Relaxation::new(space, &graph, Teams::one(groups.iter().map(with_random_unicasts).collect()));
     let price = |index: usize| if index % ROLES == IDLE { 0.0 } else { graph.transmission };
     let prices: Vec<f64> = (0..relaxation.no_prices().len()).map(price).collect();
     let sweeps = (work / relaxation.sweep_work()).clamp(4, 300) as usize;

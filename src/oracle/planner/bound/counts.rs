@@ -1,14 +1,14 @@
 //! Tables with a cell for each number of marked receivers in each counted group.
 
 use itertools::{Itertools, izip};
-use statrs::distribution::{Binomial, Discrete};
+use ndarray::aview1;
 
-use super::groups::{BROADCAST, Group, OVERHEARING};
+use super::groups::{BROADCAST, Group, OVERHEARING, chances};
+use super::law::Law;
 use super::marks::Turns;
 use super::sweep::choose;
-
-/// Binomial chances below this are left out. What they could add to a bound is below its rounding.
-const NEGLIGIBLE: f64 = 1e-20;
+use super::unequal::UnequalLinks;
+use crate::model::Model;
 
 pub struct Counts {
     pub cells: usize,
@@ -20,101 +20,82 @@ pub struct Axis {
     /// The axis has one place more than the group has members.
     pub length: usize,
     pub stride: usize,
-    /// Under overhearing and under a broadcast, for each count, the law of how many miss.
-    missing: [Vec<Law>; 2],
+    /// These hold under overhearing and under a broadcast.
+    decodings: [Decodings; 2],
 }
 
-struct Law {
-    first: usize,
-    chances: Vec<f64>,
-}
-
-impl Law {
-    fn binomial(trials: usize, chance: f64) -> Self {
-        let law = Binomial::new(chance, trials as u64).ok();
-        let all = (0..=trials as u64).map(|count| law.map_or(0.0, |law| law.pmf(count))).collect_vec();
-        let first = all.iter().take_while(|&&chance| chance < NEGLIGIBLE).count();
-        let kept = all[first..].iter().take_while(|&&chance| chance >= NEGLIGIBLE);
-        let total: f64 = kept.clone().sum();
-        Self { first, chances: kept.map(|chance| chance / total).collect() }
-    }
+enum Decodings {
+    /// Holds for each count the law of how many miss.
+    Equal(Vec<Law>),
+    Unequal(UnequalLinks),
 }
 
 impl Counts {
-    pub fn new(groups: &[Group]) -> Self {
+    pub fn new(model: &Model, groups: &[Group]) -> Self {
         let mut counts = Self { cells: 1, axes: Vec::new() };
         for (index, group) in groups.iter().enumerate().filter(|(_, group)| group.is_counted) {
             let length = group.members.len() + 1;
-            let laws = |role: usize| {
-                (0..length).map(|count| Law::binomial(count, 1.0 - group.chances[role].0)).collect()
+            let decodings = |role: usize| match group.chances[role] {
+                (least, most) if least == most => {
+                    Decodings::Equal((0..length).map(|count| Law::binomial(count, 1.0 - least)).collect())
+                }
+                _ => {
+                    let links = group.members.iter().map(|&member| chances(&model.links[member])[role]);
+                    Decodings::Unequal(UnequalLinks(links.sorted_by(f64::total_cmp).rev().collect()))
+                }
             };
             counts.axes.push(Axis {
                 group: index,
                 length,
                 stride: counts.cells,
-                missing: [OVERHEARING, BROADCAST].map(laws),
+                decodings: [OVERHEARING, BROADCAST].map(decodings),
             });
             counts.cells *= length;
         }
         counts
     }
 
+    pub fn axis_of(&self, group: usize) -> Option<usize> {
+        self.axes.iter().position(|axis| axis.group == group)
+    }
+
     /// Returns the multiplications in one [`Self::expect`] of each kind.
     pub fn work(&self) -> usize {
-        let terms =
-            |axis: &Axis| axis.missing.iter().flatten().map(|law| 4 + law.chances.len()).sum::<usize>();
-        self.axes.iter().map(|axis| self.cells / axis.length * terms(axis)).sum()
+        let terms = |decodings: &Decodings| match decodings {
+            Decodings::Equal(laws) => laws.iter().map(|law| 4 + law.chances.len()).sum(),
+            Decodings::Unequal(UnequalLinks(links)) => links.len() * (40 + links.len()),
+        };
+        let of_axis =
+            |axis: &Axis| self.cells / axis.length * axis.decodings.iter().map(terms).sum::<usize>();
+        self.axes.iter().map(of_axis).sum()
     }
 
     /// Returns how many roundings of a table's largest entry [`Self::expect`] can be off by, at most.
-    ///
-    /// Most come from the binomial chances, which are exponentials of sums as large as n ln n.
     pub fn roundings(&self) -> f64 {
-        self.axes.iter().map(|axis| 16.0 * axis.length as f64 * (4.0 + (axis.length as f64).ln())).sum()
+        self.axes.iter().map(|axis| Law::roundings(axis.length - 1)).sum()
     }
 
     /// Returns, for each cell, the expected entry of `table` at the counts of those who miss.
-    pub fn expect(&self, table: &[f64], is_broadcast: bool) -> Vec<f64> {
-        self.along_axes(table, is_broadcast, |law, stride, from, to, count| {
-            let to = &mut to[count * stride..][..stride];
-            if let [sum] = to {
-                return *sum = ndarray::aview1(&law.chances)
-                    .dot(&ndarray::aview1(&from[law.first..][..law.chances.len()]));
-            }
-            for (chance, from) in law.chances.iter().zip(from[law.first * stride..].chunks_exact(stride)) {
-                add_scaled(to, *chance, from);
-            }
-        })
+    ///
+    /// Receivers decode independently, so the groups can be taken one after another.
+    pub fn expect(&self, table: &[f64], is_broadcast: bool, temperature: f64) -> Vec<f64> {
+        self.axes.iter().fold(table.to_vec(), |table, axis| axis.expect(&table, is_broadcast, temperature))
     }
 
     /// Returns where `masses` stand once some have decoded. It is the transpose of [`Self::expect`].
-    pub fn thin(&self, masses: &[f64], is_broadcast: bool) -> Vec<f64> {
-        self.along_axes(masses, is_broadcast, |law, stride, from, to, count| {
-            let from = &from[count * stride..][..stride];
-            if let [mass] = from {
-                return add_scaled(&mut to[law.first..], *mass, &law.chances);
-            }
-            for (chance, to) in law.chances.iter().zip(to[law.first * stride..].chunks_exact_mut(stride)) {
-                add_scaled(to, *chance, from);
-            }
-        })
-    }
-
-    /// Receivers decode independently, so the groups can be taken one after another.
-    fn along_axes(
-        &self,
-        table: &[f64],
-        is_broadcast: bool,
-        apply: impl Fn(&Law, usize, &[f64], &mut [f64], usize),
-    ) -> Vec<f64> {
-        self.axes.iter().fold(table.to_vec(), |before, Axis { length, stride, missing, .. }| {
-            let mut after = vec![0.0; self.cells];
-            for (from, to) in before.chunks(length * stride).zip(after.chunks_mut(length * stride)) {
-                for (count, law) in missing[usize::from(is_broadcast)].iter().enumerate() {
-                    apply(law, *stride, from, to, count);
+    pub fn thin(&self, masses: &[f64], table: &[f64], is_broadcast: bool, temperature: f64) -> Vec<f64> {
+        self.axes.iter().enumerate().rfold(masses.to_vec(), |masses, (index, axis)| {
+            match &axis.decodings[usize::from(is_broadcast)] {
+                Decodings::Equal(laws) => axis.thin(&masses, laws),
+                Decodings::Unequal(links) => {
+                    let earlier = self.axes[..index].iter();
+                    let table = earlier
+                        .fold(table.to_vec(), |table, axis| axis.expect(&table, is_broadcast, temperature));
+                    axis.by_line([&masses, &table], |[masses, table]| {
+                        links.thin(&masses, &table, temperature)
+                    })
                 }
             }
-            after
         })
     }
 
@@ -147,6 +128,61 @@ struct Reach {
 }
 
 impl Axis {
+    fn expect(&self, table: &[f64], is_broadcast: bool, temperature: f64) -> Vec<f64> {
+        let laws = match &self.decodings[usize::from(is_broadcast)] {
+            Decodings::Equal(laws) => laws,
+            Decodings::Unequal(links) => {
+                return self.by_line([table], |[line]| links.expect(&line, temperature));
+            }
+        };
+        let (stride, mut after) = (self.stride, vec![0.0; table.len()]);
+        for (from, to) in table.chunks(self.length * stride).zip(after.chunks_mut(self.length * stride)) {
+            for (law, to) in laws.iter().zip(to.chunks_mut(stride)) {
+                if let [sum] = to {
+                    *sum = aview1(&law.chances).dot(&aview1(&from[law.first..][..law.chances.len()]));
+                    continue;
+                }
+                for (chance, from) in law.chances.iter().zip(from[law.first * stride..].chunks_exact(stride))
+                {
+                    add_scaled(to, *chance, from);
+                }
+            }
+        }
+        after
+    }
+
+    fn thin(&self, masses: &[f64], laws: &[Law]) -> Vec<f64> {
+        let (stride, mut after) = (self.stride, vec![0.0; masses.len()]);
+        for (from, to) in masses.chunks(self.length * stride).zip(after.chunks_mut(self.length * stride)) {
+            for (law, from) in laws.iter().zip(from.chunks(stride)) {
+                if let [mass] = from {
+                    add_scaled(&mut to[law.first..], *mass, &law.chances);
+                    continue;
+                }
+                for (chance, to) in law.chances.iter().zip(to[law.first * stride..].chunks_exact_mut(stride))
+                {
+                    add_scaled(to, *chance, from);
+                }
+            }
+        }
+        after
+    }
+
+    /// Returns the table whose lines along this axis `apply` makes from those of `tables`.
+    fn by_line<const N: usize>(
+        &self,
+        tables: [&[f64]; N],
+        apply: impl Fn([Vec<f64>; N]) -> Vec<f64>,
+    ) -> Vec<f64> {
+        let mut after = vec![0.0; tables[0].len()];
+        for first in (0..after.len()).filter(|&cell| self.count(cell) == 0) {
+            let cells = (first..).step_by(self.stride).take(self.length);
+            let line = apply(tables.map(|table| cells.clone().map(|cell| table[cell]).collect()));
+            cells.zip(line).for_each(|(cell, entry)| after[cell] = entry);
+        }
+        after
+    }
+
     fn reach(&self, Turns([unmarked, marked]): Turns) -> Reach {
         let top = self.length - 1;
         let fewest = |count| (top - count) * usize::from(!unmarked[0]) + count * usize::from(!marked[0]);

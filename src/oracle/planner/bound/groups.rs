@@ -25,7 +25,10 @@ pub struct Group {
     pub chances: [(f64, f64); ROLES],
     /// The least and the greatest weight of a member, over the mean weight of all receivers.
     pub weights: (f64, f64),
-    /// Whether the sender's problem counts the marked members.
+    /// Being addressed is like overhearing, and then having a second chance, which may be negative. These are the
+    /// members' least and greatest.
+    pub bonuses: (f64, f64),
+    /// Whether its sender counts the marked members.
     pub is_counted: bool,
 }
 
@@ -50,69 +53,135 @@ impl Group {
             let all = members.iter().map(|&member| traits(model, member)[role]);
             all.minmax().into_option().unwrap_or_default()
         };
-        Self { chances: std::array::from_fn(range), weights: range(WEIGHT), members, is_counted: false }
+        let bonus = |&member: &usize| {
+            let Links { unicast, overhear, .. } = model.links[member];
+            if unicast == overhear { 0.0 } else { (unicast - overhear) / (1.0 - overhear) }
+        };
+        let bonuses = members.iter().map(bonus).minmax().into_option().unwrap_or_default();
+        Self {
+            chances: std::array::from_fn(range),
+            weights: range(WEIGHT),
+            bonuses,
+            members,
+            is_counted: false,
+        }
     }
 
-    /// Counting needs equal links, and [`Self::addressing_bonus`].
+    pub fn has_equal_links(&self) -> bool {
+        self.chances.iter().all(|(least, most)| least == most)
+    }
+
+    /// A negative bonus subtracts an expectation, so that has to be exact.
     fn can_be_counted(&self) -> bool {
-        self.chances.iter().all(|(least, most)| least == most) && self.addressing_bonus().abs() < 100.0
-    }
-
-    /// Being addressed is like overhearing, and then having this second chance. It may be negative.
-    pub fn addressing_bonus(&self) -> f64 {
-        let (unicast, overhear) = (self.chances[ADDRESSED].0, self.chances[OVERHEARING].0);
-        if unicast == overhear { 0.0 } else { (unicast - overhear) / (1.0 - overhear) }
+        self.bonuses.0 >= 0.0 || self.has_equal_links() && self.bonuses.0 > -100.0
     }
 
     fn range(&self, role: usize) -> (f64, f64) {
         self.chances.get(role).copied().unwrap_or(self.weights)
     }
-
-    /// Returns the trait in which the members differ the most, and by how much that matters.
-    fn widest(&self, receivers: usize) -> (usize, f64) {
-        // Only one receiver is addressed at a time, so among many that link matters less.
-        let weight = |role| if role == ADDRESSED { (4.0 / receivers as f64).min(1.0) } else { 1.0 };
-        let width = |role: usize| {
-            weight(role) * (self.range(role).1 - self.range(role).0) * self.members.len() as f64
-        };
-        (0..=WEIGHT).map(|role| (role, width(role))).max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
-    }
 }
 
 /// How the receivers are grouped and counted.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Grouping {
     /// Interchangeable receivers form a group. Past this many groups, similar ones do.
     pub groups: usize,
     /// The largest groups are counted, while the table of their counts has at most this many cells.
     pub cells: usize,
+    /// If this is true, all groups are counted, in as many teams as it takes to keep to that many cells.
+    #[serde(default)]
+    pub has_teams: bool,
+    #[serde(default)]
+    pub has_tolls: bool,
+    /// Says whether receivers are similar by the ratios of their traits, and not by their differences.
+    #[serde(default)]
+    pub is_by_ratio: bool,
+}
+
+/// The groups, and how they are shared among the senders.
+pub struct Teams {
+    pub groups: Vec<Group>,
+    /// The numbers of each team's groups.
+    pub teams: Vec<Vec<usize>>,
+}
+
+impl Teams {
+    pub fn one(groups: Vec<Group>) -> Self {
+        Self { teams: vec![(0..groups.len()).collect()], groups }
+    }
+
+    /// Returns the cells of a team's table of counts.
+    pub fn cells(&self, team: &[usize]) -> usize {
+        let counted = team.iter().map(|&group| &self.groups[group]).filter(|group| group.is_counted);
+        counted.fold(1, |cells, group| cells.saturating_mul(group.members.len() + 1))
+    }
+
+    /// Returns whether all who are counted together have equal links, so that a policy can foresee their count.
+    pub fn suit_a_policy(&self) -> bool {
+        self.groups.iter().all(|group| !group.is_counted || group.has_equal_links())
+    }
 }
 
 impl Grouping {
-    pub fn apply(self, model: &Model) -> Vec<Group> {
-        let (mut groups, mut cells) = (split(model, self.groups), 1);
+    pub fn uncounted(groups: usize) -> Self {
+        Self { groups, cells: 1, is_by_ratio: true, ..Self::default() }
+    }
+
+    pub fn apply(self, model: &Model) -> Teams {
+        let (mut groups, mut cells) = (self.split(model), 1);
         groups.sort_by_key(|group| std::cmp::Reverse(group.members.len()));
-        for group in groups.iter_mut().filter(|group| group.can_be_counted()) {
+        if self.has_teams {
+            return self.share_out(groups);
+        }
+        for group in groups.iter_mut().filter(|group| group.has_equal_links() && group.can_be_counted()) {
             group.is_counted = cells * (group.members.len() + 1) <= self.cells;
             cells *= if group.is_counted { group.members.len() + 1 } else { 1 };
         }
+        Teams::one(groups)
+    }
+
+    /// Halves the teams until they fit, so that more cells only ever join them. Groups that a broadcast reaches
+    /// about as well compete for the same slots, so they stay together.
+    fn share_out(self, mut groups: Vec<Group>) -> Teams {
+        groups.iter_mut().for_each(|group| group.is_counted = group.can_be_counted());
+        let link = |&group: &usize| groups[group].chances[BROADCAST].0;
+        let teams = vec![(0..groups.len()).sorted_by(|a, b| link(a).total_cmp(&link(b))).collect()];
+        let mut all = Teams { groups, teams };
+        while let Some(index) =
+            all.teams.iter().position(|team| team.len() > 1 && all.cells(team) > self.cells)
+        {
+            let half = all.teams[index].len().div_ceil(2);
+            let rest = all.teams[index].split_off(half);
+            all.teams.push(rest);
+        }
+        all
+    }
+
+    fn split(self, model: &Model) -> Vec<Group> {
+        // A dwell has room for some dozens of slots, so chances well below 2% are all alike.
+        let scale = |number: f64| if self.is_by_ratio { (number + 0.02).ln() } else { number };
+        // Only one receiver is addressed at a time, so among many the difference in that link matters less.
+        let addressing = if self.is_by_ratio { 1.0 } else { (4.0 / model.receivers() as f64).min(1.0) };
+        let widths = |(index, group): (usize, &Group)| {
+            (0..=WEIGHT)
+                .map(|role| {
+                    let (least, most) = group.range(role);
+                    let weight = if role == ADDRESSED { addressing } else { 1.0 };
+                    (index, role, weight * (scale(most) - scale(least)) * group.members.len() as f64)
+                })
+                .collect_vec()
+        };
+        let mut groups = vec![Group::new(model, (0..model.receivers()).collect())];
+        while groups.len() < self.groups {
+            let widths = groups.iter().enumerate().flat_map(widths).filter(|(.., width)| *width > 0.0);
+            let Some((index, role, _)) = widths.max_by(|a, b| a.2.total_cmp(&b.2)) else { break };
+            let ((least, most), members) = (groups[index].range(role), groups.remove(index).members);
+            let is_low = |&member: &usize| {
+                scale(traits(model, member)[role]) - scale(least) < (scale(most) - scale(least)) / 2.0
+            };
+            let (low, high) = members.into_iter().partition(is_low);
+            groups.extend([Group::new(model, low), Group::new(model, high)]);
+        }
         groups
     }
-}
-
-fn split(model: &Model, most: usize) -> Vec<Group> {
-    let mut groups = vec![Group::new(model, (0..model.receivers()).collect())];
-    while groups.len() < most {
-        let widths = groups.iter().map(|group| group.widest(model.receivers()));
-        let Some((index, (role, _))) =
-            widths.enumerate().filter(|(_, (_, width))| *width > 0.0).max_by(|a, b| a.1.1.total_cmp(&b.1.1))
-        else {
-            break;
-        };
-        let ((least, most), members) = (groups[index].range(role), groups.remove(index).members);
-        let is_low = |&member: &usize| traits(model, member)[role] - least < (most - least) / 2.0;
-        let (low, high) = members.into_iter().partition(is_low);
-        groups.extend([Group::new(model, low), Group::new(model, high)]);
-    }
-    groups
 }

@@ -1,4 +1,4 @@
-//! The sender's part of a relaxation. It sees only how many receivers are marked, and earns what they pay.
+//! A sender's part of a relaxation. It sees only how many of its receivers are marked, and earns what they pay.
 //!
 //! Where a move of the source can change those counts in several ways, the sender may choose the best. That
 //! can only lower its cost, so the bound stays valid.
@@ -10,7 +10,7 @@ use itertools::{Itertools, izip};
 use super::counts::{Counts, add_scaled};
 use super::groups::{ADDRESSED, BROADCAST, ByRole, Group, IDLE, OVERHEARING, ROLES};
 use super::marks::Turns;
-use super::sweep::{Problem, choose, largest};
+use super::sweep::{Priced, Problem, choose, largest};
 use super::tolls::Tolls;
 use crate::model::Model;
 use crate::oracle::shared::layers::Layers;
@@ -20,12 +20,14 @@ const COMMON: [usize; 3] = [IDLE, BROADCAST, OVERHEARING];
 
 pub struct Sender<'a> {
     layers: &'a Layers,
+    /// Its groups hold this share of all receivers. Its values are scaled up as if they held all.
+    pub share: f64,
     pub counts: Counts,
     /// There is one entry for each layer and edge.
     turns: Vec<Vec<Turns>>,
     transmission: f64,
-    /// Each group's share of the receivers.
-    weights: Vec<f64>,
+    /// Each group's share of its receivers.
+    pub weights: Vec<f64>,
     receiver_weight: f64,
     unicasts: Vec<Unicast>,
     /// For each axis and cell, the share of the group that is marked.
@@ -38,13 +40,14 @@ pub struct Sender<'a> {
     pub tolls: Vec<Tolls>,
     /// These are listed by layer, then by cell, and then by choice.
     choices: Vec<Vec<f64>>,
+    /// By layer, the expected next value of the counts of those who miss.
+    nexts: Vec<Vec<f64>>,
     temperature: f64,
 }
 
-/// A unicast to a member of a group, with a mark or without.
 struct Unicast {
-    group: usize,
-    mark: usize,
+    /// The addressee's group and mark, unless it is in none of this sender's groups.
+    addressee: Option<(usize, usize)>,
     /// Says for each cell whether the group has a member with that mark.
     is_possible: Vec<bool>,
     /// With the chance `bonus`, the count falls by one before the others overhear.
@@ -60,30 +63,40 @@ impl<'a> Sender<'a> {
         groups: &[Group],
         turns: Vec<Vec<Turns>>,
     ) -> Self {
-        let counts = Counts::new(groups);
+        let counts = Counts::new(model, groups);
         let cells = || 0..counts.cells;
         let mut unicasts = Vec::new();
         for (index, group) in groups.iter().enumerate() {
             let axis = counts.axes.iter().find(|axis| axis.group == index);
             let is_possible =
                 cells().map(|cell| axis.is_none_or(|axis| axis.count(cell) < axis.length - 1)).collect();
-            unicasts.push(Unicast { group: index, mark: 0, is_possible, bonus: 0.0, stride: 0 });
-            if let Some(axis) = axis {
+            unicasts.push(Unicast { addressee: Some((index, 0)), is_possible, bonus: 0.0, stride: 0 });
+            let Some(axis) = axis else { continue };
+            // A unicast's value is linear in its bonus, so the best of a range is at one end.
+            for bonus in [group.bonuses.0, group.bonuses.1].into_iter().dedup() {
                 let is_possible = cells().map(|cell| axis.count(cell) > 0).collect();
                 unicasts.push(Unicast {
-                    group: index,
-                    mark: 1,
+                    addressee: Some((index, 1)),
                     is_possible,
-                    bonus: group.addressing_bonus(),
+                    bonus,
                     stride: axis.stride,
                 });
             }
+        }
+        let receivers: usize = groups.iter().map(|group| group.members.len()).sum();
+        if receivers < model.receivers() {
+            unicasts.push(Unicast {
+                addressee: None,
+                is_possible: vec![true; counts.cells],
+                bonus: 0.0,
+                stride: 0,
+            });
         }
         let marked = counts
             .axes
             .iter()
             .map(|axis| cells().map(|cell| axis.count(cell) as f64 / (axis.length - 1) as f64).collect());
-        let receiver_weight = 1.0 / model.receivers() as f64;
+        let receiver_weight = 1.0 / receivers as f64;
         Self {
             layers,
             turns,
@@ -94,6 +107,8 @@ impl<'a> Sender<'a> {
             prices: vec![vec![ByRole::default(); groups.len()]; layers.len()],
             shares: vec![vec![ByRole::default(); groups.len()]; layers.len()],
             choices: vec![vec![0.0; counts.cells * (2 + unicasts.len())]; layers.len()],
+            nexts: vec![Vec::new(); layers.len()],
+            share: receivers as f64 / model.receivers() as f64,
             temperature: 0.0,
             tolls: Vec::new(),
             unicasts,
@@ -118,9 +133,9 @@ impl<'a> Sender<'a> {
             .collect()
     }
 
-    /// Returns whether the sender ever has a choice of counts after one of these edges.
-    pub fn picks_after(&self, mut edges: impl Iterator<Item = (usize, usize)>) -> bool {
-        edges.any(|(layer, edge)| self.turns[layer][edge].0.contains(&[true; 2]))
+    /// Returns how much of a price its costs feel, where this share of a group pays it in a role.
+    pub fn stiffness(&self, group: usize, role: usize, payers: f64) -> f64 {
+        if role == ADDRESSED { self.receiver_weight } else { self.weights[group] * payers }
     }
 
     /// Returns the values of an edge's target, less the tolls that the sender is paid on the way.
@@ -174,11 +189,12 @@ impl Problem for Sender<'_> {
             let arriving = self.arriving(layer, edge, &values[target]);
             add_scaled(&mut next, chance, &self.counts.best_turn(&arriving, turns, temperature));
         }
-        let overheard = self.counts.expect(&next, false);
-        let mut common = [next.clone(), self.counts.expect(&next, true), overheard.clone()];
+        let overheard = self.counts.expect(&next, false, temperature);
+        let mut common = [next.clone(), self.counts.expect(&next, true, temperature), overheard.clone()];
         common.iter_mut().zip(COMMON).for_each(|(q_values, role)| self.charge(layer, role, q_values));
         let payment = |unicast: &Unicast| {
-            let prices = self.prices[layer][unicast.group][unicast.mark];
+            let prices =
+                unicast.addressee.map_or([0.0; ROLES], |(group, mark)| self.prices[layer][group][mark]);
             self.receiver_weight * (prices[ADDRESSED] - prices[OVERHEARING])
         };
         let payments = self.unicasts.iter().map(payment).collect_vec();
@@ -196,9 +212,11 @@ impl Problem for Sender<'_> {
             }
             *value = choose(choice, temperature);
         }
-        self.temperature = temperature;
+        (self.nexts[layer], self.temperature) = (next, temperature);
     }
+}
 
+impl Priced for Sender<'_> {
     fn push(&mut self, layer: usize, values: &[Vec<f64>], masses: &[f64], arrivals: &mut [Vec<f64>]) {
         let mut common = [(); 3].map(|()| vec![0.0; masses.len()]);
         let (mut overhearing, mut sent) = (vec![0.0; masses.len()], vec![0.0; self.unicasts.len()]);
@@ -227,16 +245,18 @@ impl Problem for Sender<'_> {
             }
         }
         for (unicast, sent) in self.unicasts.iter().zip(sent) {
-            let (shares, share) = (
-                &mut shares[unicast.group][unicast.mark],
-                sent * self.receiver_weight / self.weights[unicast.group],
-            );
-            (shares[ADDRESSED], shares[OVERHEARING]) = (share, shares[OVERHEARING] - share);
+            let Some((group, mark)) = unicast.addressee else { continue };
+            let (shares, share) =
+                (&mut shares[group][mark], sent * self.receiver_weight / self.weights[group]);
+            (shares[ADDRESSED], shares[OVERHEARING]) =
+                (shares[ADDRESSED] + share, shares[OVERHEARING] - share);
         }
 
         let [mut missing, broadcast, _] = common;
-        add_scaled(&mut missing, 1.0, &self.counts.thin(&broadcast, true));
-        add_scaled(&mut missing, 1.0, &self.counts.thin(&overhearing, false));
+        for (masses, is_broadcast) in [(broadcast, true), (overhearing, false)] {
+            let thinned = self.counts.thin(&masses, &self.nexts[layer], is_broadcast, self.temperature);
+            add_scaled(&mut missing, 1.0, &thinned);
+        }
         for (edge, (target, turns, _, inflow)) in self.edges(layer).into_iter().enumerate() {
             let turned = self.counts.turn(
                 &missing,

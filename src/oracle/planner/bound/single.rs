@@ -3,9 +3,8 @@
 use itertools::izip;
 
 use super::groups::{ByRole, Group, ROLES};
-use super::marks::Marks;
 use super::space::Space;
-use super::sweep::{Problem, choose, largest};
+use super::sweep::{Priced, Problem, choose, largest};
 use super::tolls::Tolls;
 use crate::oracle::shared::layers::Layers;
 
@@ -18,12 +17,20 @@ pub struct PositionGraph {
 }
 
 pub struct GraphLayer {
-    pub positions: Vec<u32>,
     pub aoii: Vec<u8>,
     /// For each edge, the next state of each state that misses.
     missed: Vec<Vec<u32>>,
     /// For each edge, the next state of a receiver that decodes, by its AoII.
     decoded: Vec<Vec<u32>>,
+}
+
+impl GraphLayer {
+    pub fn next(&self, edge: usize, state: u32, decodes: bool) -> u32 {
+        match decodes {
+            true => self.decoded[edge][usize::from(self.aoii[state as usize])],
+            false => self.missed[edge][state as usize],
+        }
+    }
 }
 
 impl PositionGraph {
@@ -55,7 +62,6 @@ impl PositionGraph {
             let decoded = edges()
                 .map(|(edge, moves)| moves.decoded.iter().map(|next| number(edge.target, next)).collect());
             GraphLayer {
-                positions: chosen[index].clone(),
                 aoii: chosen[index].iter().map(|&position| positions.aoii(position) as u8).collect(),
                 missed: missed.collect(),
                 decoded: decoded.collect(),
@@ -110,21 +116,29 @@ pub struct Single<'a> {
 }
 
 impl<'a> Single<'a> {
-    pub fn new(layers: &'a Layers, graph: &'a PositionGraph, group: &Group, marks: &Marks) -> Self {
-        let marks_of = |(layer, states): (usize, &GraphLayer)| {
-            states.positions.iter().map(|&position| group.is_counted && marks.has(layer, position)).collect()
-        };
+    pub fn new(layers: &'a Layers, graph: &'a PositionGraph, group: &Group) -> Self {
+        let marks_of =
+            |layer: &GraphLayer| layer.aoii.iter().map(|&aoii| group.is_counted && aoii > 0).collect();
         Self {
             layers,
             graph,
             chances: group.chances,
             weight: group.weights.0,
-            marks: graph.layers.iter().enumerate().map(marks_of).collect(),
+            marks: graph.layers.iter().map(marks_of).collect(),
             prices: vec![ByRole::default(); layers.len()],
             shares: vec![ByRole::default(); layers.len()],
             tolls: None,
             choices: graph.layers.iter().map(|layer| vec![[0.0; ROLES]; layer.aoii.len()]).collect(),
         }
+    }
+
+    /// Returns the least that a marked state of a layer costs, or 0 if there is none.
+    pub fn least_marked_cost(&self, layer: usize) -> f64 {
+        let marked = self.graph.layers[layer].aoii.iter().zip(&self.marks[layer]).filter(|(_, mark)| **mark);
+        marked
+            .map(|(&aoii, _)| aoii)
+            .min()
+            .map_or(0.0, |aoii| self.weight * self.graph.costs[usize::from(aoii)])
     }
 }
 
@@ -171,7 +185,9 @@ impl Problem for Single<'_> {
             choice[0] = choice.iter().zip(chances).map(|(share, chance)| share * chance).sum();
         }
     }
+}
 
+impl Priced for Single<'_> {
     fn push(&mut self, layer: usize, _: &[Vec<f64>], masses: &[f64], arrivals: &mut [Vec<f64>]) {
         let GraphLayer { aoii, missed, decoded, .. } = &self.graph.layers[layer];
         let (mut shares, mut decoding) = (ByRole::default(), vec![0.0; self.graph.costs.len()]);

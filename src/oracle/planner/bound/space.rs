@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::groups::Group;
+use super::groups::Teams;
 use super::positions::Positions;
+use super::sweep::repeats;
 use crate::model::{Model, split};
 use crate::oracle::shared::layers::{Layers, Memory};
 use crate::oracle::shared::reduction::Reduction;
@@ -26,11 +27,20 @@ impl Space {
         (24 + 4 * model.source.states() + 80 * groups) as u64
     }
 
-    /// Returns the bytes that the sender's tables of counts take.
-    pub fn count_bytes(&self, groups: &[Group]) -> u64 {
-        let counted = groups.iter().filter(|group| group.is_counted);
-        let cells: usize = counted.map(|group| group.members.len() + 1).product();
-        (cells * self.layers.len() * (80 + 16 * groups.len())) as u64
+    /// Returns the bytes that the senders' tables of counts take.
+    pub fn count_bytes(&self, all: &Teams) -> u64 {
+        let of_layer: usize = all.teams.iter().map(|team| all.cells(team) * (88 + 16 * team.len())).sum();
+        (of_layer * self.layers.len()) as u64
+    }
+
+    /// Returns about the work of one sweep of those tables.
+    pub fn count_work(&self, all: &Teams) -> u64 {
+        let backups = || (0..self.layers.len()).map(|layer| repeats(&self.layers, layer));
+        let edges: usize =
+            backups().zip(self.layers.iter()).map(|(backups, layer)| backups * layer.edges.len()).sum();
+        let of_team =
+            |team: &Vec<usize>| all.cells(team) * (60 * backups().sum::<usize>() + 15 * edges * team.len());
+        all.teams.iter().map(of_team).sum::<usize>() as u64
     }
 
     pub fn pairs(&self) -> usize {

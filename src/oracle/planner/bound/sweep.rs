@@ -6,10 +6,11 @@
 use crate::oracle::shared::layers::{Layer, Layers};
 
 /// The last layer of a dwell leads back to itself, so a sweep repeats it, at most this often.
-const MOST_REPEATS: usize = 64;
+const MOST_REPEATS: f64 = 64.0;
 /// A periodic chain never settles under full steps, so they shrink unless the error falls by 40% in this many.
 const PATIENCE: usize = 4;
 const DAMPED_STEP: f64 = 0.7;
+const MASS_TOLERANCE: f64 = 1e-4;
 /// A layer's share is off by at most this many roundings. Most come from an elimination over up to 64 states.
 const SHARE_ROUNDINGS: usize = 1 << 18;
 
@@ -30,7 +31,10 @@ pub trait Problem {
 
     /// Writes each state's soft least Q-value to `backed_up`, and remembers the choices that give it.
     fn back_up(&mut self, layer: usize, values: &[Vec<f64>], temperature: f64, backed_up: &mut [f64]);
+}
 
+/// A problem with prices, whose slopes follow from the long-run law of its state.
+pub trait Priced: Problem {
     /// Lets `masses` make the remembered choices, and adds each edge's inflow to `arrivals`, by layer.
     fn push(&mut self, layer: usize, values: &[Vec<f64>], masses: &[f64], arrivals: &mut [Vec<f64>]);
 }
@@ -42,7 +46,7 @@ pub struct Part<P> {
     /// What the last backup added to each layer's values.
     pub gains: Vec<f64>,
     /// The law of the state within each layer.
-    masses: Vec<Vec<f64>>,
+    pub masses: Vec<Vec<f64>>,
     pub work: u64,
     /// How far the first layer of a dwell moves in a sweep. It is below 1 once full steps have stalled.
     step: f64,
@@ -78,6 +82,15 @@ impl<P: Problem> Part<P> {
         }
     }
 
+    /// Returns the work of one backup of every layer.
+    pub fn sweep_work(&self) -> u64 {
+        (0..self.values.len()).map(|layer| self.problem.work(layer)).sum()
+    }
+
+    pub fn states(&self) -> u64 {
+        self.values.iter().map(|values| values.len() as u64).sum()
+    }
+
     /// Sweeps in place by falling clock until the values settle, and returns the long-run soft cost.
     pub fn settle_values(&mut self, layers: &Layers, temperature: f64, accuracy: Accuracy) -> f64 {
         let (mut errors, mut backed_up) = (Vec::new(), Vec::new());
@@ -90,7 +103,7 @@ impl<P: Problem> Part<P> {
                     let is_loop = layers.is_loop(layer);
                     let step = if layer == dwell.start { self.step } else { 1.0 };
                     let mut span = 0.0;
-                    for _ in 0..if is_loop { MOST_REPEATS } else { 1 } {
+                    for _ in 0..repeats(layers, layer) {
                         span = layers[layer].share * self.update(layer, temperature, step, &mut backed_up);
                         if span <= accuracy.tolerance / 4.0 {
                             break;
@@ -138,9 +151,10 @@ impl<P: Problem> Part<P> {
         })
     }
 
-    /// Returns a lower bound on the long-run cost, from one plain sweep. It holds for any values, since it
-    /// allows for its own rounding.
-    pub fn certify(&mut self, layers: &Layers) -> f64 {
+    /// Settles the values with hard choices, and returns a lower bound on the long-run cost from one plain sweep.
+    /// It holds for any values, since it allows for its own rounding.
+    pub fn certify(&mut self, layers: &Layers, accuracy: Accuracy) -> f64 {
+        self.settle_values(layers, 0.0, accuracy);
         let mut differences = Vec::new();
         for layer in 0..layers.len() {
             let least = self.differences(layer, 0.0, &mut differences).0;
@@ -159,8 +173,27 @@ impl<P: Problem> Part<P> {
         (0..layers.len()).map(proved).sum()
     }
 
+    /// Returns the values at both ends of each dwell, from which one sweep makes all the others again.
+    pub fn ends(&mut self, layers: &Layers) -> impl Iterator<Item = &mut f64> {
+        let is_end = |layer: usize| layers[layer].clock == 0 || layers.is_loop(layer);
+        self.values
+            .iter_mut()
+            .enumerate()
+            .filter(move |(layer, _)| is_end(*layer))
+            .flat_map(|(_, values)| values)
+    }
+}
+
+impl<P: Priced> Part<P> {
+    /// Settles the soft values and then the law under their choices, and returns the long-run soft cost.
+    pub fn settle(&mut self, layers: &Layers, temperature: f64, accuracy: Accuracy) -> f64 {
+        let cost = self.settle_values(layers, temperature, accuracy);
+        self.settle_masses(layers, Accuracy { tolerance: MASS_TOLERANCE, ..accuracy });
+        cost
+    }
+
     /// Pushes the law forward by rising clock until it settles, under the remembered choices.
-    pub fn settle_masses(&mut self, layers: &Layers, accuracy: Accuracy) {
+    fn settle_masses(&mut self, layers: &Layers, accuracy: Accuracy) {
         let mut arrivals: Vec<Vec<f64>> = self.masses.iter().map(|masses| vec![0.0; masses.len()]).collect();
         let mut scratch = arrivals.clone();
         for _ in 0..accuracy.sweeps {
@@ -198,7 +231,7 @@ impl<P: Problem> Part<P> {
         accuracy: Accuracy,
     ) -> f64 {
         let mut change = 0.0;
-        for _ in 0..MOST_REPEATS {
+        for _ in 0..repeats(layers, layer) {
             scratch[layer].copy_from_slice(entering);
             self.push(layer, scratch);
             change = layers[layer].share * approach(&mut self.masses[layer], &scratch[layer], 1.0);
@@ -213,6 +246,13 @@ impl<P: Problem> Part<P> {
         self.problem.push(layer, &self.values, &self.masses[layer], arrivals);
         self.work += self.problem.work(layer) / 2;
     }
+}
+
+/// Returns how often a sweep may back up a layer, which is about how long the source stays in it.
+pub fn repeats(layers: &Layers, layer: usize) -> usize {
+    let leaving: f64 =
+        layers[layer].edges.iter().filter(|edge| edge.next.age == 0).map(|edge| edge.chance).sum();
+    if layers.is_loop(layer) { leaving.recip().ceil().min(MOST_REPEATS) as usize } else { 1 }
 }
 
 /// Returns the greatest magnitude among some numbers, or 0 if there are none.

@@ -48,7 +48,7 @@ fn first_renamings(Space { reduction, .. }: &Space, source: SourceState) -> Vec<
     firsts.flat_map(|first| first..=first + u32::from(reduction.model.aoii_cap)).collect()
 }
 
-/// `relaxation` must have been solved on every position.
+/// Makes the values alike in renamed states, and fits them. They must have been solved on every position.
 pub fn fit(space: &Space, relaxation: &mut Relaxation, rounds: usize) {
     let (model, positions) = (&space.reduction.model, space.positions.count);
     let mut batch =
@@ -56,10 +56,20 @@ pub fn fit(space: &Space, relaxation: &mut Relaxation, rounds: usize) {
     let (mut states, mut rewards, mut q_values) = (batch.states(), Vec::new(), vec![0.0; model.actions()]);
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
     let mut firsts = FxHashMap::default();
-    for layer in space.layers.iter().filter(|_| rounds > 0) {
+    for layer in space.layers.iter().filter(|_| rounds > 0 || relaxation.has_tolls) {
         firsts.entry(layer.source.state).or_insert_with(|| first_renamings(space, layer.source));
     }
     let firsts_in = |layer: usize| &firsts[&space.layers[layer].source.state];
+    let share_values = |relaxation: &mut Relaxation| {
+        let layers = relaxation.singles.iter_mut().flat_map(|single| single.values.iter_mut().enumerate());
+        for (layer, values) in layers {
+            firsts_in(layer).iter().enumerate().for_each(|(at, &first)| values[at] = values[first as usize]);
+        }
+    };
+    // Tolls differ between moves that a renaming swaps, so they set such positions apart too.
+    if relaxation.has_tolls {
+        share_values(relaxation);
+    }
     for round in 0..rounds {
         let (tables, mut visits) = (ValueTables::new(space, relaxation), Vec::new());
         let mut by_layer = vec![Errors::default(); space.layers.len()];
@@ -88,22 +98,20 @@ pub fn fit(space: &Space, relaxation: &mut Relaxation, rounds: usize) {
                 let key = (terms.layer, entry / positions, firsts[entry % positions] as usize);
                 by_entry.entry(key).or_default().add(error);
             }
-            by_cell.entry((terms.layer, terms.cell)).or_default().add(error);
+            for (sender, cell) in terms.cells.into_iter().enumerate() {
+                by_cell.entry((terms.layer, sender, cell)).or_default().add(error);
+            }
         }
         // The steps shrink, so that the values settle despite the noise of sampling.
         let step = 0.5 * (1.0 - round as f64 / rounds as f64);
         for ((layer, group, position), errors) in by_entry {
             relaxation.singles[group].values[layer][position] += step * errors.mean();
         }
-        for (layer, values) in
-            relaxation.singles.iter_mut().flat_map(|single| single.values.iter_mut().enumerate())
-        {
-            firsts_in(layer).iter().enumerate().for_each(|(at, &first)| values[at] = values[first as usize]);
+        share_values(relaxation);
+        for ((layer, sender, cell), errors) in by_cell {
+            relaxation.senders[sender].values[layer][cell] += step * errors.mean();
         }
-        for ((layer, cell), errors) in by_cell {
-            relaxation.sender.values[layer][cell] += step * errors.mean();
-        }
-        for (gain, Errors(sum, count)) in relaxation.sender.gains.iter_mut().zip(by_layer) {
+        for (gain, Errors(sum, count)) in relaxation.senders[0].gains.iter_mut().zip(by_layer) {
             *gain += step * Errors(sum - count * overall, count).mean();
         }
     }

@@ -1,30 +1,33 @@
 //! Acts greedily on a value function, and simulates what that policy costs.
 
+mod cohorts;
 mod fitting;
 mod lookahead;
 mod tables;
 
 use std::sync::Arc;
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
-use super::bound::{Accuracy, Grouping, Marks, PositionGraph, Relaxation, Space};
+use super::bound::{Accuracy, Climb, Cohorts, Grouping, OldCohort, Part, PositionGraph, Relaxation, Space};
 use crate::model::{Action, Model, SourceState, split};
 use crate::oracle::best_action;
 use crate::sim::Batch;
 use crate::statistics::{Interval, ratio_interval};
 use crate::system::threads;
+use cohorts::CohortValues;
 pub use tables::MOST_CELLS;
 use tables::ValueTables;
 
-pub const MOST_SWEEPS: usize = 200;
+pub const MOST_SWEEPS: usize = 2000;
 pub const MOST_ROUNDS: usize = 400;
 const ENVIRONMENTS: usize = 32;
 /// The work of choosing and making a step, for each receiver.
 const RECEIVER_WORK: u64 = 25;
 
 /// All that is needed to make a policy's tables again.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Pricing {
     pub grouping: Grouping,
     /// The costs were clipped at this. Plans that older versions stored have none.
@@ -36,67 +39,98 @@ pub struct Pricing {
     /// The rounds in which they are then fitted to the true problem.
     #[serde(default)]
     pub rounds: usize,
+    /// Says whether the policy looks one slot ahead, and does not act on the values.
+    #[serde(default)]
+    pub looks_ahead: bool,
+    /// With this, the values are those of two cohorts, and there are no prices.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub old_cohort: Option<OldCohort>,
+    /// The prices. Where values take long to settle, the senders' [`Part::ends`] follow, or the cohorts'.
     #[serde(skip)]
-    pub prices: Vec<f64>,
+    pub numbers: Vec<f64>,
 }
 
 impl Pricing {
     pub fn is_valid(&self) -> bool {
-        let Self { grouping, ceiling, temperature, sweeps, rounds, prices } = self;
+        let Self { grouping, ceiling, temperature, sweeps, rounds, numbers, .. } = self;
         let is_moderate = |number: &f64| number.abs() < 1e30;
         grouping.cells <= MOST_CELLS
             && *rounds <= MOST_ROUNDS
             && *sweeps <= MOST_SWEEPS
             && *temperature > 0.0
             && ceiling.is_none_or(|ceiling| ceiling > 0.0)
-            && prices.iter().chain([temperature]).all(is_moderate)
+            && numbers.iter().chain([temperature]).all(is_moderate)
     }
 }
 
 pub struct Policy {
     pub model: Arc<Model>,
     /// There are none where they would be too large.
-    tables: Option<(Arc<Space>, ValueTables)>,
+    values: Option<(Arc<Space>, Values)>,
+    /// If this is true, Q-values look one slot ahead, and the values only make costs steady.
+    pub looks_ahead: bool,
+}
+
+enum Values {
+    Priced(ValueTables),
+    Cohorts(Box<CohortValues>),
 }
 
 impl Policy {
     pub fn looking_ahead(model: Arc<Model>) -> Self {
-        Self { model, tables: None }
+        Self { model, values: None, looks_ahead: true }
     }
 
     /// Returns the policy of these prices and the work that it took, or `None` if they do not fit the
     /// scenario.
     pub fn priced(space: &Arc<Space>, pricing: &Pricing) -> Option<(Self, u64)> {
-        let model = space.reduction.model.clone();
-        let (graph, marks) = (
-            PositionGraph::whole(space, pricing.ceiling.unwrap_or(f64::INFINITY)),
-            Marks::of_wrong(&space.layers, &space.positions),
-        );
-        let mut relaxation = Relaxation::new(space, &graph, pricing.grouping.apply(&model), marks);
-        (pricing.prices.len() == relaxation.no_prices().len()).then_some(())?;
-        let accuracy = Accuracy::new(1e-3 * pricing.temperature, pricing.sweeps);
-        relaxation.settle(&pricing.prices, pricing.temperature, accuracy);
-        fitting::fit(space, &mut relaxation, pricing.rounds);
-        let tables = Some((space.clone(), ValueTables::new(space, &relaxation)));
-        Some((Self { model, tables }, relaxation.work() + 2 * relaxation.sweep_work()))
+        let Pricing { grouping, temperature, sweeps, ref numbers, .. } = *pricing;
+        let (model, ceiling) = (space.reduction.model.clone(), pricing.ceiling.unwrap_or(f64::INFINITY));
+        let accuracy = Accuracy::new(1e-3 * temperature, sweeps);
+        let (values, work) = if let Some(old) = pricing.old_cohort {
+            let mut part = Part::new(Cohorts::new(space, old, ceiling), &space.layers);
+            fill(part.ends(&space.layers), numbers)?;
+            part.settle_values(&space.layers, 0.0, accuracy);
+            let work = part.work;
+            (Values::Cohorts(CohortValues::new(space, part).into()), work)
+        } else {
+            grouping.apply(&model).suit_a_policy().then_some(())?;
+            let graph = PositionGraph::whole(space, ceiling);
+            let mut relaxation = Relaxation::of(space, &graph, grouping);
+            let (prices, ends) = numbers.split_at_checked(relaxation.lengths().iter().sum())?;
+            if !ends.is_empty() {
+                fill(relaxation.ends(), ends)?;
+            }
+            relaxation.settle(prices, temperature, accuracy);
+            fitting::fit(space, &mut relaxation, pricing.rounds);
+            (
+                Values::Priced(ValueTables::new(space, &relaxation)),
+                relaxation.work() + 2 * relaxation.sweep_work(),
+            )
+        };
+        Some((Self { model, values: Some((space.clone(), values)), looks_ahead: pricing.looks_ahead }, work))
     }
 
-    /// Returns the work of one round of fitting.
-    pub fn round_work(&self) -> u64 {
-        let sampling = fitting::SAMPLES as u64 * 3 * RECEIVER_WORK * (self.model.receivers() as u64 + 4);
-        sampling + self.tables.as_ref().map_or(0, |(_, tables)| tables.work())
+    /// Returns the work of one round of fitting, if these values can be fitted.
+    pub fn round_work(&self) -> Option<u64> {
+        let Some((_, Values::Priced(tables))) = &self.values else { return None };
+        Some(
+            fitting::SAMPLES as u64 * 3 * RECEIVER_WORK * (self.model.receivers() as u64 + 4) + tables.work(),
+        )
     }
 
     pub fn footprint(&self) -> u64 {
-        let of_tables = |(space, tables): &(Arc<Space>, ValueTables)| {
-            space.reduction.footprint() + 8 * space.pairs() as u64 + tables.footprint()
+        let Some((space, values)) = &self.values else { return Model::footprint(self.model.scenario()) };
+        let of_values = match values {
+            Values::Priced(tables) => tables.footprint(),
+            Values::Cohorts(cohorts) => cohorts.footprint(),
         };
-        self.tables.as_ref().map_or(Model::footprint(self.model.scenario()), of_tables)
+        space.reduction.footprint() + 8 * space.pairs() as u64 + of_values
     }
 
     /// Returns whether values depend on a source's age past its cap, which states do not show.
     pub fn needs_clock(&self) -> bool {
-        self.tables
+        self.values
             .as_ref()
             .is_some_and(|(space, _)| space.layers.iter().any(|layer| layer.clock > layer.source.age))
     }
@@ -110,16 +144,22 @@ impl Policy {
     /// Returns the cost of a slot plus the expected change of value. Its long-run mean is the cost.
     #[inline]
     pub fn steady_cost(&self, state: &[u8], clock: u8, action: Action) -> f64 {
-        match &self.tables {
-            Some((space, tables)) => tables.steady_cost(space, state, clock, action),
+        match &self.values {
+            Some((space, Values::Priced(tables))) => tables.steady_cost(space, state, clock, action),
+            Some((space, Values::Cohorts(cohorts))) => cohorts.steady_cost(space, state, clock, action),
             None => lookahead::steady_cost(&self.model, state, action).into(),
         }
     }
 
-    /// Writes [`Self::steady_cost`] for every action, from the state alone. These are Q-values.
+    /// Writes the Q-values of a state. Unless the policy looks ahead, they are [`Self::steady_cost`] of each action.
     pub fn q_values(&self, state: &[u8], q_values: &mut [f32]) {
-        match &self.tables {
-            Some((space, tables)) => tables.q_values(space, state, space.guess_clock(state), q_values),
+        match self.values.as_ref().filter(|_| !self.looks_ahead) {
+            Some((space, Values::Priced(tables))) => {
+                tables.q_values(space, state, space.guess_clock(state), q_values)
+            }
+            Some((space, Values::Cohorts(cohorts))) => {
+                cohorts.q_values(space, state, space.guess_clock(state), q_values)
+            }
             None => lookahead::q_values(&self.model, state, q_values),
         }
     }
@@ -144,7 +184,9 @@ impl Policy {
     pub fn simulate(&self, work: u64, seed: u64) -> (Interval, f64) {
         let model = &self.model;
         let slots = (work / RECEIVER_WORK / (ENVIRONMENTS * (model.receivers() + 4)) as u64).max(100);
-        let burn_in = (50 + 2 * model.source.mixing_time() as u64).min(slots / 2);
+        // A policy may first have to bring every receiver to the best estimate, which takes a few slots for each.
+        let burn_in =
+            (50 + 8 * model.receivers() as u64 + 2 * model.source.mixing_time() as u64).min(slots / 2);
         let seeds: Vec<u64> = (0..ENVIRONMENTS as u64).map(|index| seed << 32 | index).collect();
         let mut batch = Batch::seeded(model.clone(), &seeds);
         let (mut states, mut rewards) = (batch.states(), Vec::new());
@@ -164,4 +206,9 @@ impl Policy {
         }
         (ratio_interval(&sums), transmissions as f64 / (ENVIRONMENTS as u64 * (slots - burn_in)) as f64)
     }
+}
+
+/// Returns `None` unless there is one number for each place.
+fn fill<'a>(places: impl Iterator<Item = &'a mut f64>, numbers: &[f64]) -> Option<()> {
+    places.zip_longest(numbers).try_for_each(|pair| pair.both().map(|(place, number)| *place = *number))
 }

@@ -1,7 +1,7 @@
 //! Holds a value for every state, in tables from which all its Q-values can be read in O(K) time.
 //!
-//! The value is a sum over the receivers, plus a term for the counts of marked ones. Q-values take its
-//! expectation under the true model, so they have the right mean along any policy however good it is.
+//! The value is a sum over the receivers, plus a term for each sender's counts of marked ones. Q-values take
+//! its expectation under the true model, so they have the right mean along any policy however good it is.
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ use num_traits::Float;
 
 use crate::model::{Action, CostFunction, Receiver, split};
 use crate::oracle::planner::bound::{
-    ADDRESSED, BROADCAST, IDLE, OVERHEARING, ROLES, Relaxation, Space, groups,
+    ADDRESSED, BROADCAST, IDLE, OVERHEARING, Part, ROLES, Relaxation, Sender, Space, groups,
 };
 use crate::oracle::shared::reduction::Outlooks;
 
@@ -44,7 +44,7 @@ impl Precision for f64 {
 }
 
 pub struct ValueTables {
-    runs: Vec<Run>,
+    senders: Vec<SenderTables>,
     layers: Vec<LayerTables>,
     positions: usize,
     /// The entries hold these clipped costs, by AoII.
@@ -54,7 +54,8 @@ pub struct ValueTables {
 
 pub struct Terms {
     pub layer: usize,
-    pub cell: usize,
+    /// There is one for each sender.
+    pub cells: Vec<usize>,
     /// For each receiver, its group times the number of positions, plus its position.
     pub entries: Vec<usize>,
 }
@@ -79,12 +80,22 @@ struct LayerTables {
     /// Four flags to a byte, by position. The first is the mark. Each other is for an edge, and says whether
     /// a receiver's next mark depends on its decoding.
     flags: Vec<Vec<u8>>,
-    /// The value of the counts, with the layer's gain.
-    counts: Vec<f64>,
+    /// Layers differ in their gain by this much whatever the action, which would only add noise to a regret.
+    offset: f64,
     /// For each edge, the mark of a receiver that has just decoded.
     fresh_marks: Vec<bool>,
-    /// The expected value of the counts on arriving here, by that mark, then by role, and then by how many
-    /// receivers' marks depend on their decoding.
+}
+
+struct SenderTables {
+    /// These hold its team. The arbiter has none.
+    runs: Vec<Run>,
+    layers: Vec<CountTables>,
+}
+
+struct CountTables {
+    values: Vec<f64>,
+    /// The expected value of the counts on arriving here, by the mark of those who decoded, then by role, and then by
+    /// how many receivers' marks depend on their decoding.
     arriving: [[Vec<f64>; ROLES]; 2],
 }
 
@@ -92,8 +103,8 @@ impl ValueTables {
     /// `relaxation` must have been solved on every position.
     pub fn new(space: &Space, relaxation: &Relaxation) -> Self {
         let Space { reduction, layers, positions } = space;
-        let Relaxation { groups, marks, singles, sender, .. } = relaxation;
-        let (model, counts) = (&reduction.model, &sender.problem.counts);
+        let Relaxation { groups, singles, senders, seats, .. } = relaxation;
+        let model = &reduction.model;
         let weight = 1.0 / model.receivers() as f64;
         let gains = (0..layers.len()).map(|layer| relaxation.gain(layer)).collect_vec();
         let mean_gain: f64 = layers.iter().zip(&gains).map(|(layer, gain)| layer.share * gain).sum();
@@ -113,14 +124,13 @@ impl ValueTables {
                     [cost + if_missed - value, if_decoded - if_missed].map(|term| weight * term)
                 }));
             }
-            let fresh_marks = (0..layer.edges.len())
-                .map(|edge| marks.after_decoding(layers, positions, index, edge))
-                .collect_vec();
+            let fresh_marks =
+                (0..layer.edges.len()).map(|edge| positions.fresh_mark(index, edge)).collect_vec();
             let flag = |number: usize, position: u32| match number.checked_sub(1) {
-                None => marks.has(index, position),
+                None => positions.is_marked(position),
                 Some(edge) => {
                     let next = positions.moves[index][edge].missed[position as usize];
-                    marks.has(layer.edges[edge].target, next) != fresh_marks[edge]
+                    positions.is_marked(next) != fresh_marks[edge]
                 }
             };
             let numbers = (0..=layer.edges.len()).collect_vec();
@@ -130,56 +140,31 @@ impl ValueTables {
             let flags = numbers
                 .chunks(4)
                 .map(|numbers| (0..positions.count as u32).map(|at| four(numbers, at)).collect());
-            // Layers differ in their gain whatever the action, so that difference would only add noise to a
-            // regret.
             let offset = gains[index] - mean_gain;
-            tables.push(LayerTables {
-                entries,
-                flags: flags.collect(),
-                counts: sender.values[index].iter().map(|value| value + offset).collect(),
-                fresh_marks,
-                arriving: Default::default(),
-            });
-        }
-        let arrivals = layers.iter().zip(&tables).flat_map(|(layer, tables)| {
-            layer.edges.iter().map(|edge| edge.target).zip(tables.fresh_marks.clone())
-        });
-        for (target, fresh_mark) in arrivals.unique().collect_vec() {
-            let mut idle = sender.values[target].clone();
-            if fresh_mark {
-                idle.reverse();
-            }
-            let arriving = &mut tables[target].arriving[usize::from(fresh_mark)];
-            for (role, values) in [
-                (OVERHEARING, counts.expect(&idle, false)),
-                (BROADCAST, counts.expect(&idle, true)),
-                (IDLE, idle),
-            ] {
-                arriving[role] = values;
-            }
+            tables.push(LayerTables { entries, flags: flags.collect(), offset, fresh_marks });
         }
 
+        let mut counts = senders.iter().map(|sender| SenderTables::new(space, &tables, sender)).collect_vec();
         let members = groups
             .iter()
             .enumerate()
             .flat_map(|(index, group)| group.members.iter().map(move |&member| (member, index)));
-        let members = members.sorted().collect_vec();
-        let run = |alike: &[(usize, usize)]| {
+        for alike in members.sorted().collect_vec().chunk_by(|a, b| model.are_interchangeable(a.0, b.0)) {
             let (first, group) = alike[0];
-            let axis = counts.axes.iter().find(|axis| axis.group == group);
-            Run {
+            let (sender, place) = seats[group];
+            let axis = senders[sender].problem.counts.axes.iter().find(|axis| axis.group == place);
+            counts[sender].runs.push(Run {
                 receivers: first..first + alike.len(),
                 first_entry: group * positions.count,
                 stride: axis.map_or(0, |axis| axis.stride as u64),
                 chances: groups::chances(&model.links[first]),
-                addressing_bonus: axis.map_or(0.0, |_| groups[group].addressing_bonus()),
+                addressing_bonus: axis.map_or(0.0, |_| groups[group].bonuses.0),
                 extra_weight: weight * (groups::traits(model, first)[ROLES] - groups[group].weights.0),
-            }
-        };
-        let runs = members.chunk_by(|a, b| model.are_interchangeable(a.0, b.0)).map(run).collect();
+            });
+        }
         let costs = singles[0].problem.graph.costs.clone();
         Self {
-            runs,
+            senders: counts,
             layers: tables,
             positions: positions.count,
             is_clipped: costs != model.costs.unweighted,
@@ -198,65 +183,116 @@ impl ValueTables {
 
     /// Returns the size of the tables, in which each number counts this much.
     fn size(&self, number: usize) -> u64 {
-        let of_layer = |layer: &LayerTables| {
-            let counts = layer.counts.len() + layer.arriving.iter().flatten().map(Vec::len).sum::<usize>();
-            400 + self.positions * layer.flags.len() + number * (2 * layer.entries.len() + counts)
+        let of_layer =
+            |layer: &LayerTables| self.positions * layer.flags.len() + number * 2 * layer.entries.len();
+        let of_counts = |CountTables { values, arriving }: &CountTables| {
+            400 + number * (values.len() + arriving.iter().flatten().map(Vec::len).sum::<usize>())
         };
-        (self.layers.iter().map(of_layer).sum::<usize>() + 64 * self.runs.len()) as u64
+        let of_sender = |sender: &SenderTables| {
+            64 * sender.runs.len() + sender.layers.iter().map(of_counts).sum::<usize>()
+        };
+        self.layers.iter().map(of_layer).chain(self.senders.iter().map(of_sender)).sum::<usize>() as u64
     }
 
     /// Returns the cost of an action plus the expected change of value. `clock` is the source's age, as far as it is known.
     #[inline]
     pub fn steady_cost(&self, space: &Space, state: &[u8], clock: u8, action: Action) -> f64 {
-        let place = Place::<f64>::new(self, space, state, clock);
-        let clipped = match action {
-            Action::Idle => place.common(IDLE),
-            Action::Broadcast => place.common(BROADCAST),
-            Action::Unicast(addressee) => {
-                let run = &self.runs[self.runs.partition_point(|run| run.receivers.end <= addressee)];
-                place.common(OVERHEARING) + place.addressing(run, addressee)
-            }
-        };
+        let (source, receivers) = split(state);
+        let transmission =
+            if action == Action::Idle { 0.0 } else { space.reduction.model.costs.transmission };
+        let mut clipped = transmission - self.layers[space.layers.find(source.state, clock)].offset;
+        for sender in &self.senders {
+            let place = Place::<f64>::new(self, sender, space, state, clock);
+            clipped += match action {
+                Action::Idle => place.common(IDLE),
+                Action::Broadcast => place.common(BROADCAST),
+                Action::Unicast(addressee) => {
+                    let run =
+                        sender.runs.get(sender.runs.partition_point(|run| run.receivers.end <= addressee));
+                    let run = run.filter(|run| run.receivers.start <= addressee);
+                    place.common(OVERHEARING) + run.map_or(0.0, |run| place.addressing(run, addressee))
+                }
+            };
+        }
         if !self.is_clipped {
             return clipped;
         }
         let CostFunction { weights, unweighted, .. } = &space.reduction.model.costs;
         let excess = |aoii: usize| unweighted[aoii] - self.costs[aoii];
         clipped
-            + izip!(place.receivers, weights)
-                .map(|(each, weight)| weight * excess(each.aoii.into()))
-                .sum::<f64>()
+            + izip!(receivers, weights).map(|(each, weight)| weight * excess(each.aoii.into())).sum::<f64>()
     }
 
     /// Returns the values whose sum is a state's value.
     pub fn terms(&self, space: &Space, state: &[u8], clock: u8) -> Terms {
-        let Place { layer, cells, outlooks, receivers, .. } = Place::<f32>::new(self, space, state, clock);
-        let entries = self.runs.iter().flat_map(|run| {
-            receivers[run.receivers.clone()]
-                .iter()
-                .map(move |&receiver| run.first_entry + outlooks.position(receiver))
-        });
-        Terms { layer, cell: cells[0].into(), entries: entries.collect() }
+        let mut terms = Terms { layer: 0, cells: Vec::new(), entries: Vec::new() };
+        for sender in &self.senders {
+            let Place { layer, cells, outlooks, receivers, .. } =
+                Place::<f32>::new(self, sender, space, state, clock);
+            for run in &sender.runs {
+                let positions = receivers[run.receivers.clone()].iter().map(|&each| outlooks.position(each));
+                terms.entries.extend(positions.map(|position| run.first_entry + position));
+            }
+            terms.layer = layer;
+            terms.cells.push(cells[0].into());
+        }
+        terms
     }
 
     /// Writes [`Self::steady_cost`] for every action, less the state's cost above the ceiling, beside which
     /// the differences between actions would be rounded away.
     pub fn q_values(&self, space: &Space, state: &[u8], clock: u8, q_values: &mut [f32]) {
-        let place = Place::new(self, space, state, clock);
         let [idle, unicasts @ .., broadcast] = q_values else { return };
-        let overheard;
-        [*idle, overheard, *broadcast] = [IDLE, OVERHEARING, BROADCAST].map(|role| place.common(role));
-        for run in &self.runs {
-            for addressee in run.receivers.clone() {
-                unicasts[addressee] = overheard + place.addressing(run, addressee);
+        let offset = self.layers[space.layers.find(split(state).0.state, clock)].offset as f32;
+        let sending = space.reduction.model.costs.transmission as f32 - offset;
+        let mut overheard;
+        [*idle, overheard, *broadcast] = [-offset, sending, sending];
+        for sender in &self.senders {
+            let place = Place::<f32>::new(self, sender, space, state, clock);
+            for (sum, role) in [(&mut *idle, IDLE), (&mut overheard, OVERHEARING), (broadcast, BROADCAST)] {
+                *sum += place.common(role);
+            }
+            for run in &sender.runs {
+                run.receivers
+                    .clone()
+                    .for_each(|addressee| unicasts[addressee] = place.addressing(run, addressee));
             }
         }
+        unicasts.iter_mut().for_each(|unicast| *unicast += overheard);
     }
 }
 
-/// A state, with the sums over its receivers.
+impl SenderTables {
+    /// Returns a sender's tables, as yet without runs. The groups that it counts must have equal links.
+    fn new(Space { layers, .. }: &Space, tables: &[LayerTables], sender: &Part<Sender>) -> Self {
+        let Sender { counts, share, .. } = &sender.problem;
+        let scaled = |values: &Vec<f64>| values.iter().map(|value| share * value).collect();
+        let mut all = sender
+            .values
+            .iter()
+            .map(|values| CountTables { values: scaled(values), arriving: Default::default() })
+            .collect_vec();
+        let arrivals = layers.iter().zip(tables).flat_map(|(layer, tables)| {
+            layer.edges.iter().map(|edge| edge.target).zip(tables.fresh_marks.clone())
+        });
+        for (target, fresh_mark) in arrivals.unique() {
+            let mut idle = all[target].values.clone();
+            if fresh_mark {
+                idle.reverse();
+            }
+            let arriving = &mut all[target].arriving[usize::from(fresh_mark)];
+            [arriving[OVERHEARING], arriving[BROADCAST]] =
+                [false, true].map(|is_broadcast| counts.expect(&idle, is_broadcast, 0.0));
+            arriving[IDLE] = idle;
+        }
+        Self { runs: Vec::new(), layers: all }
+    }
+}
+
+/// A state, with the sums over one sender's receivers.
 struct Place<'a, T> {
     tables: &'a ValueTables,
+    sender: &'a SenderTables,
     space: &'a Space,
     layer: usize,
     receivers: &'a [Receiver],
@@ -269,7 +305,13 @@ struct Place<'a, T> {
 
 impl<'a, T: Precision> Place<'a, T> {
     #[inline(always)]
-    fn new(tables: &'a ValueTables, space: &'a Space, state: &'a [u8], clock: u8) -> Self {
+    fn new(
+        tables: &'a ValueTables,
+        sender: &'a SenderTables,
+        space: &'a Space,
+        state: &'a [u8],
+        clock: u8,
+    ) -> Self {
         let (source, receivers) = split(state);
         let layer = space.layers.find(source.state, clock);
         let outlooks = space.reduction.outlooks(&space.reduction.relabellings(source)[0]);
@@ -278,7 +320,7 @@ impl<'a, T: Precision> Place<'a, T> {
         for (flags, cells) in flags.iter().zip(cells.as_chunks_mut::<4>().0) {
             let mut all_fields = 0;
             sums = [T::zero(); ROLES];
-            for run in &tables.runs {
+            for run in &sender.runs {
                 let entries = &entries[run.first_entry..][..flags.len()];
                 let (mut if_missed, mut change, mut fields) = (T::zero(), T::zero(), 0);
                 for &receiver in &receivers[run.receivers.clone()] {
@@ -297,16 +339,15 @@ impl<'a, T: Precision> Place<'a, T> {
             }
             *cells = bytemuck::cast(all_fields);
         }
-        Self { tables, space, layer, receivers, outlooks, sums, cells }
+        Self { tables, sender, space, layer, receivers, outlooks, sums, cells }
     }
 
-    /// Returns the steady cost of a slot in which all receivers have one role.
+    /// Returns the steady cost of a slot in which all receivers have one role, without its transmission.
     #[inline]
     fn common(&self, role: usize) -> T {
         let arriving = self.edges(role).map(|(chance, values, cell)| chance * T::of(values[cell])).sum::<T>();
-        let transmission = if role == IDLE { 0.0 } else { self.space.reduction.model.costs.transmission };
-        let present = self.tables.layers[self.layer].counts[usize::from(self.cells[0])];
-        self.sums[role] + T::of(transmission) + (arriving - T::of(present))
+        self.sums[role]
+            + (arriving - T::of(self.sender.layers[self.layer].values[usize::from(self.cells[0])]))
     }
 
     /// Returns what it adds to address this receiver, in a slot in which the others overhear.
@@ -333,7 +374,7 @@ impl<'a, T: Precision> Place<'a, T> {
             &self.cells[1..]
         );
         edges.map(move |(edge, &fresh_mark, &cell)| {
-            let values = &self.tables.layers[edge.target].arriving[usize::from(fresh_mark)][role];
+            let values = &self.sender.layers[edge.target].arriving[usize::from(fresh_mark)][role];
             (T::of(edge.chance), &values[..], usize::from(cell))
         })
     }

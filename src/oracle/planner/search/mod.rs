@@ -2,32 +2,35 @@
 //!
 //! Every decision here follows counted work and not seconds, so that equal work gives an equal plan.
 
+mod counting;
 mod shares;
 mod standing;
+mod subsets;
 mod trials;
 
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
-
-use itertools::Itertools;
+use std::time::{Duration, Instant};
 
 use super::bound::{
-    Accuracy, Grouping, Marks, PositionGraph, ROLES, Relaxation, Space, Stage, Tariff, anneal, ceiling,
-    subgroups,
+    Accuracy, Climb, Grouping, PositionGraph, Relaxation, Space, Stage, Tariff, anneal, ceiling,
 };
 use super::plan::Plan;
-use super::policy::{MOST_CELLS, Policy};
+use super::policy::Policy;
 use crate::oracle::shared::effort::{Budget, Effort};
 use crate::oracle::shared::layers::Memory;
 use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::{BoundMethod, Solution, SolveError, TOLERANCE};
-use standing::Search;
-
 use crate::system::lock;
+use counting::Counted;
+use standing::Search;
 
 const MOST_GROUPS: usize = 64;
 /// A relaxation is not worth starting unless the work allows this many sweeps of it.
 const LEAST_SWEEPS: u64 = 1000;
+/// Values settle in about this many sweeps at fixed prices.
+const SETTLING_SWEEPS: u64 = 15;
+/// They count as settled once they cost the bound about this share of it.
+const SETTLED: f64 = 5e-5;
 /// Finding whether a pair of a layer and a position is reachable takes about this much work.
 const PAIR_WORK: u64 = 50;
 
@@ -53,7 +56,14 @@ pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), Solv
     if !(effort.watch)(search.progress()) {
         return Err(SolveError::Cancelled);
     }
-    let is_whole = !effort.is_late() && effort.tolerance <= TOLERANCE;
+    // A noisy cost gets a longer simulation, if there is work and time left for it.
+    let longer =
+        search.needed_simulation().min(effort.work / shares::LONGEST_SIMULATION).saturating_sub(simulation);
+    let longer = longer.min(search.left());
+    let end = Instant::now() + Duration::from_nanos(longer);
+    let is_in_time = effort.deadline.is_none_or(|deadline| end < deadline);
+    let simulation = simulation + if is_in_time { longer } else { 0 };
+    let is_whole = is_in_time && effort.tolerance <= TOLERANCE;
     let work = if is_whole { effort.work } else { search.spent.min(effort.work.saturating_sub(1)) };
     let model = search.reduction.model.clone();
     let (policy, pricing) =
@@ -69,120 +79,77 @@ pub fn search(reduction: Reduction, effort: &Effort) -> Result<(Plan, u64), Solv
 impl Search<'_> {
     fn price(&mut self, space: &Arc<Space>, budget: &Budget) -> Result<(), SolveError> {
         let (model, work) = (space.reduction.model.clone(), self.effort.work);
-        let marks = Marks::of_wrong(&space.layers, &space.positions);
-        let as_one = Grouping { groups: 1, cells: 1 }.apply(&model);
         let group_work =
-            Relaxation::new(space, &PositionGraph::reachable(space, self.ceiling), as_one, marks.clone())
+            Relaxation::of(space, &PositionGraph::reachable(space, self.ceiling), Grouping::uncounted(1))
                 .sweep_work();
         let affordable = work / shares::GROUPS / LEAST_SWEEPS / group_work;
         let group_bytes = Space::pair_bytes(&model, 1) - Space::pair_bytes(&model, 0);
         let fitting = self.effort.memory / 2 / (space.pairs() as u64 * group_bytes);
-        let alone =
-            Grouping { groups: (affordable.max(4).min(fitting) as usize).clamp(1, MOST_GROUPS), cells: 1 };
-        budget.take(((alone.apply(&model).len() - 1) * space.pairs()) as u64 * group_bytes)?;
-        let counted = self.counted(space, alone, work / shares::CELLS, budget);
+        let alone = Grouping::uncounted((affordable.max(4).min(fitting) as usize).clamp(1, MOST_GROUPS));
+        let groups = alone.apply(&model).groups;
+        budget.take(((groups.len() - 1) * space.pairs()) as u64 * group_bytes)?;
 
-        let ceiling = ceiling::choose(space, &alone.apply(&model), &marks, work / shares::CEILING);
+        let ceiling = ceiling::choose(space, &groups, work / shares::CEILING);
         (self.ceiling, self.spent) = (ceiling.cost, self.spent + ceiling.work);
         let graph = PositionGraph::reachable(space, self.ceiling);
-        let relax =
-            |grouping: Grouping| Relaxation::new(space, &graph, grouping.apply(&model), marks.clone());
-        let mut relaxation = relax(alone);
+        let mut relaxation = Relaxation::of(space, &graph, alone);
         let cold = Stage { prices: relaxation.no_prices(), temperature: ceiling.temperature, lower: 0.0 };
-        let share = if counted.is_some() { shares::PRICES_BEFORE_COUNTS } else { shares::PRICES };
-        let stages = self.anneal(&mut relaxation, &cold, work / share, BoundMethod::Prices)?;
+        let stages = self.anneal(&mut relaxation, &cold, work / shares::PRICES, BoundMethod::Prices)?;
         let last = &stages[stages.len() - 1];
-        let tariff = Tariff::new(space, &relaxation.groups, &last.prices);
-        relaxation.settle(&last.prices, last.temperature, Accuracy::new(last.temperature / 100.0, 10));
-        let values = std::mem::take(&mut relaxation.singles[0].values);
+        let tariff = Tariff::new(space, &groups, &last.prices);
         drop(relaxation);
 
-        // Later relaxations start from these prices. With both marks priced alike, they lose none of the
-        // bound.
-        let mut warm = stages[stages.len().saturating_sub(1) / 4].clone();
-        warm.lower = self.solution.lower;
-        bytemuck::cast_slice_mut::<_, [[f64; ROLES]; 2]>(&mut warm.prices)
-            .iter_mut()
-            .for_each(|prices| prices[1] = prices[0]);
-        let mut families = vec![(alone, last.lower)];
-        if let Some(counted) = counted.filter(|_| !self.is_out_of_time()) {
-            let stages =
-                self.anneal(&mut relax(counted), &warm, work / shares::COUNTS, BoundMethod::Counts)?;
-            families.push((counted, stages[stages.len() - 1].lower));
-            self.try_policies(space, counted, &stages)?;
-        }
+        // Later relaxations start from these prices.
+        let warm = Stage { lower: self.solution.lower, ..stages[stages.len().saturating_sub(1) / 4].clone() };
+        let Counted { is_slow, climbed } =
+            self.try_counting(space, &graph, groups.len(), cold.temperature, &warm)?;
         self.try_policies(space, alone, &stages)?;
+        self.try_dear_prices(space, alone, cold.prices.len())?;
         self.try_fitting(space)?;
+        self.try_neighbours(space)?;
+        self.try_looking_ahead()?;
 
-        // The remaining relaxations only tighten the bound. They use facts that a policy cannot observe.
-        if let Some(mut tolled) = counted.and_then(|counted| relax(counted).with_tolls()) {
-            let prices = warm.prices.iter().copied().pad_using(tolled.no_prices().len(), |_| 0.0).collect();
-            self.refine(&mut tolled, &Stage { prices, ..warm }, BoundMethod::Counts)?;
+        // The remaining relaxations only tighten the bound.
+        if !is_slow {
+            self.solve_subsets(space, &groups)?;
+            self.solve_subgroups(&tariff, self.left() / 2)?;
         }
-        self.solve_subgroups(&tariff, self.left() / 2)?;
-        for (grouping, lower) in families {
-            // The source's past adds too little to make up a large shortfall.
-            if lower + self.gap() >= self.solution.lower {
-                self.remember_dwells(space, grouping, &warm)?;
+        // The source's past adds too little to make up a large shortfall.
+        match climbed.filter(|(_, lower)| lower + self.gap() >= self.solution.lower) {
+            Some((grouping, _)) => {
+                self.remember_dwells(space, Grouping { has_tolls: false, ..grouping }, &warm)
             }
+            None => Ok(()),
         }
-        if let Some(counted) = counted.filter(|_| model.estimator.predicts) {
-            for margin in [0.5, 2.0].map(|slots| slots * graph.costs[1]) {
-                let mut relaxation = Relaxation::new(
-                    space,
-                    &graph,
-                    counted.apply(&model),
-                    Marks::of_costly(&space.positions, &values, margin),
-                );
-                self.refine(&mut relaxation, &warm, BoundMethod::Counts)?;
-            }
-        }
-        Ok(())
     }
 
-    /// Returns the grouping with the most cells that `work` and the memory allow, if it counts anybody.
-    fn counted(&self, space: &Space, alone: Grouping, work: u64, budget: &Budget) -> Option<Grouping> {
-        let model = &space.reduction.model;
-        let cell_work = space.layers.len() * (60 + 30 * alone.apply(model).len());
-        let cells = ((work / LEAST_SWEEPS) as usize / cell_work).min(MOST_CELLS);
-        let grouping = Grouping { cells, ..alone };
-        let groups = grouping.apply(model);
-        let is_counted = groups.iter().any(|group| group.is_counted);
-        (is_counted && budget.take(space.count_bytes(&groups)).is_ok()).then_some(grouping)
-    }
-
-    /// Lets prices depend on ever more of the source's past, while that pays.
+    /// Lets the prices of counted groups depend on ever more of the source's past, while that pays.
     fn remember_dwells(&mut self, plain: &Space, grouping: Grouping, warm: &Stage) -> Result<(), SolveError> {
-        let groups = grouping.apply(&self.reduction.model);
+        let teams = grouping.apply(&self.reduction.model);
         let mut previous = None;
         for (dwells, lengths) in [(1, 3), (1, 8), (2, 3), (2, 6), (3, 3), (4, 3), (3, 6), (5, 3)] {
             let budget = self.effort.budget();
             let most_pairs = self.left() / LEAST_SWEEPS / 4;
             let Some(space) =
-                self.space(Memory { dwells, lengths }, 2 * groups.len(), most_pairs, &budget)?
+                self.space(Memory { dwells, lengths }, 2 * teams.groups.len(), most_pairs, &budget)?
             else {
                 break;
             };
-            if self.is_done() || budget.take(space.count_bytes(&groups)).is_err() {
+            if self.is_done() || budget.take(space.count_bytes(&teams)).is_err() {
                 break;
             }
             if space.layers.len() == plain.layers.len() {
                 continue;
             }
-            let (graph, marks) = (
-                PositionGraph::reachable(&space, self.ceiling),
-                Marks::of_wrong(&space.layers, &space.positions),
-            );
-            let mut relaxation = Relaxation::new(&space, &graph, groups.clone(), marks);
+            let graph = PositionGraph::reachable(&space, self.ceiling);
+            let mut relaxation = Relaxation::of(&space, &graph, grouping);
             let width = warm.prices.len() / plain.layers.len();
             let alike = space.layers.iter().map(|layer| plain.layers.find(layer.source.state, layer.clock));
-            let prices = alike.flat_map(|layer| &warm.prices[layer * width..][..width]).copied().collect();
-            let method = if groups.iter().any(|group| group.is_counted) {
-                BoundMethod::PastAndCounts
-            } else {
-                BoundMethod::Past
-            };
-            let Some(lower) = self.refine(&mut relaxation, &Stage { prices, ..*warm }, method)? else {
+            let prices = alike.flat_map(|layer| &warm.prices[layer * width..][..width]).copied();
+            let prices = relaxation.prices_like(&prices.collect::<Vec<_>>());
+            let Some(lower) =
+                self.refine(&mut relaxation, &Stage { prices, ..*warm }, BoundMethod::PastAndCounts)?
+            else {
                 break;
             };
             // At this pace it would take a dozen more rounds to matter.
@@ -211,9 +178,26 @@ impl Search<'_> {
         Ok(stages.iter().map(|stage| stage.lower).reduce(f64::max))
     }
 
+    /// Records the bound and the work that `certify` returns.
+    fn prove(
+        &mut self,
+        sweep_work: u64,
+        states: u64,
+        method: BoundMethod,
+        certify: impl FnOnce(Accuracy) -> (f64, u64),
+    ) -> Result<(), SolveError> {
+        let sweeps =
+            (self.left().min(self.effort.work / shares::SETTLING) / sweep_work).clamp(4, 300) as usize;
+        let (effort, progress) = (self.effort, self.progress());
+        let may_go_on = &|| effort.report(progress).is_ok();
+        let (lower, work) = certify(Accuracy { tolerance: SETTLED * self.solution.lower, sweeps, may_go_on });
+        tracing::debug!(%method, lower, work, states, "settled");
+        self.record(work, Some((lower, states, method))).map(drop)
+    }
+
     fn anneal(
         &mut self,
-        relaxation: &mut Relaxation,
+        relaxation: &mut impl Climb,
         first: &Stage,
         work: u64,
         method: BoundMethod,
@@ -223,39 +207,13 @@ impl Search<'_> {
         let (effort, progress) = (self.effort, Mutex::new(self.progress()));
         let latest = || lock(&progress);
         let may_go_on = || effort.report(*latest()).is_ok();
-        anneal(relaxation, first, work, &may_go_on, |work, lower| {
+        let start = self.spent;
+        let stages = anneal(relaxation, first, work, &may_go_on, |work, lower| {
             self.solution.iterations += 1;
             *latest() = self.progress();
             self.record(work, lower.map(|lower| (lower, states, method)))
-        })
-    }
-
-    fn solve_subgroups(&mut self, tariff: &Tariff, work: u64) -> Result<(), SolveError> {
-        let (reduction, end) = (self.reduction.clone(), self.spent + work);
-        let mut previous = None;
-        for count in subgroups::counts(reduction.model.receivers()) {
-            if self.is_done() {
-                break;
-            }
-            let progress = self.progress();
-            let watch = |_| (self.effort.watch)(progress);
-            let effort = Effort {
-                work: end.saturating_sub(self.spent),
-                memory: self.effort.memory / 2,
-                watch: &watch,
-                ..*self.effort
-            };
-            let Some(bound) = subgroups::bound(&reduction, count, tariff, self.ceiling, &effort)? else {
-                break;
-            };
-            self.record(bound.work, Some((bound.lower, bound.states, BoundMethod::Subgroups)))?;
-            // The next size gains less than this one did, and takes several times the work.
-            let is_futile =
-                |previous: f64| bound.lower + 4.0 * (bound.lower - previous) < self.solution.lower;
-            if bound.size > 2 && previous.replace(bound.lower).is_some_and(is_futile) {
-                break;
-            }
-        }
-        Ok(())
+        })?;
+        tracing::debug!(%method, lower = stages[stages.len() - 1].lower, work = self.spent - start, states, "annealed");
+        Ok(stages)
     }
 }

@@ -7,11 +7,15 @@ pub const CEILING: u64 = 8;
 /// The groups are few enough for this share to pay for the least sweeps.
 pub const GROUPS: u64 = 4;
 /// The cells of counts are few enough for this one to do so.
-pub const CELLS: u64 = 2;
-/// Anneals plain prices where nothing can be counted.
-pub const PRICES: u64 = 2;
-/// Anneals plain prices that only give the counts their start.
-pub const PRICES_BEFORE_COUNTS: u64 = 16;
+pub const CELLS: u64 = 1;
+/// Anneals plain prices, from which most other relaxations start.
+pub const PRICES: u64 = 16;
+/// Anneals the prices between teams.
+pub const TEAMS: u64 = 4;
+/// Settles the values of large tables at fixed prices.
+pub const SETTLING: u64 = 3;
+/// Two cohorts are few enough for this share to pay for the usual sweeps.
+pub const COHORTS: u64 = 6;
 pub const COUNTS: u64 = 3;
 /// Tries the policies of one grouping, each with the next two shares.
 pub const POLICIES: u64 = 10;
@@ -19,3 +23,5 @@ pub const POLICY_SWEEPS: u64 = 1000;
 pub const POLICY_SIMULATION: u64 = 50;
 pub const FITTING: u64 = 4;
 pub const LAST_SIMULATION: u64 = 16;
+/// It may take up to this share where the cost is noisy beside the width.
+pub const LONGEST_SIMULATION: u64 = 3;

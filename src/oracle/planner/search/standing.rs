@@ -12,6 +12,8 @@ use crate::statistics::Interval;
 
 /// The bound is tight enough once it is within this share of the policy's cost.
 const NARROW: f64 = 2e-4;
+/// A gap of up to this share is as good, if a simulation cannot tell it from 0.
+pub const BLURRED: f64 = 1e-3;
 
 pub struct Search<'a> {
     pub reduction: Arc<Reduction>,
@@ -44,6 +46,12 @@ impl Search<'_> {
         budget.take(space.pairs() as u64 * pair_bytes).map(|()| Some(space))
     }
 
+    /// Holds memory until the result is dropped.
+    pub fn reserve(&self, bytes: u64) -> Result<Budget, SolveError> {
+        let budget = self.effort.budget();
+        budget.take(bytes).map(|()| budget)
+    }
+
     /// Notes work, and perhaps a bound with its states and method. Returns whether there is time to go on.
     pub fn record(&mut self, work: u64, bound: Option<(f64, u64, BoundMethod)>) -> Result<bool, SolveError> {
         self.spent += work;
@@ -72,6 +80,11 @@ impl Search<'_> {
         self.policy.as_ref().map_or(f64::INFINITY, |(.., cost)| (cost.mean - self.solution.lower).max(0.0))
     }
 
+    /// Returns the half-width of that cost's interval.
+    pub fn noise(&self) -> f64 {
+        self.policy.as_ref().map_or(0.0, |(.., cost)| cost.half_width)
+    }
+
     pub fn left(&self) -> u64 {
         self.effort.work.saturating_sub(self.spent)
     }
@@ -81,7 +94,10 @@ impl Search<'_> {
     }
 
     pub fn is_done(&self) -> bool {
-        self.gap() <= self.effort.tolerance.max(NARROW * self.solution.lower)
+        let (lower, noise) = (self.solution.lower, self.noise());
+        let narrow = (NARROW * lower).max(noise.min(BLURRED * lower));
+        self.gap() <= narrow.max(self.effort.tolerance)
+            && noise <= (2.0 * BLURRED * lower).max(self.effort.tolerance)
             || self.left() == 0
             || self.is_out_of_time()
     }
