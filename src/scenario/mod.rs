@@ -54,7 +54,8 @@ const PRESETS: &[(&str, &str)] = presets![
     "deadline-256"
 ];
 
-/// Describes one problem or a family of them, and is always valid. Each constructor takes overrides, written `key=value`.
+/// Describes one problem or a family of them, and is always valid. Each constructor takes overrides,
+/// written `key=value`.
 ///
 /// ```
 /// let scenario = aoii_gym::Scenario::preset("paper-receivers", &["receivers=6"])?;

@@ -38,3 +38,12 @@ def test_a_damaged_cache(tmp_path, monkeypatch):
     with pytest.warns(UserWarning, match="cached") as caught:
         assert aoii_gym.Client().solve(SMALL).cost == cost
     assert caught[0].filename == __file__
+
+
+def test_a_family_warns_once_of_a_cache_that_cannot_be_written(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("AOII_GYM_CACHE", str(tmp_path / "file" / "cache"))
+    family = {"receivers": 2, "vary": {"channel.broadcast": [0.5, 0.6, 0.7]}}
+    with pytest.warns(UserWarning, match="not caching") as caught:
+        aoii_gym.Client().solve(family)
+    assert len(caught) == 1

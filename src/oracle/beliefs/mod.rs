@@ -18,7 +18,6 @@
 //! | part | A finite decision process. Its size is the work of one pass over it. |
 //! | soft | With a log-sum-exp in place of the minimum, so that the bound is smooth in the prices. |
 
-mod climb;
 mod filter;
 mod graph;
 mod grid;

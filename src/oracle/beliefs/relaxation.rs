@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use itertools::{Itertools, izip};
 
-use super::climb::{Slope, climb};
 use super::graph::Graph;
 use super::lossy::ROLES;
 use super::part::{CERTIFYING_SWEEPS, Part};
@@ -12,9 +11,13 @@ use super::policy::Policy;
 use super::sender;
 use super::space::{Group, Grouping, Space};
 use super::vectors::{Priced, Vectors};
+use crate::oracle::shared::ascent::{Ascent, Sample};
 
 /// One evaluation sweeps the values and the flows at most this often.
 const SWEEPS: usize = 20;
+/// A climb ends when this many steps in a row have gained less than the share `STALL` of the temperature.
+const PATIENCE: usize = 8;
+const STALL: f64 = 2e-3;
 
 pub struct Relaxation<'a> {
     space: &'a Arc<Space>,
@@ -66,10 +69,10 @@ impl<'a> Relaxation<'a> {
     }
 
     /// Solves the soft parts at these prices.
-    fn slope(&mut self, prices: &[f64], temperature: f64) -> Slope {
+    fn sample(&mut self, prices: Vec<f64>, temperature: f64) -> Sample {
         let (mut value, mut gradient, mut traded) = (0.0, vec![0.0; prices.len()], vec![0.0; prices.len()]);
         for (part, share) in self.parts() {
-            part.set_prices(prices);
+            part.set_prices(&prices);
             part.settle(share * temperature, 1e-2 * share * temperature, SWEEPS);
             value += part.follow(share * temperature, 1e-4, SWEEPS);
             part.payments().for_each(|(price, amount)| {
@@ -86,21 +89,26 @@ impl<'a> Relaxation<'a> {
         );
         let scales = scales.collect();
         self.other_work += (prices.len() * (100 + self.groups.len())) as u64;
-        Slope { value, gradient, scales }
+        Sample { point: prices, value, gradient, scales }
     }
 
     /// Improves the prices, for as long as that pays and `may_go_on` allows it at the work so far.
     pub fn climb(&mut self, temperature: f64, may_go_on: impl Fn(u64) -> bool) -> u64 {
-        let (mut prices, mut steps) = (std::mem::take(&mut self.prices), 0);
-        climb(&mut prices, 2e-3 * temperature, |prices| {
-            may_go_on(self.work()).then(|| self.slope(prices, temperature)).inspect(|_| steps += 1)
-        });
-        // The last point that was tried need not be the best, and the parts must be left at the best.
-        if steps > 1 {
-            self.slope(&prices, temperature);
+        if !may_go_on(self.work()) {
+            return 0;
         }
-        self.prices = prices;
-        steps
+        let mut ascent = Ascent::from(self.sample(self.prices.clone(), temperature));
+        let (mut values, least_gain) = (vec![ascent.best.value], STALL * temperature);
+        while may_go_on(self.work())
+            && values.iter().nth_back(PATIENCE).is_none_or(|earlier| ascent.best.value - earlier > least_gain)
+            && let Some(prices) = Some(ascent.propose()).filter(|next| next.iter().all(|it| it.is_finite()))
+        {
+            ascent.record(self.sample(prices, temperature), least_gain / 100.0);
+            values.push(ascent.best.value);
+        }
+        // The last point that was tried need not be the best, and the parts must be left at the best.
+        self.prices = self.sample(ascent.best.point, temperature).point;
+        values.len() as u64
     }
 
     /// Grows the graphs a step towards this size in all. Returns whether any has grown.

@@ -6,8 +6,8 @@
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant, SystemTime};
 
 use bytemuck::{cast_slice, pod_collect_to_vec};
 use itertools::Itertools;
@@ -17,18 +17,21 @@ use sha2::{Digest, Sha256};
 use super::gate;
 use super::key::{Key, hash};
 use crate::model::Model;
-use crate::oracle::Solution;
+use crate::oracle::beliefs::{self, BeliefPlan};
 use crate::oracle::exact::{Graph, Table, stored};
 use crate::oracle::planner::{Plan, Pricing};
 use crate::oracle::shared::effort::Effort;
 use crate::oracle::shared::reduction::{Reduction, has_near_ties};
+use crate::oracle::{LossyPlan, Solution};
 use crate::scenario::Scenario;
 use crate::store::{self, Format, FormatError};
+use crate::system::lock;
 
 /// Version 1 also lists states with an AoII at the cap, and reads as it is.
 const FORMAT: Format = Format { magic: b"AOIIORCL", version: 2 };
 /// Version 1 has no teams, tolls or cohorts, and reads as it is.
 const PLAN_FORMAT: Format = Format { magic: b"AOIIPLAN", version: 2 };
+const BELIEFS_FORMAT: Format = Format { magic: b"AOIIBLFS", version: 1 };
 /// This goes up whenever the search learns to make better plans.
 const SEARCH: u32 = 1;
 const EXTENSION: &str = "oracle";
@@ -38,6 +41,8 @@ const GRAPH: &str = "-graph";
 const LEAST_GRAPH_BYTES: u64 = 4 << 20;
 /// No write takes this long, so an older partial file is left from a kill.
 const ABANDONED: Duration = Duration::from_secs(24 * 3600);
+/// A family would otherwise warn of a full disk once for each member.
+const BETWEEN_WARNINGS: Duration = Duration::from_secs(60);
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -45,6 +50,8 @@ struct Header {
     solution: Solution,
     #[serde(skip_serializing_if = "Option::is_none")]
     pricing: Option<Pricing>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    beliefs: Option<beliefs::Header>,
     /// This is false in the entries of earlier versions, whose solvers did not allow for rounding.
     #[serde(default)]
     allows_for_rounding: bool,
@@ -59,6 +66,7 @@ impl Header {
             scenario: model.scenario().unlabelled(),
             solution: solution.clone(),
             pricing,
+            beliefs: None,
             allows_for_rounding: true,
             search: SEARCH,
         }
@@ -79,6 +87,7 @@ impl Header {
 pub struct Cache {
     pub folder: PathBuf,
     pub max_bytes: u64,
+    last_warning: Mutex<Option<Instant>>,
 }
 
 /// Costs do not change a graph, apart from which receivers they leave interchangeable.
@@ -91,6 +100,10 @@ fn graph_name(reduction: &Reduction) -> Option<String> {
 }
 
 impl Cache {
+    pub fn new(folder: PathBuf, max_bytes: u64) -> Self {
+        Self { folder, max_bytes, last_warning: Mutex::default() }
+    }
+
     /// An entry larger than `memory` is passed over.
     pub fn load(&self, key: &Key, model: &Model, memory: u64) -> Option<Table> {
         self.read_whole(key, FORMAT, model, memory, |header, payload| decode(header.solution, payload, model))
@@ -109,6 +122,17 @@ impl Cache {
                 );
             }
             Ok(plan)
+        })
+    }
+
+    pub fn load_beliefs(&self, key: &Key, model: &Arc<Model>, memory: u64) -> Option<BeliefPlan> {
+        self.read_whole(key, BELIEFS_FORMAT, model, memory, |header, payload| {
+            let table = pod_collect_to_vec(payload);
+            let restore = |header| BeliefPlan::restore(model.informed(), model.ack_loss(), header, table);
+            header
+                .beliefs
+                .and_then(restore)
+                .ok_or_else(|| FormatError::damaged("it does not fit its scenario"))
         })
     }
 
@@ -142,8 +166,14 @@ impl Cache {
         self.write(key, PLAN_FORMAT, &header, &[cast_slice(numbers)]);
     }
 
+    pub fn save_beliefs(&self, key: &Key, model: &Model, plan: &LossyPlan) {
+        let (beliefs, table) = plan.beliefs.stored();
+        let header = Header { beliefs: Some(beliefs), ..Header::new(model, plan.solution(), None) };
+        self.write(key, BELIEFS_FORMAT, &header, &[cast_slice(table)]);
+    }
+
     pub fn keys(&self) -> impl Iterator<Item = Key> {
-        self.files(is_entry).filter_map(|(.., path)| Key::parse(path.file_stem()?.to_str()?))
+        self.paths(is_entry).filter_map(|path| Key::parse(path.file_stem()?.to_str()?))
     }
 
     fn read_whole<T>(
@@ -178,7 +208,7 @@ impl Cache {
                 let _ = File::open(&path).and_then(|file| file.set_modified(SystemTime::now()));
                 entry
             }
-            Err(cause) if cause.kind() == ErrorKind::NotFound => None,
+            Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => None,
             Err(cause) => {
                 tracing::warn!("solving again, since the cached {} cannot be used: {cause}", path.display());
                 None
@@ -189,7 +219,7 @@ impl Cache {
     fn write(&self, key: &Key, format: Format, header: &Header, payload: &[&[u8]]) {
         let length = format.length(header, payload);
         if length > self.max_bytes {
-            return tracing::warn!("not caching this solution: its {length} bytes exceed max-cache");
+            return self.warn_of_not_caching(&format!("its {length} bytes exceed max-cache"));
         }
         let room = self.max_bytes - length;
         self.evict_down_to(room.saturating_sub(self.bytes_of(is_solution)), is_graph);
@@ -200,6 +230,14 @@ impl Cache {
     /// A checksum finds what a crash has damaged, so no solve waits for the disk.
     fn replace(&self, name: &str, write: impl FnOnce(&mut File) -> io::Result<()>) {
         if let Err(cause) = store::replace(&self.path(name), write) {
+            self.warn_of_not_caching(&cause.to_string());
+        }
+    }
+
+    fn warn_of_not_caching(&self, cause: &str) {
+        let mut last = lock(&self.last_warning);
+        if last.is_none_or(|last| last.elapsed() > BETWEEN_WARNINGS) {
+            *last = Some(Instant::now());
             tracing::warn!("not caching this solution: {cause}");
         }
     }
@@ -228,9 +266,13 @@ impl Cache {
         abandoned.chain(surplus).for_each(|(.., path)| drop(fs::remove_file(path)));
     }
 
-    fn files(&self, wanted: fn(&Path) -> bool) -> impl Iterator<Item = (SystemTime, u64, PathBuf)> {
+    fn paths(&self, wanted: fn(&Path) -> bool) -> impl Iterator<Item = PathBuf> {
         let paths = fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.path());
-        paths.filter(move |path| wanted(path)).filter_map(|path| {
+        paths.filter(move |path| wanted(path))
+    }
+
+    fn files(&self, wanted: fn(&Path) -> bool) -> impl Iterator<Item = (SystemTime, u64, PathBuf)> {
+        self.paths(wanted).filter_map(|path| {
             let metadata = fs::metadata(&path).ok()?;
             Some((metadata.modified().ok()?, metadata.len(), path))
         })

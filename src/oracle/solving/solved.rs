@@ -39,7 +39,7 @@ impl Solved {
     pub fn new(options: &SolverOptions) -> Self {
         Self {
             max_memory: options.max_memory,
-            cache: options.cache.clone().map(|folder| Cache { folder, max_bytes: options.max_cache }),
+            cache: options.cache.clone().map(|folder| Cache::new(folder, options.max_cache)),
             turns: Turns::new(options.max_solves, options.low_priority),
             loaded: Mutex::default(),
             lossy: Mutex::default(),
@@ -189,25 +189,35 @@ impl Solved {
     /// Returns the plan on beliefs for this much work, from memory, from the disk or from a search.
     pub fn lossy_plan(
         &self,
-        model: &Model,
+        model: &Arc<Model>,
         informed: &Planner,
         effort: Effort,
     ) -> Result<Arc<LossyPlan>, SolveError> {
         let key = self.plan_key(model, effort.work);
         let mut turn = self.turns.wait_for(key.to_string(), &effort)?;
         let loaded = lock(&self.lossy).get(&key);
-        let beliefs = match loaded {
+        let known = match loaded {
             Some(plan) if plan.informed.identity() == informed.identity() => return Ok(plan),
-            Some(plan) => plan.beliefs.clone(),
-            None => {
-                let (solved, lower) = (informed.model().clone(), informed.solution().lower);
-                turn.solve(effort, |effort| beliefs::search(solved, model.ack_loss(), lower, effort))?.into()
-            }
+            Some(plan) => Some(plan.beliefs.clone()),
+            None => self
+                .cache
+                .as_ref()
+                .and_then(|cache| cache.load_beliefs(&key, model, self.max_memory))
+                .map(Arc::new),
         };
+        let is_new = known.is_none();
+        let (solved, lower) = (informed.model().clone(), informed.solution().lower);
+        let search = || {
+            turn.solve(effort, |effort| {
+                beliefs::search(solved, model.ack_loss(), lower, effort).map(Arc::new)
+            })
+        };
+        let beliefs = known.map_or_else(search, Ok)?;
         let plan = Arc::new(LossyPlan::new(model.ack_loss(), informed.clone(), beliefs));
         gate::check(plan.solution(), model)?;
         // Equal work must give equal plans, so one that a deadline has cut short is not kept.
         if plan.beliefs.summary.is_whole {
+            self.cache.iter().filter(|_| is_new).for_each(|cache| cache.save_beliefs(&key, model, &plan));
             let bytes = plan.beliefs.footprint() + informed.footprint();
             lock(&self.lossy).insert(&key, &plan, bytes, self.max_memory / 8);
         }

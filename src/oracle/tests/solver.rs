@@ -212,7 +212,7 @@ fn a_cached_plan_is_the_same_and_a_bound_of_the_first_release_is_improved() {
     let solver = || Solver::new(cached_in(folder.path()));
     let loose = Solution { cost: 0.93, lower: 0.93, ..Solution::default() };
     let key = key::Key::of(&model, key::Entry::Oracle);
-    let cache = cache::Cache { folder: folder.path().into(), max_bytes: u64::MAX };
+    let cache = cache::Cache::new(folder.path().into(), u64::MAX);
     cache.save(&key, &model, &exact::Table { solution: loose, ..Default::default() });
     let file = |ending: &str| folder.path().join(format!("{key}{ending}.oracle"));
     std::fs::rename(file(""), file(&format!("-bound-{}", uncached().max_memory))).unwrap();
@@ -334,4 +334,18 @@ fn a_dear_transmission_that_pays_only_in_the_long_run_is_found_quickly() {
     ];
     let solution = Solver::new(uncached()).solve(&model(&overrides), 1e-6, &|_| true).unwrap();
     assert!(solution.iterations < 2000 && solution.averages.unwrap().idle > 1.0 - 1e-5, "{solution:?}");
+}
+
+#[test]
+fn a_cached_plan_on_beliefs_is_the_same() {
+    let folder = tempfile::tempdir().unwrap();
+    let model = Arc::new(Model::new(Scenario::load("scenarios/unheard-2.toml", &[]).unwrap()));
+    let find = |watch| Solver::new(cached_in(folder.path())).find_yardstick(&model, Request::Fallback, watch);
+    let (Ok(Yardstick::Lossy(planned)), Ok(Yardstick::Lossy(loaded))) =
+        (find(&|_| true), find(ONLY_IF_KNOWN))
+    else {
+        panic!("expected two plans on beliefs")
+    };
+    assert_eq!(planned.solution(), loaded.solution());
+    assert_eq!(planned.beliefs.stored(), loaded.beliefs.stored());
 }

@@ -12,8 +12,7 @@ fn load(samples: &Path, model: &Arc<Model>) -> (Plan, String) {
     for entry in samples.read_dir().unwrap().flatten() {
         std::fs::copy(entry.path(), folder.path().join(entry.file_name())).unwrap();
     }
-    let (cache, log) =
-        (Cache { folder: folder.path().into(), max_bytes: u64::MAX }, folder.path().join("log"));
+    let (cache, log) = (Cache::new(folder.path().into(), u64::MAX), folder.path().join("log"));
     let key = cache.keys().find(|key| key.scenario == scenario_hash(model.scenario())).unwrap();
     let logger = tracing_subscriber::fmt().with_writer(std::fs::File::create(&log).unwrap()).finish();
     let plan = tracing::subscriber::with_default(logger, || cache.load_plan(&key, model, 1 << 30));

@@ -1,8 +1,8 @@
 //! Finds good prices, by climbing the soft bound at ever lower temperatures.
 
-use super::ascent::{Ascent, Sample};
 use super::sweep::Accuracy;
 use crate::oracle::SolveError;
+use crate::oracle::shared::ascent::{Ascent, Sample};
 
 const COOLING: f64 = 0.3;
 /// The last temperature, as a share of the bound. The softness then costs the bound about a third of that.

@@ -10,12 +10,12 @@ use itertools::{Itertools, izip};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::counts::add_scaled;
 use super::groups::{ADDRESSED, BROADCAST, IDLE, OVERHEARING, ROLES, chances};
 use super::law::Law;
 use super::space::Space;
 use super::sweep::{Problem, largest};
 use crate::model::{CostFunction, Links, Model};
+use crate::oracle::shared::add_scaled;
 use crate::oracle::shared::layers::Edge;
 
 /// The roles of the young and the old cohort under each action. An addressed cohort holds the addressee.

@@ -9,6 +9,7 @@ use super::marks::Turns;
 use super::sweep::choose;
 use super::unequal::UnequalLinks;
 use crate::model::Model;
+use crate::oracle::shared::add_scaled;
 
 pub struct Counts {
     pub cells: usize,
@@ -248,9 +249,4 @@ impl Axis {
     pub fn count(&self, cell: usize) -> usize {
         cell / self.stride % self.length
     }
-}
-
-#[inline]
-pub fn add_scaled(sums: &mut [f64], factor: f64, terms: &[f64]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
 }

@@ -1,7 +1,6 @@
 //! Proves lower bounds on the optimum. Start reading at `relaxation`.
 
 mod anneal;
-mod ascent;
 pub mod ceiling;
 mod cohorts;
 mod counts;

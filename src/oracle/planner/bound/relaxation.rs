@@ -4,14 +4,14 @@ use itertools::{Itertools, iproduct, izip};
 use rayon::prelude::*;
 
 use super::anneal::Climb;
-use super::ascent::Sample;
-use super::counts::add_scaled;
 use super::groups::{ADDRESSED, ByRole, Group, Grouping, ROLES, Teams};
 use super::sender::Sender;
 use super::single::{PositionGraph, Single};
 use super::space::Space;
 use super::sweep::{Accuracy, Part};
 use super::tolls::{Tolls, moves};
+use crate::oracle::shared::add_scaled;
+use crate::oracle::shared::ascent::Sample;
 use crate::oracle::shared::layers::Layers;
 
 /// Shares below this count as none when a price is moved.

@@ -7,12 +7,13 @@ use std::borrow::Cow;
 
 use itertools::{Itertools, izip};
 
-use super::counts::{Counts, add_scaled};
+use super::counts::Counts;
 use super::groups::{ADDRESSED, BROADCAST, ByRole, Group, IDLE, OVERHEARING, ROLES};
 use super::marks::Turns;
 use super::sweep::{Priced, Problem, choose, largest};
 use super::tolls::Tolls;
 use crate::model::Model;
+use crate::oracle::shared::add_scaled;
 use crate::oracle::shared::layers::Layers;
 
 /// The roles that all receivers have at once. Each cell's choices start with idling and broadcasting.

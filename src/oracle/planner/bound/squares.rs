@@ -9,13 +9,13 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
 use super::anneal::Climb;
-use super::ascent::Sample;
-use super::counts::add_scaled;
 use super::groups::{ADDRESSED, Group, IDLE, OVERHEARING, ROLES};
 use super::single::PositionGraph;
 use super::space::Space;
 use super::subset::{Subset, dot};
 use super::sweep::{Accuracy, Part, largest};
+use crate::oracle::shared::add_scaled;
+use crate::oracle::shared::ascent::Sample;
 use crate::oracle::shared::layers::Layers;
 
 /// The length of the vectors whose mean is squared.

@@ -3,10 +3,10 @@
 use itertools::{Itertools, iproduct, izip};
 use rustc_hash::FxHashMap;
 
-use super::counts::add_scaled;
 use super::groups::{ADDRESSED, BROADCAST, Group, IDLE, OVERHEARING};
 use super::single::PositionGraph;
 use super::sweep::{Priced, Problem, choose};
+use crate::oracle::shared::add_scaled;
 use crate::oracle::shared::layers::Layers;
 
 pub const MOST_MEMBERS: usize = 8;

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use itertools::izip;
 
-use super::counts::add_scaled;
+use super::add_scaled;
 
 const MEMORY: usize = 20;
 
