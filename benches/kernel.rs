@@ -14,6 +14,7 @@ const ROUND: Duration = Duration::from_millis(30);
 const USUAL: usize = 4096;
 const LARGE: usize = 1 << 18;
 const PREDICTING: &str = "source.dwell={law='table', pmf=[0.1, 0.1, 0.5, 0.3]}";
+const LOSSY: [&str; 1] = ["channel.ack_loss=0.3"];
 const WEIGHTED: [&str; 2] =
     ["cost.aoii_penalty={law='power', exponent=2}", "cost.receiver_weights=[3, 1, 1, 2]"];
 
@@ -70,6 +71,16 @@ fn scalar() -> Contender {
             black_box(environment.step(action).expect("a valid action"));
         }
     })
+}
+
+/// Returns the overrides of a family whose members differ in their links and their mean dwell.
+fn family(members: usize) -> &'static [&'static str] {
+    let list = |key: &str, count: usize, least: f64, most: f64| {
+        let values = (0..count).map(|index| least + (most - least) * index as f64 / count as f64);
+        &*format!("vary.{key}=[{}]", values.format(", ")).leak()
+    };
+    let means = list("source.dwell.mean", members / 16, 3.0, 30.0);
+    vec![list("channel.unicast", 4, 0.6, 1.0), list("channel.broadcast", 4, 0.2, 0.6), means].leak()
 }
 
 #[derive(Clone, Copy)]
@@ -145,6 +156,14 @@ fn main() {
     }
     compare("predicting estimator, against geometric", Kernel { overrides: &[PREDICTING], ..usual }, usual);
     compare("a penalty and weights, against neither", Kernel { overrides: &WEIGHTED, ..usual }, usual);
+    compare("lost acknowledgements, against none", Kernel { overrides: &LOSSY, ..usual }, usual);
+    for members in [64, 1024] {
+        compare(
+            &format!("{members} members, against one"),
+            Kernel { overrides: family(members), ..usual },
+            usual,
+        );
+    }
     compare("`features`, against `state`", Kernel { features: true, ..usual }, usual);
     compare_threads(Kernel { environments: LARGE, ..usual });
     compare("40 receivers, against 4", Kernel { overrides: &["receivers=40"], ..usual }, usual);

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
 import dqn
+import families
+import losses
 import memory
 import oracle
 import peers
@@ -32,12 +34,16 @@ SECTIONS: dict[str, Callable[[], object]] = {
     "recovery-memory": recovery.memory,
     "peers": peers.main,
     "options": peers.options,
+    "hidden": families.speed,
+    "families": families.gaps,
+    "losses": losses.widths,
     "memory": memory.main,
     "dqn": dqn.main,
     "dqn-gaps": training.gaps,
     "dqn-speed": training.speed,
     "oracle": oracle.main,
     "widths": planner.widths,
+    "random-widths": planner.random_widths,
     "forced": planner.forced,
     "planner": planner.speed,
     "storm": storm.main,
