@@ -40,6 +40,7 @@ SECTIONS: dict[str, Callable[[], object]] = {
     "memory": memory.main,
     "dqn": dqn.main,
     "dqn-gaps": training.gaps,
+    "dqn-hidden": training.hidden,
     "dqn-speed": training.speed,
     "oracle": oracle.main,
     "widths": planner.widths,

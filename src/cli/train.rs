@@ -109,7 +109,6 @@ impl Train {
 
 /// Refuses a training that could not start, before anything is written.
 pub fn check(plan: &Plan, solver: &Solver) -> anyhow::Result<()> {
-    plan.check_scenario()?;
     let needed = plan.recipe.footprint(&plan.scenario);
     ensure!(
         needed <= solver.options().max_memory,

@@ -12,6 +12,7 @@ mod print;
 mod validate;
 mod variation;
 
+use std::collections::HashMap;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -191,21 +192,30 @@ impl Scenario {
         self.receivers() + 2
     }
 
-    /// Numbers the receivers from 0 by kind. Those of one kind have equal links and weights.
+    /// Returns whether observations leave out the member or the true state.
+    #[doc(hidden)]
+    pub fn hides_something(&self) -> bool {
+        self.is_family() || self.loses_acknowledgements()
+    }
+
+    /// Numbers the receivers from 0 by kind. Those of one kind have equal links, losses and weights in each member.
     #[doc(hidden)]
     pub fn kinds(&self) -> Vec<u16> {
-        let Description { channel, cost, .. } = &self.description;
-        let weight = |receiver: usize| cost.receiver_weights.as_ref().map(|weights| weights[receiver]);
-        let traits =
-            |at: usize| (channel.unicast[at], channel.overhear[at], channel.broadcast[at], weight(at));
-        let mut met = Vec::new();
-        let kind = |own| {
-            met.iter().position(|other| *other == own).unwrap_or_else(|| {
-                met.push(own);
-                met.len() - 1
-            }) as u16
+        let refine = |kinds: Vec<u16>, Description { channel, cost, .. }: &Description| {
+            let weights = cost.receiver_weights.as_deref().unwrap_or_default();
+            let columns =
+                [&channel.unicast[..], &channel.overhear, &channel.broadcast, &channel.ack_loss, weights];
+            let mut met = HashMap::new();
+            let kind = |(receiver, kind): (usize, u16)| {
+                // Adding 0 makes the two zeros one.
+                let traits =
+                    columns.map(|column| column.get(receiver).map(|number| (number + 0.0).to_bits()));
+                let unused = met.len() as u16;
+                *met.entry((kind, traits)).or_insert(unused)
+            };
+            kinds.into_iter().enumerate().map(kind).collect()
         };
-        (0..self.receivers()).map(traits).map(kind).collect()
+        self.descriptions().iter().fold(vec![0; self.receivers()], refine)
     }
 
     /// Returns a warning for each thing that is allowed, but probably not meant.

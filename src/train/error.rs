@@ -25,8 +25,6 @@ pub enum TrainError {
         "it holds a run with another {0}: {1}\n  resume with the arguments that it was started with, which run.json records"
     )]
     OtherPlan(&'static str, String),
-    #[error("the DQN trainer has no memory, so it takes neither a family nor channel.ack_loss")]
-    Hidden,
     #[error("it has another network or width than the recipe asks for")]
     OtherNetwork,
     #[error("it was stopped before its first checkpoint\n  resume with the --from that it was started with")]

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 
 use super::TrainError;
 use crate::agent::Agent;
-use crate::agent::dqn::{self, Recipe, weights};
+use crate::agent::dqn::{self, Layout, Recipe, weights};
 use crate::model::Model;
 use crate::overrides::changes;
 use crate::scenario::Scenario;
@@ -53,7 +53,7 @@ impl Plan {
         if (earlier.recipe.network, earlier.recipe.width) != (self.recipe.network, self.recipe.width) {
             return Err(TrainError::OtherNetwork);
         }
-        let first_weights = earlier.weights_for(weights, &self.scenario)?;
+        let first_weights = earlier.weights_for(weights, &self.recipe, &self.scenario)?;
         Ok(Self { from: Some(fingerprint(weights)), first_weights, ..self })
     }
 
@@ -63,11 +63,6 @@ impl Plan {
             .map_err(|cause| TrainError::Plan(cause.to_string()))?;
         plan.recipe.validate()?;
         Ok(plan)
-    }
-
-    pub fn check_scenario(&self) -> Result<(), TrainError> {
-        let hides = self.scenario.is_family() || self.scenario.loses_acknowledgements();
-        if hides { Err(TrainError::Hidden) } else { Ok(()) }
     }
 
     pub fn to_json(&self) -> Vec<u8> {
@@ -90,20 +85,23 @@ impl Plan {
     ///
     /// Links, dwell laws and costs may differ, so that users can see how well it transfers.
     pub fn agent(&self, weights: &[u8], model: &Arc<Model>) -> Result<Box<dyn Agent>, TrainError> {
-        Ok(dqn::load(model.clone(), &self.recipe, &self.weights_for(weights, model.scenario())?)?)
+        let recipe = Recipe { memory: Some(self.recipe.has_memory(&self.scenario)), ..self.recipe.clone() };
+        Ok(dqn::load(model.clone(), &recipe, &self.weights_for(weights, &recipe, model.scenario())?)?)
     }
 
-    /// Carries this run's weights over to a scenario, or says why they do not fit it.
-    fn weights_for(&self, file: &[u8], scenario: &Scenario) -> Result<Vec<u8>, TrainError> {
-        let Recipe { network, width, .. } = self.recipe;
+    /// Carries this run's weights over to a recipe and a scenario, or says why they do not fit.
+    fn weights_for(&self, file: &[u8], recipe: &Recipe, scenario: &Scenario) -> Result<Vec<u8>, TrainError> {
         let [trained, wanted] = [&self.scenario, scenario].map(|it| it.description().shape());
-        let mut compared =
-            trained.into_iter().zip(wanted).skip(network.fits_any_receivers(&self.scenario).into());
+        let mut compared = trained
+            .into_iter()
+            .zip(wanted)
+            .skip(self.recipe.network.fits_any_receivers(&self.scenario).into());
         if let Some(((key, trained), (_, wanted))) = compared.find(|(trained, wanted)| trained != wanted) {
             return Err(TrainError::Unfit { key, trained, wanted });
         }
-        let trained = weights::decode(&self.recipe.shapes(&self.scenario), file)?;
-        let parameters = network.carry_over(trained, width as usize, &self.scenario, scenario);
-        Ok(weights::encode(&self.recipe.shapes(scenario), &parameters)?)
+        let trained = Layout { shapes: self.recipe.shapes(&self.scenario), scenario: &self.scenario };
+        let wanted = Layout { shapes: recipe.shapes(scenario), scenario };
+        let parameters = trained.carry_over(&weights::decode(&trained.shapes, file)?, &wanted);
+        Ok(weights::encode(&wanted.shapes, &parameters)?)
     }
 }

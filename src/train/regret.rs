@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::env::{Episodes, Pool, PoolError, Step};
+use crate::agent::dqn::Recipe;
+use crate::env::{Pool, PoolError, Step};
 use crate::model::Model;
 use crate::oracle::Yardstick;
 
@@ -18,7 +19,8 @@ impl RegretSum {
         environments: usize,
         snapshot: &[u8],
     ) -> Result<Self, PoolError> {
-        let mut pool = Pool::new(model, environments, Episodes::default()).measuring(yardstick, false)?;
+        let episodes = Recipe::episodes(model.scenario());
+        let mut pool = Pool::new(model, environments, episodes).measuring(yardstick, false)?;
         pool.restore(snapshot).map(|()| Self { pool, total: 0.0 })
     }
 

@@ -66,6 +66,89 @@ fn a_seed_decides_the_weights_even_across_interruptions() {
     }
 }
 
+const HIDING: [&[&str]; 3] = [
+    &["receivers=2", "channel.ack_loss=[0.3, 0.6]"],
+    &["receivers=2", "vary.channel.unicast=[[0.9, 0.9], [0.9, 0.6], [0.6, 0.6]]"],
+    &["receivers=2", "vary.channel.ack_loss=[0, 0.5]"],
+];
+
+fn hiding(overrides: &[&str], recipe: &str, more: &[&str]) -> Plan {
+    // These slots hold the end of a family's first episode.
+    let longer = [&["environments=2", "slots=700", "train_every=16", "checkpoints=3"], more].concat();
+    Plan { scenario: model(overrides).scenario().clone(), ..plan(recipe, &longer, 1) }
+}
+
+#[test]
+fn a_training_that_cannot_see_all_resumes_to_the_same_weights() {
+    let recipes: [(&str, &[&str]); 3] = [
+        ("tuned", &[]),
+        ("paper", &[]),
+        ("tuned", &["replay=2", "slots=606", "learning_starts=500", "train_every=1"]),
+    ];
+    for (overrides, (recipe, more)) in HIDING.into_iter().zip(recipes).chain([(HIDING[1], recipes[0])]) {
+        let ([whole, pieces], plan) =
+            ([(); 2].map(|()| tempfile::tempdir().unwrap()), hiding(overrides, recipe, more));
+        train(whole.path(), plan.clone(), Start::Refuse, u64::MAX).unwrap();
+        for until in [200, 400] {
+            train(pieces.path(), plan.clone(), Start::Resume, until).unwrap_err();
+        }
+        train(pieces.path(), plan, Start::Resume, u64::MAX).unwrap();
+        assert!(weights(whole.path()) == weights(pieces.path()), "{overrides:?}");
+    }
+}
+
+#[test]
+fn memory_comes_and_goes_with_what_the_scenario_hides_unless_the_recipe_says() {
+    let [seen, unseen, back] = [(); 3].map(|()| tempfile::tempdir().unwrap());
+    let remembers = |path: &Path| {
+        let [plain, family] = [&["receivers=2"], HIDING[1]]
+            .map(|it| RunDirectory::agent(path, &model(it)).unwrap().row_bytes() > 0);
+        assert_eq!(plain, family);
+        plain
+    };
+    train(seen.path(), plan("tuned", &["counts=false"], 0), Start::Refuse, u64::MAX).unwrap();
+    // With no rate, the new layers stay at 0, where they change no action.
+    let still =
+        RunDirectory::continued(seen.path(), hiding(HIDING[1], "tuned", &["learning_rate=0"])).unwrap();
+    train(unseen.path(), still, Start::Refuse, u64::MAX).unwrap();
+    let [before, after] = [&seen, &unseen].map(|run| {
+        let model = model(&["receivers=2"]);
+        let mut agent = RunDirectory::agent(run.path(), &model).unwrap();
+        crate::evaluate(&mut *agent, model, Yardstick::None, 2000, 0).unwrap().cost
+    });
+    assert_eq!(before, after);
+    let forgetful = hiding(HIDING[0], "tuned", &["memory=false"]);
+    train(back.path(), RunDirectory::continued(unseen.path(), forgetful).unwrap(), Start::Refuse, u64::MAX)
+        .unwrap();
+    assert_eq!([&seen, &unseen, &back].map(|run| remembers(run.path())), [false, true, false]);
+}
+
+#[test]
+fn memory_pays_where_the_view_cannot_count() {
+    // No table from this scenario's views to actions costs less than 0.77, and the planner costs 0.51.
+    let model = model(&[
+        "receivers=1",
+        "source.dwell.mean=20",
+        "channel={unicast=0.5, broadcast=0.2, ack_loss=0.8}",
+        "cost={transmit_weight=1, risk_threshold=0}",
+        "caps={source_age=1, update_age=2, aoii=1}",
+    ]);
+    let recipe = Recipe::named("tuned", &["slots=150000", "epsilon_slots=40000", "checkpoints=1"]).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let curve = train(folder.path(), Plan::new(model.scenario().clone(), recipe, 0), Start::Refuse, u64::MAX)
+        .unwrap();
+    assert!(curve[1].cost < 0.65, "{curve:?}");
+}
+
+#[test]
+fn a_familys_training_has_a_cumulative_regret() {
+    let plan = hiding(HIDING[1], "tuned", &["final_epsilon=1"]);
+    let yardstick = Solver::new(uncached()).yardstick(&model(HIDING[1]), &|_| true).unwrap();
+    let mut training = Training::start(plan, Device::Cpu).unwrap();
+    let regret = training.finish_counting_regret(&yardstick, |_, _| true).unwrap().unwrap();
+    assert!((0.05..2.0).contains(&(regret / 700.0)), "{regret}");
+}
+
 #[test]
 fn a_run_is_replaced_only_when_asked() {
     let folder = tempfile::tempdir().unwrap();
@@ -164,6 +247,8 @@ fn bad_hyperparameters_are_named() {
         ("lr=1", "unknown field `lr`"),
         ("discount=nan", "discount must be from 0"),
         ("batch=0", "batch must be from 1"),
+        ("memory=true", "only the network pooled"),
+        ("epsilon_spread=-1", "epsilon_spread must be from 0"),
     ] {
         assert!(Recipe::named("paper", &[assignment]).unwrap_err().to_string().contains(expected));
     }

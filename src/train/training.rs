@@ -47,7 +47,6 @@ impl Record {
 
 impl Training {
     pub fn start(plan: Plan, device: Device) -> Result<Self, TrainError> {
-        plan.check_scenario()?;
         let model = Arc::new(Model::new(plan.scenario.clone()));
         let learner = Learner::start(&model, &plan.recipe, plan.seed, device, &plan.first_weights)?;
         Ok(Self { record: Record { plan, curve: Vec::new(), seconds: 0.0 }, model, learner, regret: None })
@@ -80,7 +79,7 @@ impl Training {
         yardstick: &Yardstick,
         mut watch: impl FnMut(u64, Option<Point>) -> bool,
     ) -> Result<Option<f64>, TrainError> {
-        if yardstick.planner().is_some() {
+        if yardstick.members().iter().all(|member| member.planner().is_some()) {
             let (environments, snapshot) =
                 (self.record.plan.recipe.environments as usize, self.learner.snapshot()?);
             let sum = RegretSum::new(self.model.clone(), yardstick, environments, &snapshot);

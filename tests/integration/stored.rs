@@ -134,3 +134,27 @@ fn run_directories_act_and_resume() {
         assert_eq!(sandbox.json(&format!("train --out {run} --resume"))["slots"], 40_000);
     }
 }
+
+#[cfg(feature = "dqn")]
+#[test]
+fn a_pooled_run_resumes_to_the_weights_that_its_own_version_reached() {
+    let sandbox = samples();
+    sandbox.succeeds("train --out pooled --resume");
+    let [resumed, expected] = ["pooled/weights.safetensors", "pooled-finished.safetensors"].map(|file| {
+        let bytes = std::fs::read(sandbox.path().join(file)).unwrap();
+        let header = 8 + u64::from_le_bytes(*bytes.first_chunk().unwrap()) as usize;
+        bytemuck::pod_collect_to_vec::<u8, f32>(&bytes[header..])
+    });
+    // Another CPU rounds otherwise. This run always explores, so that changes nothing of what it sees.
+    assert!(
+        itertools::zip_eq(resumed, expected).all(|(resumed, expected)| (resumed - expected).abs() < 1e-3)
+    );
+}
+
+#[cfg(feature = "dqn")]
+#[test]
+fn a_run_with_memory_acts_and_resumes() {
+    let sandbox = samples_of("v2");
+    assert!(sandbox.json("eval family.toml --agent dqn:remembering --steps 2000")[0]["cost"].is_f64());
+    assert_eq!(sandbox.json("train --out remembering --resume")["slots"], 100_000);
+}

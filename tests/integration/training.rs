@@ -31,11 +31,8 @@ async fn a_killed_or_interrupted_training_resumes_to_the_same_weights() {
     }
     sandbox.fails("eval --set source.states=3 --agent dqn:whole", "trained with source.states = 2");
     for hidden in ["channel.ack_loss=0.1", "vary.channel.unicast=[0.8,0.9]"] {
-        sandbox.fails(&format!("train --out hidden --set {hidden}"), "has no memory");
-        assert!(!sandbox.path().join("hidden").exists());
-        assert!(
-            sandbox.json(&format!("eval --set {hidden} --agent dqn:whole --steps 2000"))[0]["cost"].is_f64()
-        );
+        let score = sandbox.json(&format!("eval --set {hidden} --agent dqn:whole --steps 2000"));
+        assert!(score[0]["cost"].is_f64());
     }
     sandbox.fails("train --out gpu --device cuda:99", "no CUDA device 99");
 }

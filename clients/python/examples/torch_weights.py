@@ -1,10 +1,13 @@
 """Loads a `tuned` run's weights in PyTorch, and checks that it picks the server's actions.
 
+The run must be one without memory.
+
 aoii-gym train --out run
 python torch_weights.py run
 """
 
 import json
+import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -47,6 +50,7 @@ class PooledQNetwork(nn.Module):
         self.input = nn.Linear(7 + 2 * self.states + sum(min(cap, 16) for cap in self.caps), width)
         self.encoder = nn.Linear(width, width)
         self.context = nn.Linear(width, width)
+        self.counts = nn.Linear(width, width, bias=False)
         self.heads = nn.Linear(2 * width, 4 + self.states + width)
         self.addressee = nn.Linear(width, width)
         self.unicast = nn.Linear(2 * width, 1)
@@ -69,9 +73,17 @@ class PooledQNetwork(nn.Module):
         )
         return silu(self.encoder(silu(self.input(inputs) + offsets)))
 
+    def log_counted(self, features: Tensor, codes: Tensor) -> Tensor:
+        """Sums the distinct codes, each by the logarithm of how many receivers have it."""
+        blocks = features[:, 1 + self.states :].unflatten(1, (len(self.kinds), -1))
+        alike = (blocks[:, :, None] == blocks[:, None]).all(3) & (self.kinds[:, None] == self.kinds)
+        counts = alike.sum(2, keepdim=True)
+        return (codes * counts.log1p() / counts).sum(1) / math.log1p(len(self.kinds))
+
     def forward(self, features: Tensor) -> Tensor:
         codes = self.encode(features)
-        heads = self.heads(torch.cat([silu(self.context(codes.mean(1))), codes.mean(1)], 1))
+        context = self.context(codes.mean(1)) + self.counts(self.log_counted(features, codes))
+        heads = self.heads(torch.cat([silu(context), codes.mean(1)], 1))
         # The heads in between take up the source's luck, and serve only in training.
         (value, idle, unicast, broadcast), cue = (
             heads[:, :4].split(1, 1),
@@ -86,7 +98,9 @@ def main(directory: Path) -> None:
     run = json.loads((directory / "run.json").read_text())
     scenario = run["scenario"]
     network = PooledQNetwork(scenario, run["recipe"]["width"])
-    network.load_state_dict(load_file(directory / "weights.safetensors"))
+    # A run of version 0.2 has no such layer.
+    unused = {"counts.weight": torch.zeros_like(network.counts.weight)}
+    network.load_state_dict(unused | load_file(directory / "weights.safetensors"))
 
     envs = gym.make_vec("aoii_gym/AoII-v0", 1000, scenario=scenario, observation="features")
     envs.reset(seed=0)

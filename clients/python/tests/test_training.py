@@ -1,3 +1,5 @@
+import gymnasium as gym
+import numpy as np
 import pytest
 
 import aoii_gym
@@ -36,6 +38,30 @@ def test_an_agent_moves_through_a_run_directory(client, trained, tmp_path):
     client.delete(uploaded)
     with pytest.raises(aoii_gym.ServerError, match="NOT_FOUND"):
         client.download(uploaded, tmp_path / "second")
+
+
+@pytest.mark.parametrize(
+    "hidden", [{"channel": {"ack_loss": 0.5}}, {"vary": {"channel.broadcast": [0.1, 0.8]}}]
+)
+def test_an_agent_with_memory_plays_as_a_policy_and_moves_with_it(client, tmp_path, hidden):
+    scenario = TWO | hidden
+    agent = client.train(scenario, hyperparameters=SHORT | {"checkpoints": 1})
+    client.download(agent, tmp_path)
+    cost = client.evaluate(agent, scenario, steps=10_000).cost
+    policy = client.policy(client.upload(tmp_path), scenario)
+    assert client.evaluate(policy, scenario, steps=10_000).cost == cost
+
+    envs = gym.make_vec("aoii_gym/AoII-v0", 500, scenario=scenario)
+    observations, _ = envs.reset(seed=0)
+    with pytest.raises(ValueError, match="policy"):
+        client.act(agent, observations, scenario)
+    for _ in range(100):
+        observations, *_ = envs.step(policy(observations))
+    forgets = np.arange(500) % 2 == 0
+    policy.reset(forgets)
+    same = policy(observations) == client.policy(agent, scenario)(observations)
+    assert same[forgets].all() and not same[~forgets].all()
+    envs.close()
 
 
 @pytest.mark.parametrize("name", ["weights.safetensors", "checkpoint.bin"])

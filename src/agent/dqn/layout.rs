@@ -1,5 +1,7 @@
 //! The parameters of each network, and how trained ones carry over to other receivers.
 
+use std::collections::HashMap;
+
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
@@ -102,33 +104,42 @@ impl Architecture {
     pub fn fits_any_receivers(self, trained: &Scenario) -> bool {
         self == Self::Pooled && trained.kinds().iter().all_equal()
     }
+}
 
-    /// Returns trained parameters for another scenario. Each kind there is treated as its first receiver was.
-    pub fn carry_over(
-        self,
-        mut parameters: Vec<f32>,
-        width: usize,
-        trained: &Scenario,
-        wanted: &Scenario,
-    ) -> Vec<f32> {
-        if self == Self::Pooled {
-            let kinds = trained.kinds();
-            let rows = parameters.split_off(parameters.len() - width * kinds.iter().unique().count());
+/// A network's parameters with their shapes, and the scenario that they are for.
+pub struct Layout<'a> {
+    pub shapes: Vec<Shape>,
+    pub scenario: &'a Scenario,
+}
+
+impl Layout<'_> {
+    /// Returns trained parameters in another layout. Each kind there is treated as its first receiver was, and a
+    /// layer that only it has starts at 0.
+    pub fn carry_over(&self, mut parameters: &[f32], wanted: &Layout) -> Vec<f32> {
+        let size = |dimensions: &[usize]| dimensions.iter().product();
+        let trained: HashMap<&str, &[f32]> = (self.shapes.iter())
+            .map(|(name, dimensions)| (&**name, parameters.split_off(..size(dimensions)).unwrap_or_default()))
+            .collect();
+        let carried = |(name, dimensions): &Shape| match trained.get(&**name) {
+            None => vec![0.0; size(dimensions)],
+            Some(table) if name == "embedding" => self.embedding(table, dimensions[1], wanted.scenario),
             // One receiver's share of the cost shrinks as they grow in number, and so does what addressing it gains.
-            let mut start = 0;
-            for (name, dimensions) in self.shapes(width, trained) {
-                let length: usize = dimensions.iter().product();
-                if name.starts_with("unicast.") {
-                    let share = trained.receivers() as f32 / wanted.receivers() as f32;
-                    parameters[start..][..length].iter_mut().for_each(|parameter| *parameter *= share);
-                }
-                start += length;
+            Some(layer) if name.starts_with("unicast.") => {
+                let share = self.scenario.receivers() as f32 / wanted.scenario.receivers() as f32;
+                layer.iter().map(|parameter| parameter * share).collect()
             }
-            for (receiver, _) in wanted.kinds().into_iter().enumerate().unique_by(|&(_, kind)| kind) {
-                let kind = kinds.get(receiver).map_or(0, |&kind| usize::from(kind));
-                parameters.extend_from_slice(&rows[kind * width..][..width]);
-            }
-        }
-        parameters
+            Some(layer) => layer.to_vec(),
+        };
+        wanted.shapes.iter().flat_map(carried).collect()
+    }
+
+    fn embedding(&self, table: &[f32], width: usize, wanted: &Scenario) -> Vec<f32> {
+        let kinds = self.scenario.kinds();
+        let (common, of_kinds) = table.split_at(table.len() - width * kinds.iter().unique().count());
+        let firsts = wanted.kinds().into_iter().enumerate().unique_by(|&(_, kind)| kind);
+        let row = |(receiver, _): (usize, u16)| {
+            &of_kinds[width * kinds.get(receiver).map_or(0, |&kind| usize::from(kind))..][..width]
+        };
+        common.iter().chain(firsts.flat_map(row)).copied().collect()
     }
 }

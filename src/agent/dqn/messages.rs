@@ -29,7 +29,7 @@ pub enum Request {
         scenario: Scenario,
         recipe: Recipe,
     },
-    /// Answers the states in the payload with greedy actions.
+    /// Answers the rows in the payload with greedy actions.
     Act,
     /// Trains for a moment, up to `goal` slots at most. If it `logs`, the answer's payload holds each step's
     /// actions.

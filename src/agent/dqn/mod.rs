@@ -4,19 +4,24 @@
 //! for libtorch to load, and it cannot clash with a user's PyTorch. This folder holds the recipes, the
 //! stored formats, and the stand-ins that talk to that program.
 
+mod acting;
 mod error;
 mod layout;
+mod memory;
 pub mod messages;
+mod optimiser;
 mod process;
 mod recipe;
 pub mod saving;
 pub mod weights;
 
-use std::sync::Arc;
-
+use acting::Player;
+pub use acting::load;
 pub use error::DqnError;
-pub use layout::{Architecture, PooledInputs};
+pub use layout::{Architecture, Layout, PooledInputs};
+pub use memory::{Memory, Silences, is_first};
 use messages::{Progress, Request};
+pub use optimiser::{Optimiser, Side};
 use process::Process;
 pub use process::{is_installed, search_folders};
 pub use recipe::{Device, Recipe};
@@ -28,6 +33,7 @@ use crate::model::Model;
 pub struct Learner {
     process: Process,
     progress: Progress,
+    player: Player,
 }
 
 impl Learner {
@@ -39,10 +45,11 @@ impl Learner {
         device: Device,
         weights: &[u8],
     ) -> Result<Self, DqnError> {
+        let player = Player::new(recipe.memory(model.scenario()));
         let (scenario, recipe) = (model.scenario().clone(), recipe.clone());
         let mut process = Process::start()?;
         let (progress, _) = process.ask(&Request::Start { scenario, recipe, seed, device }, weights)?;
-        Ok(Self { process, progress })
+        Ok(Self { process, progress, player })
     }
 
     /// Returns the environment slots that it has used.
@@ -88,32 +95,10 @@ impl Learner {
 
 impl Agent for Learner {
     fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
-        self.process.act(states)
+        self.player.act(&mut self.process, states)
     }
-}
 
-/// Returns the greedy policy of trained weights.
-pub fn load(model: Arc<Model>, recipe: &Recipe, weights: &[u8]) -> Result<Box<dyn Agent>, DqnError> {
-    let mut process = Process::spare()?;
-    process.ask(&Request::Load { scenario: model.scenario().clone(), recipe: recipe.clone() }, weights)?;
-    Ok(Box::new(Greedy { model, process: Some(process) }))
-}
-
-struct Greedy {
-    model: Arc<Model>,
-    /// It is `None` only while the agent is being dropped.
-    process: Option<Process>,
-}
-
-impl Agent for Greedy {
-    fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
-        self.model.check_states(states)?;
-        self.process.as_mut().map_or(Ok(Vec::new()), |process| process.act(states))
-    }
-}
-
-impl Drop for Greedy {
-    fn drop(&mut self) {
-        self.process.take().into_iter().for_each(Process::keep_as_spare);
+    fn reset(&mut self, mask: Option<&[bool]>) {
+        self.player.reset(mask);
     }
 }

@@ -79,9 +79,9 @@ impl Process {
         Ok((reply?, payload))
     }
 
-    pub fn act(&mut self, states: &[u8]) -> Result<Vec<u16>, AgentError> {
+    pub fn act(&mut self, rows: &[u8]) -> Result<Vec<u16>, AgentError> {
         let (_, actions) =
-            self.ask(&Request::Act, states).map_err(|cause| AgentError::Failed(cause.to_string()))?;
+            self.ask(&Request::Act, rows).map_err(|cause| AgentError::Failed(cause.to_string()))?;
         Ok(bytemuck::pod_collect_to_vec(&actions))
     }
 

@@ -1,12 +1,16 @@
 //! The trainer's hyperparameters. Every duration is in slots, summed over the environments.
 
+use std::num::NonZeroU32;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
 use super::error::DqnError;
 use super::layout::Architecture;
+use super::memory::Memory;
+use super::optimiser::{Optimiser, Side};
 use super::weights::Shape;
+use crate::env::Episodes;
 use crate::overrides;
 use crate::scenario::Scenario;
 use crate::sim::Features;
@@ -54,7 +58,7 @@ pub struct Recipe {
     pub train_every: u64,
     /// Slots between copies to the target network.
     pub target_every: u64,
-    /// Adam's rate moves from this to `final_learning_rate` over the run.
+    /// The optimiser's rate moves from this to `final_learning_rate` over the run.
     pub learning_rate: f64,
     pub final_learning_rate: f64,
     /// The chance of a random action moves linearly from this to `final_epsilon` over `epsilon_slots`.
@@ -80,7 +84,34 @@ pub struct Recipe {
     /// The parts into which acting and each batch are split, each on a thread of its own.
     #[serde(default = "one")]
     pub threads: u32,
+    // Version 0.2 had none of the keys below either.
+    #[serde(default)]
+    pub optimiser: Optimiser,
+    /// Whether only the differences between a batch's errors are learned from, so that values need no level.
+    #[serde(default)]
+    pub differential: bool,
+    /// Whether `pooled` also sums its codes by the logarithm of how many receivers have each.
+    #[serde(default)]
+    pub counts: bool,
+    /// A run that is too short for this many updates makes them more often than `train_every` says.
+    #[serde(default)]
+    pub least_updates: u64,
+    /// The calmest environments explore with the chance epsilon to the power of 1 plus this.
+    #[serde(default)]
+    pub epsilon_spread: f64,
+    /// On a family the discount is at most this. Over a long horizon, the differences between the members' costs
+    /// would drown those between actions.
+    #[serde(default = "one")]
+    pub family_discount: f64,
+    /// Whether the network has a memory. If this is not given, `pooled` has one where the scenario hides something.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub memory: Option<bool>,
 }
+
+/// To reach `least_updates`, updates come at most this many times as often. So a brief trial stays brief.
+const MOST_HASTE: u64 = 3;
+/// On a family, each environment draws a new member after this many steps.
+const EPISODE_STEPS: u32 = 300;
 
 /// The paper gives all but the layer sizes and the length.
 const PAPER: Recipe = Recipe {
@@ -107,6 +138,13 @@ const PAPER: Recipe = Recipe {
     hold: 0,
     advantage_learning: 0.0,
     threads: 1,
+    optimiser: Optimiser::Adam,
+    differential: false,
+    counts: false,
+    least_updates: 0,
+    epsilon_spread: 0.0,
+    family_discount: 1.0,
+    memory: None,
 };
 
 const TUNED: Recipe = Recipe {
@@ -114,14 +152,14 @@ const TUNED: Recipe = Recipe {
     environments: 512,
     network: Architecture::Pooled,
     width: 32,
-    discount: 0.98,
+    discount: 0.998,
     double: false,
     centred: true,
     replay: 400_000,
     batch: 512,
     learning_starts: 10_000,
-    train_every: 384,
-    target_every: 5_120,
+    train_every: 400,
+    target_every: 2_048,
     learning_rate: 1e-2,
     final_learning_rate: 0.0,
     epsilon: 1.0,
@@ -130,9 +168,16 @@ const TUNED: Recipe = Recipe {
     checkpoints: 10,
     decay: 2.0,
     warm_up: 20_000,
-    hold: 32,
+    hold: 256,
     advantage_learning: 0.7,
     threads: 2,
+    optimiser: Optimiser::Soap,
+    differential: true,
+    counts: true,
+    least_updates: 3_800,
+    epsilon_spread: 2.0,
+    family_discount: 0.98,
+    memory: None,
 };
 
 impl Recipe {
@@ -165,6 +210,7 @@ impl Recipe {
             ("environments", self.environments.into(), 1.0, 65_536.0),
             ("width", self.width.into(), 1.0, 4096.0),
             ("discount", self.discount, 0.0, 1.0),
+            ("family_discount", self.family_discount, 0.0, 1.0),
             ("replay", self.replay.into(), self.environments.into(), 1e9),
             ("batch", self.batch.into(), 1.0, 65_536.0),
             ("train_every", self.train_every as f64, 1.0, 1e15),
@@ -177,7 +223,11 @@ impl Recipe {
             ("decay", self.decay, 0.0, 10.0),
             ("advantage_learning", self.advantage_learning, 0.0, 1.0),
             ("threads", self.threads.into(), 1.0, 64.0),
+            ("epsilon_spread", self.epsilon_spread, 0.0, 100.0),
         ];
+        if self.memory == Some(true) && self.network != Architecture::Pooled {
+            return Err(DqnError::Recipe("only the network pooled can have a memory".into()));
+        }
         match ranges.into_iter().find(|&(_, value, least, most)| !(least..=most).contains(&value)) {
             Some((key, value, least, most)) => Err(DqnError::Recipe(format!(
                 "the hyperparameter {key} must be from {least} to {most:e}, but is {value}"
@@ -188,11 +238,50 @@ impl Recipe {
 
     /// Returns the network's parameters, in the order in which they are stored.
     pub fn shapes(&self, scenario: &Scenario) -> Vec<Shape> {
-        self.network.shapes(self.width as usize, scenario)
+        let width = self.width as usize;
+        let extras = [
+            ("counts.weight", width, self.has_counts()),
+            ("memory.weight", Memory::INPUTS, self.has_memory(scenario)),
+        ];
+        let extras = extras
+            .into_iter()
+            .filter(|extra| extra.2)
+            .map(|(name, inputs, _)| (name.into(), vec![width, inputs]));
+        self.network.shapes(width, scenario).into_iter().chain(extras).collect()
+    }
+
+    pub fn has_counts(&self) -> bool {
+        self.counts && self.network == Architecture::Pooled
+    }
+
+    pub fn has_memory(&self, scenario: &Scenario) -> bool {
+        self.network == Architecture::Pooled && self.memory.unwrap_or(scenario.hides_something())
+    }
+
+    pub fn memory(&self, scenario: &Scenario) -> Memory {
+        Memory::new(scenario, self.has_memory(scenario))
+    }
+
+    /// Returns the episodes of a training. Only a family needs them, so that all its members are met.
+    pub fn episodes(scenario: &Scenario) -> Episodes {
+        Episodes {
+            steps: NonZeroU32::new(EPISODE_STEPS).filter(|_| scenario.is_family()),
+            ..Episodes::default()
+        }
+    }
+
+    /// Returns how many numbers the two networks and the optimiser have.
+    pub fn learned_numbers(&self, scenario: &Scenario) -> usize {
+        let axes: usize = self.optimiser.sides(&self.shapes(scenario)).iter().map(Side::numbers).sum();
+        4 * self.parameter_count(scenario) + axes
     }
 
     pub fn parameter_count(&self, scenario: &Scenario) -> usize {
         self.shapes(scenario).iter().map(|(_, dimensions)| dimensions.iter().product::<usize>()).sum()
+    }
+
+    pub fn discount_on(&self, scenario: &Scenario) -> f64 {
+        if scenario.is_family() { self.discount.min(self.family_discount) } else { self.discount }
     }
 
     /// Returns the chance of exploring, once this many slots have been used.
@@ -207,13 +296,15 @@ impl Recipe {
     }
 
     /// Returns the steps of all environments that the replay has room for, with the one that is to come.
-    pub fn replay_rows(&self) -> usize {
+    pub fn replay_layers(&self) -> usize {
         (self.replay / self.environments) as usize + 1
     }
 
     /// Returns the updates that are made in all, once the environments have taken this many steps.
     pub fn updates_due(&self, steps: u64) -> u64 {
-        (steps * u64::from(self.environments)).saturating_sub(self.learning_starts) / self.train_every
+        let enough = self.slots.saturating_sub(self.learning_starts).checked_div(self.least_updates);
+        let every = enough.unwrap_or(u64::MAX).clamp(self.train_every.div_ceil(MOST_HASTE), self.train_every);
+        (steps * u64::from(self.environments)).saturating_sub(self.learning_starts) / every
     }
 
     /// Returns the size of the weights' file, at most.
@@ -226,8 +317,9 @@ impl Recipe {
     pub fn footprint(&self, scenario: &Scenario) -> u64 {
         let rows = u64::from(self.batch.max(self.environments).max(256));
         let per_row = 4 * Features::length_of(scenario) + 16 * self.width as usize * scenario.receivers();
-        4 * u64::from(self.replay) * (scenario.state_length() as u64 + 6)
-            + (18 + 2 * u64::from(self.threads)) * self.weight_bytes(scenario)
+        4 * u64::from(self.replay) * (self.memory(scenario).row_length() as u64 + 6)
+            + 16 * self.learned_numbers(scenario) as u64
+            + (2 + 2 * u64::from(self.threads)) * self.weight_bytes(scenario)
             + 4 * rows * per_row as u64
     }
 }

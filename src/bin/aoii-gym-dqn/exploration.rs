@@ -21,7 +21,9 @@ pub fn by_slot(actions: &mut [u16], chance: Chance, scenario: &Scenario, generat
 /// Some good regimes lie beyond many slots of idling, which single random actions would never reach. In each
 /// group, the last environment has the `longest` spells, and each one before it has half the length.
 pub struct Spells<'a> {
-    pub chance: Chance,
+    pub chance: f64,
+    /// Groups take turns at four chances, from `chance` down to its power of 1 plus this.
+    pub spread: f64,
     pub longest: u32,
     /// A spell's draws follow from the seed and the time, so a checkpoint need not hold them.
     pub seed: u64,
@@ -30,15 +32,16 @@ pub struct Spells<'a> {
 }
 
 impl Spells<'_> {
-    pub fn explore(&self, actions: &mut [u16], states: &[u8], generator: &mut Generator) {
-        for (environment, (action, state)) in
-            actions.iter_mut().zip(states.chunks(row_length(self.kinds.len()))).enumerate()
-        {
+    pub fn explore(&self, actions: &mut [u16], rows: &[u8], generator: &mut Generator) {
+        let chances =
+            [0.0, 1.0, 2.0, 3.0].map(|third| Chance::new(self.chance.powf(1.0 + self.spread * third / 3.0)));
+        let views = rows.chunks(rows.len() / actions.len()).map(|row| &row[..row_length(self.kinds.len())]);
+        for (environment, (action, state)) in actions.iter_mut().zip(views).enumerate() {
             let length = (self.longest >> (GROUP - 1 - environment % GROUP)).max(1);
             let spell = (self.time + (environment / GROUP) as u64) / u64::from(length);
             let mut draws =
                 Generator::seeded(self.seed.rotate_right(16) ^ (spell << 16 | environment as u64));
-            if draws.happens(self.chance) {
+            if draws.happens(chances[environment / GROUP % chances.len()]) {
                 *action = match draws.below(4) {
                     0 => 0,
                     1 => self.kinds.len() as u16 + 1,

@@ -4,7 +4,7 @@ use aoii_gym::internals::dqn::messages::Progress;
 use aoii_gym::internals::dqn::saving::Counters;
 use aoii_gym::internals::dqn::{DqnError, Recipe};
 use aoii_gym::internals::{Chance, Generator};
-use aoii_gym::{Pool, Step};
+use aoii_gym::{Pool, Seeds, Step};
 use itertools::izip;
 use rayon::prelude::*;
 use tch::{Kind, Reduction, Tensor};
@@ -50,28 +50,31 @@ struct PartResult {
 
 impl Dqn {
     /// Starts from `trained` parameters if there are any.
-    pub fn new(network: Network, recipe: Recipe, seed: u64, trained: Option<Tensor>) -> Self {
+    pub fn new(
+        network: Network,
+        recipe: Recipe,
+        seed: u64,
+        trained: Option<Tensor>,
+    ) -> Result<Self, DqnError> {
         let mut generator = Generator::seeded(seed);
         let online = trained.unwrap_or_else(|| network.initial_parameters(&mut generator));
-        let seeds: Vec<u64> = (0..recipe.environments)
-            .map(|_| u64::from(generator.draw()) << 32 | u64::from(generator.draw()))
+        let seeds: Vec<Option<u64>> = (0..recipe.environments)
+            .map(|_| Some(u64::from(generator.draw()) << 32 | u64::from(generator.draw())))
             .collect();
-        let (mut environments, target) = (Pool::seeded(network.model.clone(), &seeds), online.copy());
+        let (scenario, target) = (network.model.scenario(), online.copy());
+        let mut environments = Pool::new(network.model.clone(), seeds.len(), Recipe::episodes(scenario));
+        let views = environments.reset(Seeds::Each(&seeds), None).map_err(failed)?;
         let worker = |_| Worker {
             parameters: online.shallow_clone(),
             online: network.layers(&online),
             target: network.layers(&target),
         };
-        Self {
-            replay: Replay::new(
-                network.model.scenario(),
-                recipe.replay_rows(),
-                &environments.batch().states(),
-            ),
+        Ok(Self {
+            replay: Replay::new(scenario, network.memory.clone(), recipe.replay_layers(), &views),
             tracked: Counters { updates: 0, reward_scale: 1.0, reward_offset: 0.0 },
-            adam: Adam::new(&online),
+            adam: Adam::new(recipe.optimiser, &network.shapes, &online),
             workers: (0..recipe.threads).map(worker).collect(),
-            kinds: network.model.scenario().kinds(),
+            kinds: scenario.kinds(),
             online,
             target,
             environments,
@@ -79,7 +82,7 @@ impl Dqn {
             recipe,
             network,
             seed,
-        }
+        })
     }
 
     pub fn slots(&self) -> u64 {
@@ -115,20 +118,21 @@ impl Dqn {
     }
 
     fn epsilon_greedy(&mut self) -> Result<Vec<u16>, DqnError> {
-        let (chance, states, network) =
-            (Chance::new(self.recipe.epsilon_at(self.slots())), self.replay.latest_states(), &self.network);
-        let rows = self.environments.environments().div_ceil(self.workers.len());
-        let parts = self
-            .workers
-            .par_iter_mut()
-            .zip(states.par_chunks(rows * network.model.scenario().state_length()));
-        let greedy = parts.map(|(worker, states)| network.greedy(&worker.online, states));
+        let (chance, rows, network) =
+            (self.recipe.epsilon_at(self.slots()), self.replay.latest_rows(), &self.network);
+        let count = self.environments.environments().div_ceil(self.workers.len());
+        let parts = self.workers.par_iter_mut().zip(rows.par_chunks(count * network.memory.row_length()));
+        let greedy = parts.map(|(worker, rows)| network.greedy(&worker.online, rows));
         let mut actions = greedy.collect::<Result<Vec<_>, _>>()?.concat();
         match self.recipe.hold {
-            0 => by_slot(&mut actions, chance, network.model.scenario(), &mut self.generator),
+            0 => by_slot(&mut actions, Chance::new(chance), network.model.scenario(), &mut self.generator),
             longest => {
-                Spells { chance, longest, seed: self.seed, time: self.replay.time, kinds: &self.kinds }
-                    .explore(&mut actions, states, &mut self.generator)
+                let (spread, time) = (self.recipe.epsilon_spread, self.replay.time);
+                Spells { chance, spread, longest, seed: self.seed, time, kinds: &self.kinds }.explore(
+                    &mut actions,
+                    rows,
+                    &mut self.generator,
+                )
             }
         }
         Ok(actions)
@@ -144,23 +148,29 @@ impl Dqn {
         let samples: Vec<Sample> =
             self.workers.iter().map(|_| self.replay.sample(rows, &mut self.generator)).collect();
         let (network, recipe, tracked) = (&self.network, &self.recipe, self.tracked);
-        let parts = self.workers.par_iter_mut().zip(&samples);
+        let parts =
+            self.workers.par_iter_mut().zip(&samples).filter(|(_, sample)| !sample.actions.is_empty());
         let results = parts.map(|(worker, sample)| worker.learn(sample, network, recipe, tracked));
         let mut results = results.collect::<Result<Vec<_>, _>>()?;
         if !results.iter().all(|result| result.loss.is_finite()) {
             return Err(DqnError::Diverged { slots: self.slots() });
         }
-        if recipe.centred {
+        self.tracked.updates += 1;
+        // Only a replay that holds little but a reset gives no sample.
+        if results.is_empty() {
+            return Ok(());
+        }
+        if recipe.centred && !recipe.differential {
             let sum: f64 = results.iter().map(|result| result.mean_target).sum();
             self.tracked.reward_offset += centring_rate * sum / results.len() as f64;
         }
         // Adam's step does not depend on the gradient's scale, so a sum serves as well as a mean.
         let gradient =
             results.drain(..).map(|result| result.gradient).reduce(|a, b| a + b).unwrap_or_default();
-        self.tracked.updates += 1;
-        let rate = self.recipe.learning_rate_at(self.slots());
-        self.adam.update(&mut self.online, &gradient, rate, self.tracked.updates);
-        Ok(())
+        let (slots, updates) = (self.slots(), self.tracked.updates);
+        let outcome =
+            self.adam.update(&mut self.online, gradient, self.recipe.learning_rate_at(slots), updates);
+        outcome.map_err(|_| DqnError::Diverged { slots })
     }
 }
 
@@ -176,8 +186,12 @@ impl Worker {
             .view([-1, 1])
             .to(network.device);
         let parameters = self.parameters.detach().set_requires_grad(true);
-        let loss =
-            network.predict(&network.layers(&parameters), sample).mse_loss(&td_targets, Reduction::Mean);
+        let predictions = network.predict(&network.layers(&parameters), sample);
+        let loss = match recipe.differential {
+            // An error that a whole batch shares changes no action, and its noise would drown all others.
+            true => (predictions - &td_targets).var(false),
+            false => predictions.mse_loss(&td_targets, Reduction::Mean),
+        };
         loss.f_backward().map_err(failed)?;
         let [loss, mean_target] =
             [loss, td_targets.mean(Kind::Float)].map(|number| f64::try_from(number).map_err(failed));
@@ -192,12 +206,16 @@ impl Worker {
         tracked: Counters,
     ) -> Result<Vec<f32>, DqnError> {
         let actions = network.model.scenario().actions();
-        let [scale, offset, discount, widening] =
-            [tracked.reward_scale, tracked.reward_offset, recipe.discount, recipe.advantage_learning]
-                .map(|number| number as f32);
-        let next_q = network.q_values(&self.target, &sample.next_states)?;
+        let [scale, offset, discount, widening] = [
+            tracked.reward_scale,
+            tracked.reward_offset,
+            recipe.discount_on(network.model.scenario()),
+            recipe.advantage_learning,
+        ]
+        .map(|number| number as f32);
+        let next_q = network.q_values(&self.target, &sample.next_rows)?;
         let next_actions = match recipe.double {
-            true => network.greedy(&self.online, &sample.next_states)?,
+            true => network.greedy(&self.online, &sample.next_rows)?,
             false => next_q.chunks(actions).map(best).collect(),
         };
         let td_target = |(reward, next_q, next_action): (&f32, &[f32], u16)| {
@@ -207,7 +225,7 @@ impl Worker {
             izip!(&sample.rewards, next_q.chunks(actions), next_actions).map(td_target).collect();
         // Lowering the other actions' targets widens the lead of the best, so that errors seldom overturn it.
         if widening > 0.0 {
-            let q_values = network.q_values(&self.target, &sample.states)?;
+            let q_values = network.q_values(&self.target, &sample.rows)?;
             for (td_target, q, &action) in izip!(&mut td_targets, q_values.chunks(actions), &sample.actions) {
                 *td_target -= widening * (q[usize::from(best(q))] - q[usize::from(action)]);
             }

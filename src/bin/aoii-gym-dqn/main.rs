@@ -10,6 +10,7 @@ mod learning;
 mod network;
 mod pooled;
 mod replay;
+mod soap;
 mod surprise;
 
 use std::io::{self, IsTerminal};
@@ -71,7 +72,7 @@ impl Job {
                 let trained = trained.map(|parameters| Tensor::from_slice(&parameters).to(network.device));
                 let threads = ThreadPoolBuilder::new().num_threads(recipe.threads as usize);
                 let threads = threads.start_handler(|_| use_one_thread()).build().map_err(failed)?;
-                *self = Self::Training(Dqn::new(network, recipe, seed, trained).into(), threads);
+                *self = Self::Training(Dqn::new(network, recipe, seed, trained)?.into(), threads);
             }
             (Request::Load { scenario, recipe }, _) => {
                 let network = Network::new(Model::new(scenario).into(), &recipe, tch::Device::Cpu);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use aoii_gym::Model;
 use aoii_gym::internals::dqn::weights::Shape;
-use aoii_gym::internals::dqn::{Architecture, DqnError, Recipe};
+use aoii_gym::internals::dqn::{Architecture, DqnError, Memory, Recipe};
 use aoii_gym::internals::{DRAW_BITS, Generator};
 use tch::{Device, Tensor};
 
@@ -20,6 +20,7 @@ pub struct Network {
     pub model: Arc<Model>,
     pub device: Device,
     pub shapes: Vec<Shape>,
+    pub memory: Memory,
     body: Body,
 }
 
@@ -31,10 +32,16 @@ enum Body {
 impl Network {
     pub fn new(model: Arc<Model>, recipe: &Recipe, device: Device) -> Self {
         let body = match recipe.network {
-            Architecture::Pooled => Body::Pooled(Pooled::new(&model, device)),
+            Architecture::Pooled => Body::Pooled(Pooled::new(&model, recipe, device)),
             other => Body::Dense(Dense::new(&model, other == Architecture::Shared, device)),
         };
-        Self { shapes: recipe.shapes(model.scenario()), body, device, model }
+        Self {
+            shapes: recipe.shapes(model.scenario()),
+            memory: recipe.memory(model.scenario()),
+            body,
+            device,
+            model,
+        }
     }
 
     /// Weights are uniform within ±1/√inputs, as in PyTorch, or twice that for `pooled`. The rest is 0.
@@ -59,11 +66,11 @@ impl Network {
         Layers::new(parameters, &self.shapes)
     }
 
-    /// Returns K + 2 Q-values for each state. These are rewards, so the greatest is the best.
-    pub fn q_values(&self, layers: &Layers, states: &[u8]) -> Result<Vec<f32>, DqnError> {
+    /// Returns K + 2 Q-values for each row. These are rewards, so the greatest is the best.
+    pub fn q_values(&self, layers: &Layers, rows: &[u8]) -> Result<Vec<f32>, DqnError> {
         match &self.body {
-            Body::Dense(dense) => to_vec(&dense.q_values(layers, states)),
-            Body::Pooled(pooled) => pooled.q_values(layers, states),
+            Body::Dense(dense) => to_vec(&dense.q_values(layers, rows)),
+            Body::Pooled(pooled) => pooled.q_values(layers, rows),
         }
     }
 
@@ -73,26 +80,24 @@ impl Network {
             Body::Dense(dense) => {
                 let actions: Vec<i64> = sample.actions.iter().map(|&action| action.into()).collect();
                 let actions = Tensor::from_slice(&actions).view([-1, 1]).to(self.device);
-                dense.q_values(layers, &sample.states).gather(1, &actions, false)
+                dense.q_values(layers, &sample.rows).gather(1, &actions, false)
             }
-            Body::Pooled(pooled) => {
-                pooled.predict(layers, &sample.states, &sample.actions, &sample.surprises)
-            }
+            Body::Pooled(pooled) => pooled.predict(layers, &sample.rows, &sample.actions, &sample.surprises),
         }
     }
 
-    pub fn greedy(&self, layers: &Layers, states: &[u8]) -> Result<Vec<u16>, DqnError> {
+    pub fn greedy(&self, layers: &Layers, rows: &[u8]) -> Result<Vec<u16>, DqnError> {
         let (scenario, mut actions) = (self.model.scenario(), Vec::new());
-        for states in states.chunks(RECEIVERS_AT_ONCE / scenario.receivers() * scenario.state_length()) {
-            actions.extend(self.q_values(layers, states)?.chunks(scenario.actions()).map(best));
+        for rows in rows.chunks(RECEIVERS_AT_ONCE / scenario.receivers() * self.memory.row_length()) {
+            actions.extend(self.q_values(layers, rows)?.chunks(scenario.actions()).map(best));
         }
         Ok(actions)
     }
 
-    /// Returns the greedy actions, packed, for states that come from outside.
-    pub fn act(&self, parameters: &Tensor, states: &[u8]) -> Result<Vec<u8>, DqnError> {
-        self.model.check_states(states).map_err(failed)?;
-        Ok(bytemuck::pod_collect_to_vec(&self.greedy(&self.layers(&parameters.detach()), states)?))
+    /// Returns the greedy actions, packed, for rows that come from outside.
+    pub fn act(&self, parameters: &Tensor, rows: &[u8]) -> Result<Vec<u8>, DqnError> {
+        self.model.check_states(&self.memory.views(rows)).map_err(failed)?;
+        Ok(bytemuck::pod_collect_to_vec(&self.greedy(&self.layers(&parameters.detach()), rows)?))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use aoii_gym::internals::dqn::{DqnError, PooledInputs};
+use aoii_gym::internals::dqn::{DqnError, Memory, PooledInputs, Recipe};
 use aoii_gym::internals::split;
 use aoii_gym::{Features, Model};
 use tch::kind::Element;
@@ -20,6 +20,8 @@ pub struct Pooled {
     features: Features,
     inputs: PooledInputs,
     kinds: Vec<u16>,
+    memory: Memory,
+    has_counts: bool,
     /// How many values the source's state, its age and an update age can take.
     sizes: [usize; 3],
     device: Device,
@@ -36,22 +38,24 @@ struct Encoded {
 }
 
 impl Pooled {
-    pub fn new(model: &Arc<Model>, device: Device) -> Self {
+    pub fn new(model: &Arc<Model>, recipe: &Recipe, device: Device) -> Self {
         let (scenario, largest) = (model.scenario(), model.scenario().largest_state());
         let (source, receivers) = split(&largest);
         Self {
             features: Features::new(model.clone()),
             inputs: PooledInputs::of(scenario),
             kinds: scenario.kinds(),
+            memory: recipe.memory(scenario),
+            has_counts: recipe.has_counts(),
             sizes: [source.state, source.age, receivers[0].knowledge.update_age]
                 .map(|most| usize::from(most) + 1),
             device,
         }
     }
 
-    /// Returns K + 2 Q-values for each state.
-    pub fn q_values(&self, layers: &Layers, states: &[u8]) -> Result<Vec<f32>, DqnError> {
-        let Encoded { distinct, codes, heads, cues } = self.encode(layers, states);
+    /// Returns K + 2 Q-values for each row.
+    pub fn q_values(&self, layers: &Layers, rows: &[u8]) -> Result<Vec<f32>, DqnError> {
+        let Encoded { distinct, codes, heads, cues } = self.encode(layers, rows);
         let profiles = self.tensor(&distinct.cohort_profiles);
         let mut hidden = layers.linear("addressee", &codes).index_select(0, &profiles);
         hidden += cues.contiguous().index_select(0, &self.tensor(&distinct.cohort_states));
@@ -69,9 +73,9 @@ impl Pooled {
     }
 
     /// Returns each action's Q-value, plus what the source's surprising moves account for.
-    pub fn predict(&self, layers: &Layers, states: &[u8], actions: &[u16], surprises: &[f32]) -> Tensor {
+    pub fn predict(&self, layers: &Layers, rows: &[u8], actions: &[u16], surprises: &[f32]) -> Tensor {
         let (Encoded { distinct, codes, heads, cues }, receivers) =
-            (self.encode(layers, states), self.kinds.len());
+            (self.encode(layers, rows), self.kinds.len());
         let (mut factors, mut addressees) = (Vec::new(), Vec::new());
         for ((&action, cohorts), surprises) in
             actions.iter().zip(distinct.cohorts.chunks(receivers)).zip(surprises.chunks(self.sizes[0]))
@@ -92,19 +96,30 @@ impl Pooled {
         (heads * &factors).sum_dim_intlist(1, true, Kind::Float) + unicasts * factors.narrow(1, 2, 1)
     }
 
-    fn encode(&self, layers: &Layers, states: &[u8]) -> Encoded {
-        let distinct = Distinct::new(states, &self.kinds);
-        let (count, rows) = (distinct.profiles.len() as i64, self.embedding_rows(&distinct.profiles));
+    fn encode(&self, layers: &Layers, rows: &[u8]) -> Encoded {
+        let distinct = Distinct::new(rows, &self.kinds, &self.memory);
+        let (count, entries) = (distinct.profiles.len() as i64, self.embedding_rows(&distinct.profiles));
         let inputs = self.tensor(&self.inputs(&distinct.profiles)).view([count, -1]);
         let starts = Tensor::arange_start_step(0, 3 * count, 3, (Kind::Int64, self.device));
-        let hidden = layers.linear("input", &inputs)
-            + sums(layers.get("embedding"), &self.tensor(&rows), &starts, None);
+        let mut hidden = layers.linear("input", &inputs)
+            + sums(layers.get("embedding"), &self.tensor(&entries), &starts, None);
+        if self.memory.is_kept() {
+            hidden += self
+                .tensor(&self.recalled(rows, &distinct.profiles))
+                .view([count, -1])
+                .mm(&layers.get("memory.weight").tr());
+        }
         let codes = layers.linear("encoder", &hidden.silu()).silu();
         let (profiles, starts) = (self.tensor(&distinct.cohort_profiles), self.tensor(&distinct.starts));
         let mean = sums(&codes, &profiles, &starts, Some(self.tensor(&distinct.shares)));
+        let mut context = layers.linear("context", &mean);
+        if self.has_counts {
+            let counted =
+                sums(&codes, &profiles, &starts, Some(self.tensor(&self.log_counts(&distinct.shares))));
+            context += counted.mm(&layers.get("counts.weight").tr());
+        }
         // The mean also skips the context, because much of a value is a plain sum over the receivers.
-        let outputs =
-            layers.linear("heads", &Tensor::cat(&[layers.linear("context", &mean).silu(), mean], 1));
+        let outputs = layers.linear("heads", &Tensor::cat(&[context.silu(), mean], 1));
         let (heads, width) = (COMMON_HEADS + self.sizes[0] as i64, codes.size()[1]);
         Encoded { distinct, codes, heads: outputs.narrow(1, 0, heads), cues: outputs.narrow(1, heads, width) }
     }
@@ -128,10 +143,27 @@ impl Pooled {
         inputs
     }
 
+    /// Returns what the memory says of each profile.
+    fn recalled(&self, rows: &[u8], profiles: &[Profile]) -> Vec<f32> {
+        let (length, mut inputs) =
+            (self.memory.row_length(), Vec::with_capacity(Memory::INPUTS * profiles.len()));
+        for &Profile { origin: (row, receiver), .. } in profiles {
+            self.memory.add_inputs(&rows[row * length..][..length], receiver, &mut inputs);
+        }
+        inputs
+    }
+
+    /// Returns weights from 0 to 1 under which a few wrong receivers among hundreds do not vanish, as in a mean.
+    fn log_counts(&self, shares: &[f32]) -> Vec<f32> {
+        let receivers = self.kinds.len() as f32;
+        let scale = (1.0 + receivers).ln().recip();
+        shares.iter().map(|share| (1.0 + share * receivers).ln() * scale).collect()
+    }
+
     /// Returns three rows for each profile. They let the network single out one age of one state.
     fn embedding_rows(&self, profiles: &[Profile]) -> Vec<i64> {
         let ([_, ages, update_ages], [sources, knowledges, _]) = (self.sizes, self.inputs.rows);
-        let rows = |&Profile { state, kind }: &Profile| {
+        let rows = |&Profile { state, kind, .. }: &Profile| {
             let [state, age, decoded_state, decoded_age, update_age, _] = state.map(usize::from);
             let knowledge = ((decoded_state * ages + decoded_age) * update_ages + update_age) % knowledges;
             [state * ages + age, sources + knowledge, sources + knowledges + usize::from(kind)]

@@ -10,21 +10,18 @@ pub struct MoveCounts {
     counts: Vec<i32>,
     states: usize,
     ages: usize,
-    state_length: usize,
 }
 
 impl MoveCounts {
     pub fn new(scenario: &Scenario) -> Self {
         let (states, ages) = (scenario.states(), scenario.state_sizes()[1] as usize);
-        Self { counts: vec![0; states * ages * states], states, ages, state_length: scenario.state_length() }
+        Self { counts: vec![0; states * ages * states], states, ages }
     }
 
-    /// Adds `change` to the count of each transition from a row of `states` to that of `next_states`.
-    pub fn count(&mut self, states: &[u8], next_states: &[u8], change: i32) {
-        for (state, next) in states.chunks(self.state_length).zip(next_states.chunks(self.state_length)) {
-            let place = self.first_place(state) + usize::from(next[0]);
-            self.counts[place] += change;
-        }
+    /// Adds `change` to the count of one transition.
+    pub fn count(&mut self, state: &[u8], next: &[u8], change: i32) {
+        let place = self.first_place(state) + usize::from(next[0]);
+        self.counts[place] += change;
     }
 
     /// Appends for each other state of the source 1 if it moved there and else 0, less how often it does.

@@ -65,10 +65,14 @@ pub fn act<T: Send>(job: &Job<T>, request: ActRequest) -> Result<ActResponse, St
              use the client's policy, or the call Play, which keep its memory"
         ))
     };
-    if stage.built_in(&name, seed)?.is_some_and(|agent| agent.needs_memory()) {
+    let needs_memory = stage.built_in(&name, seed)?.map(|agent| agent.needs_memory());
+    if needs_memory == Some(true) {
         return Err(refusal());
     }
     let mut agent = stage.agent(&job.state, &name, seed, &|_| job.is_wanted())?;
+    if needs_memory.is_none() && agent.row_bytes() > 0 {
+        return Err(refusal());
+    }
     Ok(ActResponse { actions: wire::packed(agent.act(&states)?) })
 }
 

@@ -46,6 +46,10 @@ impl Agent for Running {
     fn reset(&mut self, mask: Option<&[bool]>) {
         self.agent.reset(mask);
     }
+
+    fn row_bytes(&self) -> u64 {
+        self.agent.row_bytes()
+    }
 }
 
 pub fn upload(state: &State, files: TrainedAgent) -> Result<String, Status> {
