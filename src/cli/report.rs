@@ -31,7 +31,7 @@ impl Report {
                 "there are reference results for the suite ladder only, and these runs are not on it",
             );
         }
-        report::write(&results, &self.out)?;
+        report::write(&report::rebased(&results)?, &self.out)?;
         output::result(self.out.display())
     }
 }

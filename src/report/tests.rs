@@ -117,6 +117,28 @@ fn with_three_seeds_the_interval_covers_the_truth_about_as_often_as_it_says() {
 }
 
 #[test]
+fn runs_of_two_versions_are_ranked_against_the_better_planner_and_bound() {
+    let scored = |agent, cost: f64, planner: f64, bound: f64| {
+        let score =
+            Score { cost, lower_bound: Some(bound), bound_regret: Some(cost - bound), ..Score::default() };
+        let score = Score { gap_at_least: Some((cost / planner - 1.0).max(0.0)), ..score }.with_gap_at_most();
+        Run { score, ..run(agent, "large", 0, 0.0) }
+    };
+    let elsewhere = Run { seed: 1, ..scored("elsewhere", 3.0, 2.5, 1.0) };
+    let all = results(vec![scored("old", 2.4, 2.5, 1.0), scored("new", 2.2, 2.0, 1.6), elsewhere]);
+    let rebased = rebased(&all).unwrap();
+    for (run, expected) in rebased.runs().iter().zip([[0.2, 0.5], [0.1, 0.375], [0.2, 0.875]]) {
+        let gaps = run.score.gap_range().unwrap();
+        assert!(
+            (gaps[0] - expected[0]).abs() + (gaps[1] - expected[1]).abs() < 1e-12,
+            "{}: {gaps:?}",
+            run.agent
+        );
+    }
+    assert_eq!(ranking(&rebased).ranks[0].agent, "new");
+}
+
+#[test]
 fn only_runs_that_kept_the_suites_rules_are_ranked_and_the_page_says_why() {
     let terms = suite("ladder").unwrap().remove(0).terms;
     let on_ladder = |agent, change: &dyn Fn(&mut Run)| {
