@@ -242,6 +242,14 @@ fn a_loss_that_turns_nan_leaves_the_last_good_checkpoint() {
 }
 
 #[test]
+fn a_shorter_run_updates_more_often_if_it_has_the_data() {
+    for (slots, every) in [(50_176, 400), (200_192, 400), (400_384, 200), (524_288, 135), (1_536_000, 400)] {
+        let recipe = Recipe::named("tuned", &[&format!("slots={slots}")]).unwrap();
+        assert_eq!(recipe.updates_due(slots / 512), (slots - 10_000) / every, "{slots}");
+    }
+}
+
+#[test]
 fn bad_hyperparameters_are_named() {
     for (assignment, expected) in [
         ("lr=1", "unknown field `lr`"),

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::error::DqnError;
 use super::memory::Memory;
 use super::messages::Request;
 use super::process::Process;
-use super::{DqnError, Recipe};
+use super::recipe::Recipe;
 use crate::agent::{Agent, AgentError};
 use crate::model::Model;
 

@@ -108,8 +108,9 @@ pub struct Recipe {
     pub memory: Option<bool>,
 }
 
-/// To reach `least_updates`, updates come at most this many times as often. So a brief trial stays brief.
-const MOST_HASTE: u64 = 3;
+/// To reach `least_updates`, a run may update n times as often if it has n times this many slots. On less data, more
+/// updates would only fit its noise.
+const SLOTS_FOR_HASTE: u64 = 160_000;
 /// On a family, each environment draws a new member after this many steps.
 const EPISODE_STEPS: u32 = 300;
 
@@ -303,7 +304,9 @@ impl Recipe {
     /// Returns the updates that are made in all, once the environments have taken this many steps.
     pub fn updates_due(&self, steps: u64) -> u64 {
         let enough = self.slots.saturating_sub(self.learning_starts).checked_div(self.least_updates);
-        let every = enough.unwrap_or(u64::MAX).clamp(self.train_every.div_ceil(MOST_HASTE), self.train_every);
+        let every = enough
+            .unwrap_or(u64::MAX)
+            .clamp(self.train_every.div_ceil((self.slots / SLOTS_FOR_HASTE).max(1)), self.train_every);
         (steps * u64::from(self.environments)).saturating_sub(self.learning_starts) / every
     }
 

@@ -44,7 +44,7 @@ fn optimum(model: &Arc<Model>) -> Option<f64> {
 fn scenario_for_cohorts(largest: Largest) -> impl Strategy<Value = Scenario> {
     any_scenario(Largest { states: 2, ..largest }).prop_filter_map("unsuited", |scenario| {
         let mut description = scenario.description().clone();
-        let Channel { unicast, overhear, broadcast } = &mut description.channel;
+        let Channel { unicast, overhear, broadcast, .. } = &mut description.channel;
         [unicast, overhear, broadcast].into_iter().for_each(|chances| chances.truncate(1));
         (description.cost.receiver_weights, description.caps.update_age) = (None, 1);
         let scenario = Scenario::new(description).ok()?;
