@@ -25,7 +25,7 @@ FRAMES = 6
 
 
 class WithLastAction(VecEnvWrapper):
-    """Adds the last action to each observation, since a send that nobody answers leaves no trace."""
+    """Adds the last action to each observation, since an unanswered send leaves no trace."""
 
     def __init__(self, envs: VecEnv) -> None:
         self.one_hot = np.eye(envs.action_space.n, dtype=np.float32)

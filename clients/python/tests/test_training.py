@@ -60,7 +60,8 @@ def test_an_agent_with_memory_plays_as_a_policy_and_moves_with_it(client, tmp_pa
     forgets = np.arange(500) % 2 == 0
     policy.reset(forgets)
     same = policy(observations) == client.policy(agent, scenario)(observations)
-    assert same[forgets].all() and not same[~forgets].all()
+    assert same[forgets].all()
+    assert not same[~forgets].all()
     envs.close()
 
 

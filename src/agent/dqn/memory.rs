@@ -68,11 +68,11 @@ impl Memory {
     /// Returns the rows of views that have no past.
     pub fn first_rows(&self, views: &[u8]) -> Vec<u8> {
         let blank = vec![0; self.row_length - self.view_length()];
-        views.chunks(self.view_length()).flat_map(|view| [view, &blank]).flatten().copied().collect()
+        views.chunks(self.view_length()).flat_map(|view| [view, &blank]).collect_vec().concat()
     }
 
     pub fn views(&self, rows: &[u8]) -> Vec<u8> {
-        rows.chunks(self.row_length).flat_map(|row| &row[..self.view_length()]).copied().collect()
+        rows.chunks(self.row_length).map(|row| &row[..self.view_length()]).collect_vec().concat()
     }
 
     /// Moves each row on to its next view. It starts afresh at an episode's first, or where it has no action.

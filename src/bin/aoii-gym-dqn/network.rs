@@ -26,13 +26,13 @@ pub struct Network {
 
 enum Body {
     Dense(Dense),
-    Pooled(Pooled),
+    Pooled(Box<Pooled>),
 }
 
 impl Network {
     pub fn new(model: Arc<Model>, recipe: &Recipe, device: Device) -> Self {
         let body = match recipe.network {
-            Architecture::Pooled => Body::Pooled(Pooled::new(&model, recipe, device)),
+            Architecture::Pooled => Body::Pooled(Pooled::new(&model, recipe, device).into()),
             other => Body::Dense(Dense::new(&model, other == Architecture::Shared, device)),
         };
         Self {
