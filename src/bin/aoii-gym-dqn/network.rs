@@ -25,7 +25,7 @@ pub struct Network {
 }
 
 enum Body {
-    Dense(Dense),
+    Dense(Box<Dense>),
     Pooled(Box<Pooled>),
 }
 
@@ -33,7 +33,7 @@ impl Network {
     pub fn new(model: Arc<Model>, recipe: &Recipe, device: Device) -> Self {
         let body = match recipe.network {
             Architecture::Pooled => Body::Pooled(Pooled::new(&model, recipe, device).into()),
-            other => Body::Dense(Dense::new(&model, other == Architecture::Shared, device)),
+            other => Body::Dense(Dense::new(&model, other == Architecture::Shared, device).into()),
         };
         Self {
             shapes: recipe.shapes(model.scenario()),
