@@ -133,7 +133,7 @@ fn memory_pays_where_the_view_cannot_count() {
         "cost={transmit_weight=1, risk_threshold=0}",
         "caps={source_age=1, update_age=2, aoii=1}",
     ]);
-    let recipe = Recipe::named("tuned", &["slots=150000", "epsilon_slots=40000", "checkpoints=1"]).unwrap();
+    let recipe = Recipe::named("tuned", &["slots=400000", "epsilon_slots=40000", "checkpoints=1"]).unwrap();
     let folder = tempfile::tempdir().unwrap();
     let curve = train(folder.path(), Plan::new(model.scenario().clone(), recipe, 0), Start::Refuse, u64::MAX)
         .unwrap();

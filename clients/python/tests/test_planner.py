@@ -105,7 +105,8 @@ def test_a_stored_plan_and_a_pickle_with_clocks_go_on_as_they_did(tmp_path, monk
     monkeypatch.setenv("AOII_GYM_CACHE", str(folder))
     progress = []
     with aoii_gym.Client(max_memory="64MiB") as client:
-        assert client.solve(QUEUE, progress=progress.append).method
+        with pytest.warns(UserWarning, match="an earlier version made the cached plan"):
+            assert client.solve(QUEUE, progress=progress.append).method
     assert not progress
     envs = pickle.loads((folder / "environments.pickle").read_bytes())
     regrets = [step[4]["regret"] for step in play(envs, [[0, 1, 2]] * 5)]

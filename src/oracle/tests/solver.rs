@@ -176,7 +176,7 @@ fn the_charge_for_a_pool_and_its_oracle_covers_what_they_allocate() {
             let mut pool = Pool::new(Model::new(scenario.clone()).into(), 1, Episodes::default());
             pool.reset(Seeds::From(0), None).unwrap();
             let oracle = has_oracle.then(oracle).inspect(|oracle| drop(oracle.regret_table()));
-            charged += oracle.as_deref().map_or(0, Oracle::footprint);
+            charged += oracle.as_deref().map_or(0, |oracle| oracle.footprint() + oracle.table_footprint());
             kept = Some((pool, oracle));
         });
         let allocated = allocated.bytes_current as u64;

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
+use super::shares::{self, LEAST_SWEEPS, SETTLING_SWEEPS};
 use super::standing::Search;
-use super::{LEAST_SWEEPS, SETTLING_SWEEPS, shares};
 use crate::oracle::planner::bound::{
     Climb, Cohorts, Grouping, OldCohort, Part, PositionGraph, Relaxation, Space, Stage,
 };

@@ -22,13 +22,10 @@ use crate::oracle::shared::reduction::Reduction;
 use crate::oracle::{BoundMethod, Solution, SolveError, TOLERANCE};
 use crate::system::lock;
 use counting::Counted;
+use shares::LEAST_SWEEPS;
 use standing::Search;
 
 const MOST_GROUPS: usize = 64;
-/// A relaxation is not worth starting unless the work allows this many sweeps of it.
-const LEAST_SWEEPS: u64 = 1000;
-/// Values settle in about this many sweeps at fixed prices.
-const SETTLING_SWEEPS: u64 = 15;
 /// They count as settled once they cost the bound about this share of it.
 const SETTLED: f64 = 5e-5;
 /// Finding whether a pair of a layer and a position is reachable takes about this much work.

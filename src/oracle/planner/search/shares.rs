@@ -1,6 +1,11 @@
-//! How a search splits its work. Each number divides the whole, so 16 is a sixteenth.
+//! How a search splits its work. Each share divides the whole, so 16 is a sixteenth.
 //!
 //! These are ceilings, and most parts end sooner. Each later relaxation may take half of what is left.
+
+/// A relaxation is not worth starting unless the work allows this many sweeps of it.
+pub const LEAST_SWEEPS: u64 = 1000;
+/// Values settle in about this many sweeps at fixed prices.
+pub const SETTLING_SWEEPS: u64 = 15;
 
 /// Chooses the ceiling on a receiver's cost.
 pub const CEILING: u64 = 8;

@@ -1,7 +1,7 @@
 //! Tries the relaxations whose parts hold several receivers, which matter most on a fast source.
 
+use super::shares::{LEAST_SWEEPS, SETTLING_SWEEPS};
 use super::standing::Search;
-use super::{LEAST_SWEEPS, SETTLING_SWEEPS};
 use crate::oracle::planner::bound::{
     Climb, Group, MOST_MEMBERS, PositionGraph, Space, Squares, Stage, Tariff, subgroups,
 };
