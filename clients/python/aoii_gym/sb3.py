@@ -48,7 +48,7 @@ class AoIIVecEnv(VecEnv):
             raise ValueError(f"the option {partial[0]!r} must be set for all environments or none")
         options = {name: [own[name] for own in self._options] for name in known}
         observations, info = self._envs.reset(seed=self._seeds, options=options)
-        hidden = {name: info[name] for name in ("member", "true_state") if name in info}
+        hidden = {name: each for name, each in info.items() if name in ("member", "true_state")}
         self.reset_infos = [row_of(hidden, row) for row in range(self.num_envs)]
         self._reset_seeds()
         self._reset_options()
@@ -106,7 +106,7 @@ def _as_sb3(step: Step, reset_infos: list[dict[str, Any]]) -> VecEnvStepReturn:
             info[name] = value
     if final_observations is not None:
         # The step's `info` is about the episode that ended, as in `DummyVecEnv`.
-        for place, index in enumerate(truncated.nonzero()[0]):
+        for place, index in enumerate(truncated.nonzero()[0].tolist()):
             infos[index]["terminal_observation"] = final_observations[place]
             infos[index] |= row_of(final_hidden or {}, place)
             reset_infos[index] = row_of(hidden, index)

@@ -108,6 +108,7 @@ def test_a_stored_plan_and_a_pickle_with_clocks_go_on_as_they_did(tmp_path, monk
         with pytest.warns(UserWarning, match="an earlier version made the cached plan"):
             assert client.solve(QUEUE, progress=progress.append).method
     assert not progress
-    envs = pickle.loads((folder / "environments.pickle").read_bytes())
+    with pytest.warns(UserWarning, match="an earlier version made the cached plan"):
+        envs = pickle.loads((folder / "environments.pickle").read_bytes())
     regrets = [step[4]["regret"] for step in play(envs, [[0, 1, 2]] * 5)]
     assert_allclose(regrets, json.loads((folder / "regrets.json").read_text()), atol=1e-5)
