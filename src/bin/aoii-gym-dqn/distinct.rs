@@ -34,8 +34,8 @@ impl Distinct {
     pub fn new(rows: &[u8], kinds: &[u16], memory: &Memory) -> Self {
         let (mut distinct, share) = (Self::default(), (kinds.len() as f32).recip());
         // This holds each profile's number, and its latest cohort.
-        let mut met = FxHashMap::<(u64, Silences), (u32, u32)>::default();
-        met.reserve(if memory.is_kept() { kinds.len() } else { 1024 });
+        let mut met = FxHashMap::<(u64, u64), (u32, u32)>::default();
+        met.reserve(if memory.is_kept() { kinds.len() } else { 2048 });
         let rows = rows.chunks_exact(memory.row_length());
         distinct.cohorts.reserve(rows.len() * kinds.len());
         for (number, row) in rows.enumerate() {
@@ -47,7 +47,7 @@ impl Distinct {
             }
             for (index, (&receiver, &kind)) in receivers.iter().zip(kinds).enumerate() {
                 let seen = u64::from(cast::<_, u16>(source)) | u64::from(cast::<_, u32>(receiver)) << 16;
-                let key = (seen | u64::from(kind) << 48, silences.get(index).copied().unwrap_or_default());
+                let key = (seen | u64::from(kind) << 48, silences.get(index).map_or(0, packed));
                 // Neighbours are often alike, which saves a look in the table.
                 let cohort = previous
                     .filter(|&(known, _)| known == key)
@@ -74,4 +74,9 @@ impl Distinct {
         }
         distinct
     }
+}
+
+/// One number hashes far faster than an array does.
+fn packed(silences: &Silences) -> u64 {
+    silences.as_flattened().iter().fold(0, |packed, &count| packed << 8 | u64::from(count))
 }
