@@ -104,11 +104,11 @@ def test_a_stored_plan_and_a_pickle_with_clocks_go_on_as_they_did(tmp_path, monk
     folder = shutil.copytree(STORED / "planned", tmp_path / "cache")
     monkeypatch.setenv("AOII_GYM_CACHE", str(folder))
     progress = []
-    with aoii_gym.Client(max_memory="64MiB") as client:
-        with pytest.warns(UserWarning, match="an earlier version made the cached plan"):
-            assert client.solve(QUEUE, progress=progress.append).method
+    warning = "an earlier version made the cached plan"
+    with aoii_gym.Client(max_memory="64MiB") as client, pytest.warns(UserWarning, match=warning):
+        assert client.solve(QUEUE, progress=progress.append).method
     assert not progress
-    with pytest.warns(UserWarning, match="an earlier version made the cached plan"):
+    with pytest.warns(UserWarning, match=warning):
         envs = pickle.loads((folder / "environments.pickle").read_bytes())
     regrets = [step[4]["regret"] for step in play(envs, [[0, 1, 2]] * 5)]
     assert_allclose(regrets, json.loads((folder / "regrets.json").read_text()), atol=1e-5)
